@@ -1,0 +1,82 @@
+import {
+  type ByteShape,
+  badCharacter,
+  directWriters,
+  MAX_BYTES,
+  readBytes,
+  readStored,
+  readText,
+  sizedText,
+} from './byte-input.js';
+import { describe } from './describe.js';
+import { EvmError } from './errors.js';
+import { defineType, type EvmType } from './evm-type.js';
+import { encodeHex, type Hex, prefixLength } from './hex.js';
+
+/** A type whose value is lower-case hex, stored as `bytea`. */
+export type BytesType = EvmType<Hex, Uint8Array>;
+
+const CANONICAL = /^0x[0-9a-f]*$/;
+const DIGITS = /^[0-9a-fA-F]*$/;
+
+function createBytesType(name: string, shape: ByteShape): BytesType {
+  function cast(input: unknown): Hex {
+    if (typeof input !== 'string') return `0x${encodeHex(readBytes(shape, input))}`;
+    const text = sizedText(shape, input);
+    if (CANONICAL.test(text)) return text as Hex;
+    const digits = text.slice(prefixLength(text));
+    if (!DIGITS.test(digits)) throw badCharacter(shape, text);
+    return `0x${digits.toLowerCase()}`;
+  }
+  const dump = (value: Hex): Uint8Array => readBytes(shape, value);
+  if (shape.size !== undefined) {
+    directWriters.set(dump, (input, target, offset) => {
+      if (typeof input === 'string') readText(shape, sizedText(shape, input), target, offset);
+      else target.set(readBytes(shape, input), offset);
+    });
+  }
+  const load = (stored: unknown): Hex => `0x${encodeHex(readStored(shape, stored))}`;
+  return defineType({ name, sqlType: 'bytea', size: shape.size, cast, dump, load, toJson: cast });
+}
+
+/**
+ * A 32-byte hash. Also takes a `bigint`, which is padded.
+ *
+ * @example
+ * Hash.cast(1n); // '0x0000…0001'
+ */
+export const Hash: BytesType = /* @__PURE__ */ createBytesType('bytes32', {
+  noun: 'a hash',
+  size: 32,
+  takesBigint: true,
+});
+
+/**
+ * Any number of bytes, up to 32 MiB.
+ *
+ * @example
+ * Bytes.cast('\\xDEADBEEF'); // '0xdeadbeef'
+ */
+export const Bytes: BytesType = /* @__PURE__ */ createBytesType('bytes', {
+  noun: 'bytes',
+  size: undefined,
+  takesBigint: false,
+});
+
+const fixed = /* @__PURE__ */ new Map<number, BytesType>();
+
+/**
+ * Exactly `size` bytes. Sizes past Solidity's 32 work too.
+ *
+ * @example
+ * const BlsKey = bytesType(48);
+ */
+export function bytesType(size: number): BytesType {
+  if (!Number.isInteger(size) || size < 1 || size > MAX_BYTES) {
+    throw new EvmError('invalid_argument', `expected a size from 1 to ${MAX_BYTES} bytes, got ${describe(size)}`);
+  }
+  const name = `bytes${size}`;
+  const type = fixed.get(size) ?? createBytesType(name, { noun: name, size, takesBigint: false });
+  fixed.set(size, type);
+  return type;
+}

@@ -1,0 +1,64 @@
+/** Why a call failed. A code keeps its meaning from release to release; a message may be reworded. */
+export type EvmErrorCode =
+  // Values
+  | 'invalid_type'
+  | 'invalid_length'
+  | 'invalid_characters'
+  | 'invalid_checksum'
+  | 'out_of_range'
+  | 'precision_lost'
+  // Any layer
+  | 'invalid_argument'
+  | 'missing_dependency'
+  | 'not_found'
+  | 'unexpected'
+  // ABI coding, nodes and signing
+  | 'invalid_hex'
+  | 'encode_error'
+  | 'decode_error'
+  | 'rpc_error'
+  | 'reverted'
+  | 'wrong_chain'
+  | 'invalid_private_key'
+  | 'sign_error'
+  // Databases
+  | 'database_error'
+  | 'audit_failed'
+  | 'convert_blocked'
+  | 'lock_timeout'
+  // Indexing
+  | 'invalid_file'
+  | 'invalid_block'
+  | 'block_conflict'
+  | 'reorg_too_deep'
+  | 'history_pruned'
+  | 'unauthorized'
+  | 'source_changed'
+  | 'sync_conflict';
+
+/**
+ * Every error that this package throws.
+ *
+ * @example
+ * if (error instanceof EvmError && error.code === 'invalid_checksum') askAgain();
+ */
+export class EvmError extends Error {
+  override readonly name: string = 'EvmError';
+  readonly code: EvmErrorCode;
+
+  constructor(code: EvmErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** The same error with the place where it happened in front, such as `payments.payer` or `row 7`. */
+export function locate(error: unknown, place: string): EvmError {
+  const { code, message, cause } = toEvmError(error);
+  return new EvmError(code, `${place}: ${message}`, cause === undefined ? undefined : { cause });
+}
+
+export function toEvmError(error: unknown): EvmError {
+  if (error instanceof EvmError) return error;
+  return new EvmError('unexpected', error instanceof Error ? error.message : String(error), { cause: error });
+}
