@@ -1,0 +1,61 @@
+// Postgres's text form of arrays. Drivers and Drizzle versions each mangle some JavaScript array of bytes
+// or big integers, but all pass this text through as it is.
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+
+export type Nested<Element> = Element | null | Nested<Element>[];
+
+/** Maps the elements of an array with exactly this many dimensions. NULL elements stay. */
+export function mapElements<To>(value: unknown, dimensions: number, map: (element: unknown) => To): Nested<To>[] {
+  if (!Array.isArray(value)) {
+    const noun = dimensions === 1 ? 'an array' : `an array of ${dimensions} dimensions`;
+    throw new EvmError('invalid_type', `expected ${noun}, got ${describe(value)}`);
+  }
+  // Array.from visits holes too, which `map` would skip.
+  return Array.from(value, (element: unknown) => {
+    if (dimensions > 1) return mapElements(element, dimensions - 1, map);
+    return element === null ? null : map(element);
+  });
+}
+
+/** The length of each dimension. Refuses what Postgres cannot hold as it is. */
+export function lengthsOf(array: readonly unknown[]): number[] {
+  if (!Array.isArray(array[0])) return [array.length];
+  const inner = lengthsOf(array[0]);
+  if (array.some((row) => !Array.isArray(row) || String(lengthsOf(row)) !== String(inner))) {
+    throw new EvmError('invalid_length', 'expected inner arrays of equal length, which Postgres requires');
+  }
+  if (inner.includes(0)) {
+    throw new EvmError('invalid_length', 'expected inner arrays with elements: Postgres would store [[]] as []');
+  }
+  return [array.length, ...inner];
+}
+
+export function formatArray(array: Nested<string>[]): string {
+  lengthsOf(array);
+  const format = (item: Nested<string>): string => {
+    if (item === null) return 'NULL';
+    if (typeof item !== 'string') return `{${item.map(format).join(',')}}`;
+    // Quoted only where Postgres quotes, so that drizzle-kit finds a default unchanged.
+    return /^$|^null$|[\s{},"\\]/i.test(item) ? `"${item.replace(/["\\]/g, '\\$&')}"` : item;
+  };
+  return format(array);
+}
+
+export function parseArray(text: string): Nested<string>[] {
+  const root: Nested<string>[] = [];
+  const open = [root];
+  // An array whose lower bound is not 1 starts with its bounds, as in `[0:1]={…}`.
+  const body = text.replace(/^(?:\[-?\d+:-?\d+\])+=/, '');
+  for (const [token, quoted] of body.matchAll(/[{}]|"([^"\\]*(?:\\.[^"\\]*)*)"|[^{},]+/gs)) {
+    const current = open.at(-1) ?? root;
+    if (token === '{') {
+      const inner: Nested<string>[] = [];
+      current.push(inner);
+      open.push(inner);
+    } else if (token === '}') open.pop();
+    else current.push(quoted?.replace(/\\(.)/gs, '$1') ?? (token === 'NULL' ? null : token));
+  }
+  if (root.length === 1 && open.length === 1 && Array.isArray(root[0])) return root[0];
+  throw new EvmError('invalid_type', `expected an array, got ${describe(text)} from the database`);
+}

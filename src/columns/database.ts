@@ -1,0 +1,26 @@
+// A Drizzle database as this package needs it, whatever the driver and the Drizzle version.
+import type { SQL } from 'drizzle-orm';
+
+/** What `drizzle()` returns for `pg`, postgres.js or PGlite, or a transaction of it. */
+export interface Database {
+  execute(query: SQL): PromiseLike<unknown>;
+  transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value>;
+}
+
+/** Runs raw SQL and returns its rows, which postgres.js gives as an array and the other drivers under `rows`. */
+export async function queryRows<Row>(db: Database, query: SQL): Promise<Row[]> {
+  const result = await db.execute(query);
+  return Array.isArray(result) ? [...result] : (result as { rows: Row[] }).rows;
+}
+
+/** The driver's own error. Drizzle wraps it in one whose message holds the whole query and its parameters. */
+export function driverError(error: unknown): unknown {
+  const wrapped = error instanceof Error && 'query' in error && error.cause instanceof Error;
+  return wrapped ? error.cause : error;
+}
+
+/** The SQLSTATE of a database error, such as `'23505'`, or a system code such as `'ECONNRESET'`. */
+export function sqlState(error: unknown): string | undefined {
+  const code = (driverError(error) as { code?: unknown } | undefined)?.code;
+  return typeof code === 'string' ? code : undefined;
+}

@@ -1,0 +1,1 @@
+export { exactNumbers } from './exact-numbers.js';
