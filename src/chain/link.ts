@@ -1,0 +1,201 @@
+// What differs between HTTP, a socket and a client of the user's: how one request is sent, and how it all ends.
+import type { Transport } from 'viem';
+import { viem, viemUtils } from '../abi/viem.js';
+import { describe, printable } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+import { secretsOf } from './redact.js';
+import { requireIpc } from './require-ipc.cjs';
+
+/** Any viem client, public or wallet, from any copy of viem. */
+export interface ViemClient {
+  readonly request: (...args: never[]) => Promise<unknown>;
+  readonly transport: object;
+}
+
+export interface Call {
+  readonly method: string;
+  readonly params: unknown[];
+  readonly signal: AbortSignal | undefined;
+  /** Set by an HTTP link, because viem keeps no headers for an error inside a 200 or a body that is not JSON. */
+  response?: Response;
+}
+
+export interface Link {
+  readonly client: ViemClient;
+  /** The node, in words that are safe to print. */
+  readonly label: string;
+  readonly secrets: readonly string[];
+  send(call: Call): Promise<unknown>;
+  close(): Promise<void>;
+}
+
+const DEFAULT_TIMEOUT = 10_000;
+
+/** Stops waiting at the timeout or the signal, which viem's sockets do not heed while they connect. */
+function bounded<Value>(work: Promise<Value>, timeout: number | undefined, signal?: AbortSignal): Promise<Value> {
+  if (timeout === undefined && !signal) return work;
+  return new Promise((resolve, reject) => {
+    const settle = (finish: () => void): void => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
+      finish();
+    };
+    const abort = (): void => settle(() => reject(signal?.reason));
+    const expire = (): void => settle(() => reject(new DOMException(`no reply in ${timeout} ms`, 'TimeoutError')));
+    const timer = timeout === undefined ? undefined : setTimeout(expire, timeout);
+    signal?.addEventListener('abort', abort);
+    work.then(
+      (value) => settle(() => resolve(value)),
+      (error) => settle(() => reject(error)),
+    );
+  });
+}
+
+function request(client: ViemClient, { method, params, signal }: Call): Promise<unknown> {
+  const send = client.request as (body: object, options: object) => Promise<unknown>;
+  return send({ method, params }, { retryCount: 0, dedupe: false, signal });
+}
+
+function httpLink(url: URL, timeout: number): Link {
+  const direct = viemUtils.getHttpRpcClient(url.href, { timeout });
+  return {
+    client: viem.createPublicClient({ transport: viem.http(url.href, { timeout }) }),
+    label: url.origin,
+    secrets: secretsOf(url.href),
+    async send(call: Call): Promise<unknown> {
+      const { error, result } = await direct.request({
+        body: { method: call.method, params: call.params },
+        fetchOptions: call.signal ? { signal: call.signal } : undefined,
+        onResponse(response: Response): void {
+          call.response = response;
+        },
+      });
+      if (error) throw { name: 'RpcRequestError', cause: error };
+      return result;
+    },
+    close: async (): Promise<void> => {},
+  };
+}
+
+interface OpenSocket {
+  readonly socket: { terminate?(): void };
+  close(): void;
+}
+
+type SocketTransport = Transport<
+  string,
+  { getRpcClient(): Promise<OpenSocket>; subscribe(parameters: never): Promise<unknown> }
+>;
+
+let sockets = 0;
+
+function socketLink(address: string, label: string, create: typeof viem.webSocket, timeout: number): Link {
+  // With no attempts viem forgets a dead socket, so the next call opens a new one; its own reconnection fails calls
+  // for seconds and prints the URL. It shares sockets whose options are equal, so the unused delay keeps ours apart.
+  const reconnect = { attempts: 0, delay: ++sockets };
+  const inner = (create(address, { timeout, reconnect }) as SocketTransport)({});
+  const { getRpcClient, subscribe } = inner.value as NonNullable<typeof inner.value>;
+  let current: OpenSocket | undefined;
+  let closed = false;
+  let replies = 0;
+
+  function drop(): void {
+    current?.close();
+    // A polite close would wait half a minute for a peer that is gone.
+    current?.socket.terminate?.();
+    current = undefined;
+  }
+
+  async function open(): Promise<OpenSocket> {
+    if (!closed) current = await getRpcClient();
+    if (current && !closed) return current;
+    drop();
+    throw new EvmError('invalid_argument', 'the connection was closed');
+  }
+
+  // The user's own calls on `chain.client` pass through `open` too, so that `close` knows of every socket.
+  const transport = {
+    config: inner.config,
+    request: (...args: Parameters<typeof inner.request>) => open().then(() => inner.request(...args)),
+    value: { ...inner.value, getRpcClient: open, subscribe: (what: never) => open().then(() => subscribe(what)) },
+  } as ReturnType<Transport>;
+  const client = viem.createPublicClient({ transport: () => transport });
+
+  return {
+    client,
+    label,
+    secrets: secretsOf(address),
+    async send(call: Call): Promise<unknown> {
+      const before = replies;
+      try {
+        const result = await bounded(request(client, call), timeout, call.signal);
+        replies++;
+        return result;
+      } catch (error) {
+        // A socket that has said nothing for a whole timeout may have died without a word, as behind a NAT.
+        if (!call.signal?.aborted && (error as Error).name === 'TimeoutError' && replies === before) drop();
+        throw error;
+      }
+    },
+    async close(): Promise<void> {
+      closed = true;
+      drop();
+    },
+  };
+}
+
+interface TransportFacts {
+  readonly url?: unknown;
+  readonly fetchOptions?: { readonly headers?: HeadersInit };
+  readonly transports?: readonly { readonly value?: TransportFacts }[];
+}
+
+function transportSecrets({ url, fetchOptions, transports = [] }: TransportFacts = {}): string[] {
+  const headers: string[] = [];
+  new Headers(fetchOptions?.headers).forEach((value) => {
+    headers.push(...value.split(' ').filter((word) => word.length >= 8));
+  });
+  const fallbacks = transports.flatMap(({ value }) => transportSecrets(value));
+  return [...(typeof url === 'string' ? secretsOf(url) : []), ...headers, ...fallbacks];
+}
+
+function clientLink(client: ViemClient, timeout: number | undefined): Link {
+  return {
+    client,
+    label: 'the node',
+    secrets: transportSecrets(client.transport),
+    send: (call: Call): Promise<unknown> => bounded(request(client, call), timeout, call.signal),
+    // Its sockets are its owner's to close.
+    close: async (): Promise<void> => {},
+  };
+}
+
+function badTarget(got: string): EvmError {
+  const expected = 'an http(s) or ws(s) URL, the path of an IPC socket, or a viem client';
+  return new EvmError('invalid_argument', `expected ${expected}, got ${got}`);
+}
+
+/** No message shows any of a target that is refused: a mistyped URL still holds its key. */
+export function openLink(target: string | URL | ViemClient, timeout: number | undefined): Link {
+  if (typeof target !== 'string' && !(target instanceof URL)) {
+    if (typeof target?.request !== 'function' || !target.transport) throw badTarget(describe(target));
+    return clientLink(target, timeout);
+  }
+  const text = String(target).trim();
+  const limit = timeout ?? DEFAULT_TIMEOUT;
+  if (/^(http|ws)s?:\/\//i.test(text)) {
+    if (!URL.canParse(text)) throw badTarget('a malformed URL');
+    const url = new URL(text);
+    url.hash = '';
+    return url.protocol.startsWith('http')
+      ? httpLink(url, limit)
+      : socketLink(url.href, url.origin, viem.webSocket, limit);
+  }
+  if (text.includes('://')) throw badTarget('a URL of another scheme');
+  if (!/^(\.{0,2}[/\\]|[a-z]:[/\\])|\.(ipc|sock)$/i.test(text)) {
+    throw badTarget(
+      text ? 'text with no scheme. Start a URL with https://, or a path with / or ./' : 'an empty string',
+    );
+  }
+  return socketLink(text, printable(text), requireIpc(), limit);
+}

@@ -1,0 +1,79 @@
+// The one place where a request leaves for the node.
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+import { type Call, type Link, openLink, type ViemClient } from './link.js';
+import { toRpcError } from './rpc-error.js';
+
+export { RpcError } from './rpc-error.js';
+
+/** The part of a `Chain` that has a lifetime. */
+export interface Connection<Client extends ViemClient = ViemClient> {
+  /** The viem client: the one passed to `connect`, or a public client for its URL. Its errors are viem's own. */
+  readonly client: Client;
+  /** Closes the socket, if `connect` opened one, and ends listeners. Later calls are refused. */
+  close(): Promise<void>;
+}
+
+interface State {
+  readonly link: Link;
+  readonly closing: AbortController;
+}
+
+/** Kept off the object, so that logging a chain shows no more than viem's client does. */
+const states = new WeakMap<object, State>();
+
+/** The longest that a timer can wait. */
+const MAX_DELAY = 2 ** 31 - 1;
+
+export function castDelay(name: string, value: unknown): number {
+  if (typeof value === 'number' && value > 0 && value <= MAX_DELAY) return value;
+  throw new EvmError('invalid_argument', `expected 1 to ${MAX_DELAY} milliseconds as ${name}, got ${describe(value)}`);
+}
+
+export function openConnection(target: string | URL | ViemClient, timeout: number | undefined): Connection {
+  const link = openLink(target, timeout === undefined ? undefined : castDelay('timeout', timeout));
+  const closing = new AbortController();
+  const connection: Connection = {
+    client: link.client,
+    close(): Promise<void> {
+      closing.abort();
+      return link.close();
+    },
+  };
+  states.set(connection, { link, closing });
+  return connection;
+}
+
+function stateOf(chain: Connection): State {
+  const state = states.get(chain);
+  if (state) return state;
+  throw new EvmError('invalid_argument', `expected the chain that connect() returned, got ${describe(chain)}`);
+}
+
+/** Aborted once the chain is closed. */
+export function closedSignal(chain: Connection): AbortSignal {
+  return stateOf(chain).closing.signal;
+}
+
+/**
+ * One JSON-RPC call with its result as the node sent it: no retries, no cache. Fails with an `RpcError`, or with the
+ * signal's reason once that is aborted.
+ */
+export async function rpc(
+  chain: Connection,
+  method: string,
+  params: unknown[],
+  options?: { readonly signal?: AbortSignal | undefined },
+): Promise<unknown> {
+  const { link, closing } = stateOf(chain);
+  const signal = options?.signal;
+  signal?.throwIfAborted();
+  if (closing.signal.aborted) throw new EvmError('invalid_argument', `${method} was called after the chain was closed`);
+  const call: Call = { method, params, signal };
+  try {
+    return await link.send(call);
+  } catch (error) {
+    signal?.throwIfAborted();
+    throw toRpcError(error, { method, label: link.label, secrets: link.secrets, response: call.response });
+  }
+}
