@@ -1,0 +1,2 @@
+export { migrate } from './migrate.js';
+export { blocks, logs, tokenTransfers, transactions, undecodedLogs } from './tables.js';
