@@ -1,1 +1,4 @@
+export type { Database } from '../columns/database.js';
+export * from './adopt/index.js';
+export { type CopyOptions, copyInto } from './copy/copy-into.js';
 export { exactNumbers } from './exact-numbers.js';

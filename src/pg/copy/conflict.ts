@@ -1,0 +1,42 @@
+import { is, SQL, sql } from 'drizzle-orm';
+import type { Plan, PlannedColumn } from './plan.js';
+
+/** The key that an update meets on: the first one whose columns the rows all give. */
+export function conflictKey(plan: Plan, given: readonly boolean[]): readonly number[] | undefined {
+  return plan.onConflict === 'update' ? plan.keys.find((key) => key.every((position) => given[position])) : undefined;
+}
+
+export function namesAt(plan: Plan, positions: readonly number[]): string {
+  return positions.map((position) => plan.columns[position]?.quoted).join(', ');
+}
+
+/** A value as `db.insert` would send it. */
+export function cell({ column }: PlannedColumn, value: unknown): SQL {
+  if (value === undefined) return sql`default`;
+  return is(value, SQL) ? value : sql`${sql.param(value, column)}`;
+}
+
+/** An update sets the columns that the rows give, and those with `$onUpdate`. The others keep what they hold. */
+export function conflictClause(plan: Plan, given: readonly boolean[]): SQL {
+  if (plan.onConflict === 'ignore') return sql` on conflict do nothing`;
+  const key = conflictKey(plan, given);
+  if (!key) return sql``;
+  const assignments = plan.columns.flatMap((planned, position) => {
+    const name = sql.raw(planned.quoted);
+    if (given[position]) return [sql`${name} = excluded.${name}`];
+    return planned.column.onUpdateFn ? [sql`${name} = ${cell(planned, planned.column.onUpdateFn())}`] : [];
+  });
+  return sql` on conflict (${sql.raw(namesAt(plan, key))}) do update set ${sql.join(assignments, sql`, `)}`;
+}
+
+/** Whether one ON CONFLICT clause serves both rows. */
+export function sameClause(plan: Plan, a: readonly boolean[], b: readonly boolean[]): boolean {
+  return plan.onConflict !== 'update' || a.every((given, position) => given === b[position]);
+}
+
+/** Runs an INSERT of `rows` rows, and returns how many count as written. */
+export async function countInsert(plan: Plan, insert: SQL, rows: number, tx: Plan['tx'] = plan.tx): Promise<number> {
+  const result = (await tx.execute(insert)) as { rowCount?: number; affectedRows?: number; count?: number };
+  // An update writes every row in turn, even where a later one with the same key replaces it.
+  return plan.onConflict === 'update' ? rows : (result.rowCount ?? result.affectedRows ?? result.count ?? rows);
+}
