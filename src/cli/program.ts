@@ -1,5 +1,9 @@
 import { createRequire } from 'node:module';
 import { Command } from 'commander';
+import { addAuditCommand } from './audit-command.js';
+import { addConvertCommand } from './convert-command.js';
+import { addIndexCommand } from './index-command.js';
+import { addLookupCommand } from './lookup-command.js';
 import { printNotice } from './terminal.js';
 
 export function createProgram(): Command {
@@ -8,5 +12,9 @@ export function createProgram(): Command {
     .description('Ethereum values in Postgres')
     .version(version)
     .configureOutput({ outputError: (text) => printNotice(text.trimEnd()) });
+  addIndexCommand(program);
+  addLookupCommand(program);
+  addAuditCommand(program);
+  addConvertCommand(program);
   return program;
 }

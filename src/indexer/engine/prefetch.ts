@@ -1,0 +1,54 @@
+import type { NodeClient } from '../node/node-client.js';
+import type { Batch, Feed, Job } from './job.js';
+import type { Work } from './work.js';
+
+/** Batches fetched ahead of the one being written. With a batch's bounded size, this bounds memory. */
+const AHEAD = 3;
+
+export interface Fetched<F extends Feed> extends Batch, Work<F> {}
+
+export interface Fetcher<F extends Feed> {
+  readonly job: Job<F>;
+  readonly node: NodeClient;
+  readonly chainId: bigint;
+  /** The first block that counts as near the head. */
+  readonly recentFrom: number;
+}
+
+interface Slot {
+  readonly from: number;
+  to: number;
+  batch?: Promise<Batch>;
+}
+
+/** The work's batches in order, with the next ones already on their way. Closing the node ends those. */
+export async function* prefetch<F extends Feed>(fetcher: Fetcher<F>, work: Work<F>): AsyncGenerator<Fetched<F>> {
+  const { job, node, chainId, recentFrom } = fetcher;
+  const { feeds } = work;
+  const slots: Slot[] = work.from <= work.to ? [{ from: work.from, to: work.to }] : [];
+
+  function start(slot: Slot, index: number): void {
+    const recent = slot.from >= recentFrom;
+    const to = Math.min(slot.to, slot.from + job.span(recent) - 1, recent ? slot.to : recentFrom - 1);
+    if (to < slot.to) slots.splice(index + 1, 0, { from: to + 1, to: slot.to });
+    slot.to = to;
+    slot.batch = job.fetch({ node, chainId, feeds, from: slot.from, to, recent });
+    // A failure counts when its turn comes.
+    slot.batch.catch(() => {});
+  }
+
+  function fill(): void {
+    for (const [index, slot] of slots.entries()) {
+      if (!slot.batch && (index === 0 || slots.filter(({ batch }) => batch).length < AHEAD)) start(slot, index);
+    }
+  }
+
+  for (fill(); slots[0]?.batch; ) {
+    const { from, to } = slots[0];
+    const batch = await slots[0].batch;
+    slots.shift();
+    if (batch.to < to) slots.unshift({ from: batch.to + 1, to });
+    fill();
+    yield { ...batch, feeds, from };
+  }
+}

@@ -1,0 +1,83 @@
+import type { AbiEvent, AbiParameter } from 'viem';
+import { decodeParameters, wordValue } from '../../abi/decode.js';
+import { headSize, isWord, type Shape, shapeOf } from '../../abi/shape.js';
+import { Bytes } from '../../types/bytes.js';
+import { EvmError } from '../../types/errors.js';
+import type { Hex } from '../../types/hex.js';
+import type { Log } from '../node/replies.js';
+import { type ArgumentName, argumentNames } from './event-row.js';
+import { mapLeaves } from './json-type.js';
+
+export interface Argument extends ArgumentName {
+  readonly param: AbiParameter;
+  readonly shape: Shape;
+  readonly indexed: boolean;
+  /** Whether the log's data holds a string for it. */
+  readonly hasText: boolean;
+}
+
+export function argumentsOf({ inputs }: AbiEvent): Argument[] {
+  return argumentNames(inputs).map((name, position) => {
+    const param = inputs[position] as AbiEvent['inputs'][number];
+    const shape = shapeOf(param);
+    const indexed = param.indexed === true;
+    return { ...name, param, shape, indexed, hasText: !indexed && shape.signature.includes('string') };
+  });
+}
+
+/** A string and bytes are encoded alike, and as bytes any of them decodes. */
+function stringsAsBytes(param: AbiParameter): AbiParameter {
+  const type = param.type.replace(/^string/, 'bytes');
+  return 'components' in param
+    ? { ...param, type, components: param.components.map(stringsAsBytes) }
+    : { ...param, type };
+}
+
+const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
+
+/** Sets each argument in `row`. Throws an `EvmError` with the reason if the log does not fit the event. */
+export type EventDecoder = (log: Log, row: Record<string, unknown>) => void;
+
+export function eventDecoder(args: readonly Argument[]): EventDecoder {
+  const inTopics = args.filter(({ indexed }) => indexed);
+  const inData = args.filter(({ indexed }) => !indexed);
+  const params = inData.map(({ param }) => stringsAsBytes(param));
+  const shapes = inData.map(({ shape }) => shape);
+  const size = shapes.some(({ dynamic }) => dynamic) ? undefined : headSize(shapes);
+  const allWords = shapes.every(isWord);
+
+  const readData = (data: Hex): unknown[] =>
+    allWords
+      ? shapes.map((shape, i) => wordValue(shape, data.slice(2 + 64 * i, 66 + 64 * i)))
+      : decodeParameters(params, data);
+
+  /** Postgres text holds neither NUL nor invalid UTF-8. Each becomes U+FFFD, and the row keeps the log's data. */
+  function readText(bytes: Hex, log: Log, row: Record<string, unknown>): string {
+    const raw = Bytes.dump(bytes);
+    const text = UTF8.decode(raw).replaceAll('\0', '\ufffd');
+    if (text.includes('\ufffd') && !Buffer.from(text).equals(raw)) row.rawData = log.data;
+    return text;
+  }
+
+  return (log, row) => {
+    const { topics, data } = log;
+    if (topics.length !== inTopics.length + 1) {
+      throw new EvmError('decode_error', `expected ${inTopics.length + 1} topics, got ${topics.length}`);
+    }
+    if (size !== undefined && data.length !== 2 + 2 * size) {
+      throw new EvmError('decode_error', `expected ${size} bytes of data, got ${data.length / 2 - 1}`);
+    }
+    inTopics.forEach(({ key, shape }, i) => {
+      const topic = topics[i + 1] as Hex;
+      row[key] = isWord(shape) ? wordValue(shape, topic.slice(2)) : topic;
+    });
+    const values = readData(data);
+    inData.forEach(({ key, shape, hasText }, i) => {
+      row[key] = hasText
+        ? mapLeaves(shape, values[i], (leaf, value) =>
+            leaf.kind === 'string' ? readText(value as Hex, log, row) : value,
+          )
+        : values[i];
+    });
+  };
+}

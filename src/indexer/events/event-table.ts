@@ -1,0 +1,97 @@
+import {
+  type ExtraConfigColumn,
+  index,
+  type PgSchema,
+  type PgTable,
+  type PgTableExtraConfigValue,
+  pgTable,
+  timestamp,
+} from 'drizzle-orm/pg-core';
+import type { AbiEvent } from 'viem';
+import { parseEvent } from '../../abi/event.js';
+import { isWord, type Shape } from '../../abi/shape.js';
+import { address, bytes, column, evmChecks, hash } from '../../columns/index.js';
+import { fitName } from '../../columns/names.js';
+import { type LogKey, logKeyColumns, logPrimaryKey } from '../../schema/log-key.js';
+import type { TableOf } from '../../schema/table-type.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import { type Argument, argumentsOf } from './event-decoder.js';
+import type { EventOf, EventRow } from './event-row.js';
+import { jsonType, type Leaf, typeOfLeaf } from './json-type.js';
+
+declare const EVENT_TYPE: unique symbol;
+const EVENT = Symbol.for('drizzle-evm.event');
+
+/** What marks a table as an event's. The member exists as a type only. */
+export interface OfEvent<Event extends AbiEvent = AbiEvent> {
+  readonly [EVENT_TYPE]: Event;
+}
+
+/** The Drizzle table that `eventTable` returns. */
+export type EventTable<Name extends string, Event extends AbiEvent> = TableOf<Name, EventRow<Event>> & OfEvent<Event>;
+
+export interface EventTableOptions<Row> {
+  /** The Postgres schema, from `pgSchema`. */
+  readonly schema?: PgSchema | undefined;
+  /** More indexes or constraints, as in the third argument of `pgTable`. */
+  readonly extra?: ((columns: Record<keyof Row, ExtraConfigColumn>) => PgTableExtraConfigValue[]) | undefined;
+}
+
+const isLeaf = (shape: Shape): shape is Leaf => shape.kind !== 'array' && shape.kind !== 'tuple';
+
+function argumentColumn({ column: name, shape, indexed }: Argument): { notNull(): unknown } {
+  // A topic holds only the hash of anything but a single word.
+  if (indexed && !isWord(shape)) return hash(name);
+  if (isLeaf(shape)) return column(name, typeOfLeaf(shape));
+  // A Postgres array cannot be ragged, so nested ones are JSON.
+  return shape.kind === 'array' && isLeaf(shape.item)
+    ? column(name, typeOfLeaf(shape.item)).array()
+    : column(name, jsonType(shape));
+}
+
+/**
+ * An ordinary Drizzle table for an event's logs, which `sync` fills: the log's key and position, and a checked
+ * column for each argument, with an index on each indexed one.
+ *
+ * @example
+ * export const transfers = eventTable('transfers', 'event Transfer(address indexed from, address indexed to, uint256 value)');
+ */
+export function eventTable<Name extends string, const Event extends string | AbiEvent>(
+  name: Name,
+  event: Event,
+  options: EventTableOptions<EventRow<EventOf<Event>>> = {},
+): EventTable<Name, EventOf<Event>> {
+  if (typeof name !== 'string' || !name) {
+    throw new EvmError('invalid_argument', `expected the table's name first, got ${describe(name)}`);
+  }
+  const parsed = parseEvent(event);
+  if (parsed.anonymous) {
+    throw new EvmError('invalid_argument', `${parsed.name} is anonymous, so no topic tells its logs from any others`);
+  }
+  const args = argumentsOf(parsed);
+  const columns = {
+    ...logKeyColumns(),
+    blockHash: hash('block_hash').notNull(),
+    blockTimestamp: timestamp('block_timestamp', { withTimezone: true }).notNull(),
+    transactionHash: hash('transaction_hash').notNull(),
+    address: address('address').notNull(),
+    ...Object.fromEntries(args.map((argument) => [argument.key, argumentColumn(argument).notNull()])),
+    ...(args.some(({ hasText }) => hasText) ? { rawData: bytes('raw_data') } : {}),
+  };
+  type Columns = Record<string, ExtraConfigColumn> & Record<keyof LogKey, ExtraConfigColumn>;
+  const constraints = (t: Columns): PgTableExtraConfigValue[] => [
+    logPrimaryKey(fitName(`${name}_pkey`), t),
+    ...args
+      .filter(({ indexed }) => indexed)
+      .map(({ key, column }) => index(fitName(`${name}_${column}_idx`)).on(t[key] as ExtraConfigColumn)),
+    ...evmChecks(t),
+    ...(options.extra?.(t as never) ?? []),
+  ];
+  const define = (options.schema?.table ?? pgTable) as (name: string, columns: object, constraints: unknown) => PgTable;
+  return Object.assign(define(name, columns, constraints), { [EVENT]: parsed }) as never;
+}
+
+export function eventOf(table: unknown): AbiEvent | undefined {
+  return (table as { [EVENT]?: AbiEvent } | undefined)?.[EVENT];
+}

@@ -1,0 +1,46 @@
+import { and, type Column, eq, getTableColumns, type SQL } from 'drizzle-orm';
+import type { PgTable } from 'drizzle-orm/pg-core';
+import type { Database } from '../../columns/database.js';
+import { storedText } from '../../columns/driver-values.js';
+import { anyOf } from '../../columns/index.js';
+import { copyInto } from '../../pg/copy/copy-into.js';
+
+export type Row = Record<string, unknown>;
+
+interface Selecting {
+  select(): { from(table: PgTable): { where(condition: SQL | undefined): PromiseLike<Row[]> } };
+}
+
+/**
+ * Drops the rows that are stored already, as where two filters of one table overlap. A different log at a stored
+ * position takes the next free `occurrence`, where ON CONFLICT DO NOTHING would lose it.
+ */
+function withoutStored(columns: Record<string, Column>, rows: readonly Row[], stored: readonly Row[]): Row[] {
+  const compared = Object.entries(columns).filter(([key]) => key !== 'occurrence');
+  const contentOf = (row: Row): string =>
+    JSON.stringify(
+      compared.map(([key, column]) => (row[key] == null ? null : storedText(column.mapToDriverValue(row[key])))),
+    );
+  const positionOf = (row: Row): string => `${row.blockNumber} ${row.transactionIndex} ${row.logIndex}`;
+  const known = new Set(stored.map(contentOf));
+  const taken = new Set(stored.map((row) => `${positionOf(row)} ${row.occurrence}`));
+  return rows
+    .filter((row) => !known.has(contentOf(row)))
+    .map((row) => {
+      let occurrence = 0;
+      while (taken.has(`${positionOf(row)} ${occurrence}`)) occurrence++;
+      taken.add(`${positionOf(row)} ${occurrence}`);
+      return { ...row, occurrence };
+    });
+}
+
+/** Stores the log rows of one chain that the table, or the part of it in `scope`, lacks. Returns how many. */
+export async function storeLogRows(tx: Database, table: PgTable, rows: readonly Row[], scope?: SQL): Promise<number> {
+  if (!rows[0]) return 0;
+  const columns = getTableColumns(table) as unknown as Record<string, Column> &
+    Record<'chainId' | 'blockNumber', Column>;
+  const numbers = new Set(rows.map(({ blockNumber }) => blockNumber));
+  const sameBlocks = and(eq(columns.chainId, rows[0].chainId), anyOf(columns.blockNumber, numbers), scope);
+  const stored = await (tx as unknown as Selecting).select().from(table).where(sameBlocks);
+  return copyInto(tx, table, stored.length ? withoutStored(columns, rows, stored) : rows);
+}

@@ -1,0 +1,3 @@
+export { type EventTable, type EventTableOptions, eventTable } from './events/event-table.js';
+export type { Source } from './events/source.js';
+export { type SyncOptions, type SyncProgress, sync } from './sync.js';

@@ -1,0 +1,124 @@
+// What the chain tables know of an address or a hash. Every query here is served by an index.
+import { type Column, count, desc, eq, or, type SQL, sql } from 'drizzle-orm';
+import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
+import type { PgTable } from 'drizzle-orm/pg-core';
+import { type Database, queryRows } from '../columns/database.js';
+import { blocks, logs, tokenTransfers, transactions } from '../schema/tables.js';
+import { Address } from '../types/address.js';
+import { Hash } from '../types/bytes.js';
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+import { type Hex, prefixLength } from '../types/hex.js';
+
+export type TransactionRow = typeof transactions.$inferSelect;
+export type TransferRow = typeof tokenTransfers.$inferSelect;
+
+export interface AddressReport {
+  readonly kind: 'address';
+  readonly address: Hex;
+  readonly counts: Readonly<Record<keyof typeof ADDRESS_COLUMNS, number>>;
+  readonly createdBy: readonly TransactionRow[];
+  readonly latestTransactions: readonly TransactionRow[];
+  readonly latestTransfers: readonly TransferRow[];
+}
+
+export interface HashReport {
+  readonly kind: 'hash';
+  readonly hash: Hex;
+  readonly blocks: readonly (typeof blocks.$inferSelect & { readonly transactions: number; readonly logs: number })[];
+  readonly transactions: readonly (TransactionRow & {
+    readonly logs: number;
+    readonly transfers: readonly TransferRow[];
+  })[];
+  /** Logs that have the hash as their first topic, which makes it an event's. */
+  readonly logsWithTopic: number;
+}
+
+const LATEST = 5;
+
+const ADDRESS_COLUMNS = {
+  transactionsSent: transactions.fromAddress,
+  transactionsReceived: transactions.toAddress,
+  transfersSent: tokenTransfers.fromAddress,
+  transfersReceived: tokenTransfers.toAddress,
+  transfersOfToken: tokenTransfers.token,
+  logsEmitted: logs.address,
+  blocksMined: blocks.miner,
+} as const;
+
+type Reader = Pick<NodePgDatabase, 'select'>;
+
+async function countOf(db: Reader, table: PgTable, where: SQL | undefined): Promise<number> {
+  return (await db.select({ n: count() }).from(table).where(where))[0]?.n ?? 0;
+}
+
+async function lookupAddress(db: Reader, address: Hex): Promise<AddressReport> {
+  const counts: Record<string, number> = {};
+  for (const [name, column] of Object.entries(ADDRESS_COLUMNS)) {
+    counts[name] = await countOf(db, column.table, eq(column, address));
+  }
+  const inAny = (...columns: Column[]): SQL | undefined => or(...columns.map((column) => eq(column, address)));
+  const [tx, transfer] = [transactions, tokenTransfers];
+  return {
+    kind: 'address',
+    address,
+    counts: counts as AddressReport['counts'],
+    createdBy: await db.select().from(tx).where(inAny(tx.contractAddress)),
+    latestTransactions: await db
+      .select()
+      .from(tx)
+      .where(inAny(tx.fromAddress, tx.toAddress))
+      .orderBy(desc(tx.blockNumber), desc(tx.transactionIndex))
+      .limit(LATEST),
+    latestTransfers: await db
+      .select()
+      .from(transfer)
+      .where(inAny(transfer.fromAddress, transfer.toAddress, transfer.token))
+      .orderBy(desc(transfer.blockNumber), desc(transfer.logIndex), desc(transfer.batchIndex))
+      .limit(LATEST),
+  };
+}
+
+async function lookupHash(db: Reader, hash: Hex): Promise<HashReport> {
+  const inBlock = (chainId: bigint, number: bigint): SQL =>
+    sql`chain_id = ${String(chainId)} and block_number = ${String(number)}`;
+  const foundBlocks: HashReport['blocks'][number][] = [];
+  for (const block of await db.select().from(blocks).where(eq(blocks.hash, hash))) {
+    const where = inBlock(block.chainId, block.number);
+    foundBlocks.push({
+      ...block,
+      transactions: await countOf(db, transactions, where),
+      logs: await countOf(db, logs, where),
+    });
+  }
+  const foundTransactions: HashReport['transactions'][number][] = [];
+  for (const found of await db.select().from(transactions).where(eq(transactions.hash, hash))) {
+    const where = sql`${inBlock(found.chainId, found.blockNumber)} and transaction_index = ${String(found.transactionIndex)}`;
+    const transfers = await db
+      .select()
+      .from(tokenTransfers)
+      .where(where)
+      .orderBy(tokenTransfers.logIndex, tokenTransfers.batchIndex);
+    foundTransactions.push({ ...found, logs: await countOf(db, logs, where), transfers });
+  }
+  const logsWithTopic = await countOf(db, logs, eq(logs.topic0, hash));
+  return { kind: 'hash', hash, blocks: foundBlocks, transactions: foundTransactions, logsWithTopic };
+}
+
+/** Tells an address from a hash by its number of digits, and casts it. */
+export function castSubject(input: string): Hex {
+  const text = input.trim();
+  const digits = text.length - prefixLength(text);
+  if (digits === 40) return Address.cast(text);
+  if (digits === 64) return Hash.cast(text);
+  const expected = 'an address (40 hex digits) or a hash (64)';
+  throw new EvmError('invalid_length', `expected ${expected}, got ${digits} characters: ${describe(text)}`);
+}
+
+/** `subject` comes from `castSubject`. */
+export async function lookup(db: Database, subject: Hex): Promise<AddressReport | HashReport> {
+  const [schema] = await queryRows<{ ready: boolean }>(db, sql`select to_regclass('evm.blocks') is not null ready`);
+  if (!schema?.ready)
+    throw new EvmError('not_found', 'this database has no chain tables. Run "drizzle-evm index" first');
+  return (subject.length === 42 ? lookupAddress : lookupHash)(db as unknown as Reader, subject);
+}
