@@ -70,7 +70,7 @@ export function parseItem<Kind extends 'event' | 'function'>(
   let item = source as Partial<Record<'type' | 'name' | 'inputs', unknown>> | null | undefined;
   if (typeof source === 'string') {
     const text = tidy(source);
-    const bare = text.replace(/;$/, '').replace(new RegExp(`^(?:${kind} )?([\\w$]+) ?`), '$1');
+    const bare = text.replace(/;$/, '').replace(new RegExp(`^(?:${kind} )?([\\w$]+) ?(?=\\()`), '$1');
     const signature = `${kind} ${kind === 'event' ? bare.replace(/ anonymous$/, '') : bare}`;
     const anonymous = kind === 'event' && bare.endsWith(' anonymous') ? { anonymous: true } : {};
     item = { ...parsed<AbiItem>(expected, text, () => viem.parseAbiItem(signature)), ...anonymous };
@@ -80,6 +80,20 @@ export function parseItem<Kind extends 'event' | 'function'>(
   }
   item.inputs.forEach(shapeOf);
   return item as Extract<AbiItem, { type: Kind }>;
+}
+
+/** A whole ABI from signatures, each with its keyword. Structs declared among them can be used as types. */
+export function parseSignatures(signatures: readonly string[]): AbiItem[] {
+  const texts = signatures.map((signature) => tidy(signature).replace(/;$/, ''));
+  const structs = texts.filter((text) => text.startsWith('struct '));
+  const expected = "a signature with its keyword, such as 'function balanceOf(address) view returns (uint256)'";
+  return texts
+    .filter((text) => !structs.includes(text))
+    .map((text) => {
+      const bare = text.replace(/^(event .*) anonymous$/, '$1');
+      const item = parsed<AbiItem>(expected, text, () => viem.parseAbiItem([...structs, bare]));
+      return bare === text ? item : { ...item, anonymous: true };
+    });
 }
 
 /** The text that a selector is the hash of: `transfer(address,uint256)`. */

@@ -1,3 +1,16 @@
+export { decodeEvent, defineEvent } from '../abi/log.js';
+export type { Amount } from './amount.js';
+export type { BlockRef } from './block-ref.js';
+export type { Balance } from './blocks.js';
 export { type Chain, type ConnectOptions, connect } from './connect.js';
+export type { Contract } from './contract.js';
+export type { EventLog } from './events.js';
+export type { EventFilter } from './filter.js';
+export { addressFromKey, type PrivateKey } from './key.js';
 export type { ViemClient } from './link.js';
+export type { Block, BlockTransaction, Log, Receipt } from './replies.js';
+export { RevertError } from './revert.js';
 export { RpcError } from './rpc-error.js';
+export { sendTransaction } from './send.js';
+export { encodeTransaction, type SignedTransaction, signTransaction } from './sign.js';
+export { buildTransaction, type Transaction, type TransactionRequest } from './transaction.js';

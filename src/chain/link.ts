@@ -132,8 +132,10 @@ function socketLink(address: string, label: string, create: typeof viem.webSocke
         replies++;
         return result;
       } catch (error) {
+        if (call.signal?.aborted) throw error;
+        if ((error as Error).name !== 'TimeoutError') replies++;
         // A socket that has said nothing for a whole timeout may have died without a word, as behind a NAT.
-        if (!call.signal?.aborted && (error as Error).name === 'TimeoutError' && replies === before) drop();
+        else if (replies === before) drop();
         throw error;
       }
     },

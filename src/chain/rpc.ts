@@ -55,6 +55,10 @@ export function closedSignal(chain: Connection): AbortSignal {
   return stateOf(chain).closing.signal;
 }
 
+export function requireOpen(chain: Connection, subject: string): void {
+  if (closedSignal(chain).aborted) throw new EvmError('invalid_argument', `${subject}: the chain was closed`);
+}
+
 /**
  * One JSON-RPC call with its result as the node sent it: no retries, no cache. Fails with an `RpcError`, or with the
  * signal's reason once that is aborted.
@@ -65,10 +69,10 @@ export async function rpc(
   params: unknown[],
   options?: { readonly signal?: AbortSignal | undefined },
 ): Promise<unknown> {
-  const { link, closing } = stateOf(chain);
+  const { link } = stateOf(chain);
   const signal = options?.signal;
   signal?.throwIfAborted();
-  if (closing.signal.aborted) throw new EvmError('invalid_argument', `${method} was called after the chain was closed`);
+  requireOpen(chain, method);
   const call: Call = { method, params, signal };
   try {
     return await link.send(call);
