@@ -1,0 +1,73 @@
+import { expect, test } from 'vitest';
+import { compile, solcOutput } from '../../examples/compile.js';
+import { loadAbi, loadBytecode } from '../../src/abi/index.js';
+import { PROBE, TOKEN } from '../chain/node.js';
+import { thrownBy } from '../support/values.js';
+
+// solc's own output, and the same contract in the envelope of each other tool.
+const { abi, bytecode } = compile(TOKEN, 'Token');
+const bin = bytecode.slice(2);
+const etherscan = (result) => ({ status: '1', message: 'OK', result });
+const spellings = (file) => [file, JSON.stringify(file), Buffer.from(`\uFEFF${JSON.stringify(file, null, 2)}\n`)];
+
+test.each([
+  ["solc's standard JSON", solcOutput(TOKEN)],
+  ["solc's combined JSON", { contracts: { 'Token.sol:Token': { abi, bin } }, version: '0.8' }],
+  ["an old solc's combined JSON", { contracts: { 'Token.sol:Token': { abi: JSON.stringify(abi), bin } } }],
+  ['a Foundry artifact', { abi, bytecode: { object: bytecode }, deployedBytecode: { object: '0x00' } }],
+  ['a Hardhat artifact', { contractName: 'Token', abi, bytecode, deployedBytecode: '0x00' }],
+  ["Hardhat's build info", { input: {}, output: solcOutput(TOKEN) }],
+])('%s gives the ABI and the creation code', (_, file) => {
+  for (const contents of spellings(file)) {
+    expect([loadAbi(contents), loadBytecode(contents)]).toEqual([abi, bytecode]);
+    expect(loadBytecode(contents, 'Token')).toBe(bytecode);
+  }
+});
+
+test.each([
+  ['an .abi file', abi],
+  ["solc's metadata", { output: { abi } }],
+  ["Etherscan's getabi", etherscan(JSON.stringify(abi))],
+  ["Etherscan's getsourcecode", etherscan([{ ABI: JSON.stringify(abi), ContractName: 'Token' }])],
+])('%s gives the ABI, and no creation code', (_, file) => {
+  for (const contents of spellings(file)) expect(loadAbi(contents)).toEqual(abi);
+  expect(() => loadBytecode(file)).toThrow(/expected creation code/);
+});
+
+test("a .bin file and Etherscan's getcontractcreation give the creation code", () => {
+  const files = [`${bin}\n`, Buffer.from(bin), etherscan([{ creationBytecode: bytecode }])];
+  expect(files.map((file) => loadBytecode(file))).toEqual([bytecode, bytecode, bytecode]);
+});
+
+test('one of several contracts is chosen by name, and never guessed', () => {
+  const output = solcOutput(PROBE);
+  expect(loadAbi(output, 'Probe.sol:Survey')).toEqual(compile(PROBE, 'Survey').abi);
+  expect(() => loadAbi(output)).toThrow(/6 contracts\. Name one of: .*"Probe.sol:Survey"/);
+  expect(() => loadAbi(output, 'Surve')).toThrow(/no contract "Surve"/);
+  expect(() => loadAbi({ contractName: 'Token', abi }, 'Probe')).toThrow(/file of "Token"/);
+});
+
+test('an ABI from before Solidity 0.6, or of signatures, is brought to the present form', () => {
+  expect(loadAbi([{ name: 'f', constant: true, inputs: [] }])).toMatchObject([
+    { type: 'function', stateMutability: 'view', outputs: [] },
+  ]);
+  expect(loadAbi(['struct P { uint8 x; }', 'function f(P p)', 'event E() anonymous'])).toMatchObject([
+    { name: 'f', inputs: [{ type: 'tuple', components: [{ type: 'uint8' }] }] },
+    { name: 'E', anonymous: true },
+  ]);
+});
+
+test.each([
+  [() => loadBytecode(solcOutput(PROBE), 'Linked'), 'invalid_hex', /library linked/],
+  [() => loadBytecode(solcOutput(PROBE), 'Nothing'), 'decode_error', /an interface/],
+  [() => loadBytecode('0x60zz'), 'invalid_hex', /"z"/],
+  [() => loadAbi('out/Token.json'), 'decode_error', /contents, not its name/],
+  [() => loadAbi('{"abi": ['), 'decode_error', /malformed/],
+  [() => loadAbi(null), 'decode_error', /got null/],
+  [() => loadAbi([abi[0], { type: 'function', name: 'f', inputs: [{}] }]), 'decode_error', /item 1/],
+  [() => loadAbi(['balanceOf(address)']), 'decode_error', /with its keyword/],
+  [() => loadAbi({ status: '0', message: 'NOTOK', result: 'Invalid API Key' }), 'decode_error', /Invalid API Key/],
+  [() => loadAbi(etherscan([{ ABI: 'Contract source code not verified' }])), 'decode_error', /not verified/],
+])('refusal %# names its cause', (load, code, message) => {
+  expect(thrownBy(load)).toMatchObject({ code, message: expect.stringMatching(message) });
+});
