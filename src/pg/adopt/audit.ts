@@ -1,0 +1,93 @@
+import type { Database } from '../../columns/database.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import type { TypeDefinition } from '../../types/evm-type.js';
+import { findCollisions } from './collisions.js';
+import { readIndexes } from './indexes.js';
+import { type AuditReport, columnLabel, label } from './report.js';
+import { rowNames } from './row-names.js';
+import { scanValues } from './scan.js';
+import { databaseError, readOnly, select, withSettings } from './session.js';
+import { findColumn, type StoredColumn, withDescendants } from './stored-column.js';
+import { familyOf, requireReadable, resolveTarget, type Target } from './target.js';
+
+export interface AuditOptions {
+  /** A type, its Solidity name, or `'hash'`. For an array column, the type of an element. */
+  readonly as: string | TypeDefinition<unknown, unknown>;
+  /** The table's schema. Without it, the table is a name on the search path, or `schema.table`. */
+  readonly schema?: string | undefined;
+  /** The most example rows for each finding. 5 unless given. */
+  readonly examples?: number | undefined;
+}
+
+export function wholeNumber(name: string, value: number, least: number): number {
+  if (Number.isInteger(value) && value >= least && value < 2 ** 31) return value;
+  throw new EvmError('invalid_argument', `expected a whole number from ${least} as ${name}, got ${describe(value)}`);
+}
+
+export const exampleCount = ({ examples = 5 }: AuditOptions): number => wholeNumber('examples', examples, 0);
+
+async function requireEveryRow(tx: Database, column: StoredColumn): Promise<void> {
+  const hidden = await select(tx, `select 1 where row_security_active(${column.tableId}::oid)`);
+  if (hidden.length === 0) return;
+  const remedy = 'Connect as a role that bypasses it, such as the owner when it is not forced';
+  throw new EvmError('database_error', `row-level security may hide rows of ${columnLabel(column)}. ${remedy}`);
+}
+
+/** `tied` are the columns that change with this one, which can share a unique key with it. */
+export async function auditStored(
+  tx: Database,
+  column: StoredColumn,
+  {
+    type,
+    examples,
+    tied,
+  }: { readonly type: Target; readonly examples: number; readonly tied?: readonly StoredColumn[] },
+): Promise<AuditReport> {
+  await requireEveryRow(tx, column);
+  const tree = await withDescendants(tx, column);
+  const indexes = await readIndexes(tx, tree);
+  // Turns a policy into an error where the check above cannot see it, as behind a view.
+  return withSettings(tx, { row_security: 'off' }, async () => {
+    const scanned = await scanValues(tx, column, { type, examples, names: rowNames(column, indexes) });
+    const findings = [...scanned.findings];
+    // Only text has several spellings of one value.
+    const merges = column.family === 'text' && ![undefined, 'text'].includes(familyOf(type));
+    for (const member of merges ? tree : []) {
+      const changing = (tied ?? tree).filter(({ tableId }) => tableId === member.tableId);
+      for (const index of indexes) {
+        const coveredByParent = index.isPartition && member.tableId !== column.tableId;
+        if (index.tableId !== member.tableId || coveredByParent) continue;
+        findings.push(...(await findCollisions(tx, index, { column: member, changing, type, indexes, examples })));
+      }
+    }
+    const { schema, table, sqlType } = column;
+    return { ok: findings.length === 0, schema, table, column: column.column, sqlType, ...scanned, findings };
+  });
+}
+
+/**
+ * Finds the rows of an existing column that do not fit a type: those that `cast` refuses, hex stored as ASCII, and
+ * those that would collide in a unique key. It streams, and writes nothing.
+ *
+ * @example
+ * const { ok, findings } = await auditColumn(db, 'payments', 'payer', { as: 'address' });
+ */
+export async function auditColumn(
+  db: Database,
+  table: string,
+  column: string,
+  options: AuditOptions,
+): Promise<AuditReport> {
+  const type = resolveTarget(options?.as);
+  const examples = exampleCount(options);
+  try {
+    return await readOnly(db, async (tx) => {
+      const stored = await findColumn(tx, table, column, options.schema);
+      requireReadable(stored, type);
+      return auditStored(tx, stored, { type, examples });
+    });
+  } catch (error) {
+    throw databaseError(error, `cannot audit ${label(table, column)}`);
+  }
+}

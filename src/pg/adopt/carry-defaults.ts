@@ -1,0 +1,64 @@
+import { mapElements } from '../../columns/array-literal.js';
+import type { Database } from '../../columns/database.js';
+import { toLiteral } from '../../columns/driver-values.js';
+import { attempt } from '../../types/result.js';
+import { render } from './carry-constraints.js';
+import { asText } from './cast-sql.js';
+import { columnLabel } from './report.js';
+import { select, selectDefinitions, withSettings } from './session.js';
+import { quoteName, requote } from './sql-text.js';
+import type { Change, Step } from './steps.js';
+import { columnIds, type StoredColumn, tableSql } from './stored-column.js';
+import type { Target } from './target.js';
+
+/** In a parsed expression, any node but a literal, an array of them or a cast. */
+const COMPUTED =
+  /\{(?!(CONST|RELABELTYPE|COERCEVIAIO|ARRAYEXPR|ARRAYCOERCEEXPR|CASETESTEXPR|FUNCEXPR) )|:funcformat [03]/;
+
+interface Default {
+  readonly tableId: string;
+  readonly position: number;
+  readonly expression: string;
+  readonly tree: string;
+}
+
+const depthOf = (value: unknown): number => (Array.isArray(value) ? 1 + depthOf(value[0]) : 0);
+
+function convertedLiteral(type: Target, stored: unknown): string {
+  const dimensions = depthOf(stored);
+  const value = dimensions ? mapElements(stored, dimensions, type.cast) : stored === null ? null : type.cast(stored);
+  return requote(render(toLiteral({ type, dimensions }, value)));
+}
+
+async function carryDefault(tx: Database, column: StoredColumn, found: Default, type: Target): Promise<Step> {
+  const name = `the default of ${columnLabel(column)}`;
+  if (COMPUTED.test(found.tree)) {
+    // Bytes stay bytes, and Postgres casts a computed number, such as a sequence's, by itself.
+    return column.family !== 'text' ? {} : { obstacle: `${name} is an expression that gives the old type` };
+  }
+  const expression = `(${requote(found.expression)})`;
+  const text = column.dimensions ? `${expression}::text[]` : asText(column, expression);
+  const [row] = await withSettings(tx, { bytea_output: 'hex' }, () =>
+    select<{ stored: unknown }>(tx, `select ${text} as stored`),
+  );
+  const literal = attempt(() => convertedLiteral(type, row?.stored));
+  if (!literal.ok) return { obstacle: `${name} does not fit: ${literal.error.message}` };
+  // ONLY, because a partition can have a default of its own.
+  const alter = `alter table only ${tableSql(column)} alter column ${quoteName(column.column)}`;
+  return { before: [`${alter} drop default;`], after: [`${alter} set default ${literal.value};`] };
+}
+
+/** A default that fails the type would fail every insert that relies on it, so even one that stays is judged. */
+export async function carryDefaults(tx: Database, { columns, type }: Change): Promise<Step[]> {
+  const defaults = await selectDefinitions<Default>(
+    tx,
+    `select adrelid::text as "tableId", adnum as position, pg_get_expr(adbin, adrelid) as expression, adbin::text as tree
+     from pg_attrdef where (adrelid, adnum) in ${columnIds(columns)}`,
+  );
+  const steps: Step[] = [];
+  for (const column of columns) {
+    const found = defaults.find(({ tableId, position }) => tableId === column.tableId && position === column.position);
+    if (found && !column.isGenerated) steps.push(await carryDefault(tx, column, found, type));
+  }
+  return steps;
+}

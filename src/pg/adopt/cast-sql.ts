@@ -1,0 +1,111 @@
+// `cast`, said again in SQL. Postgres's own readers take more than it does: numeric rounds '1.5', and decode skips
+// white space between digits. Width and range are left to the column's CHECK.
+import { isInteger } from '../../columns/driver-values.js';
+import { label } from './report.js';
+import { dollarQuote, indent, quoteText, requote } from './sql-text.js';
+import type { StoredColumn } from './stored-column.js';
+import type { Target } from './target.js';
+
+/** What JavaScript's `trim` removes. */
+const SPACE = String.raw`[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]*`;
+const DIGIT = '[0-9a-fA-F]';
+
+interface Reading {
+  passes(text: string): string;
+  /** Only for text that passes. */
+  value(text: string): string;
+}
+
+const matches = (text: string, pattern: string): string => `${text} ~ ${quoteText(`^${SPACE}${pattern}${SPACE}$`)}`;
+export const hexDigits = (text: string): string => `regexp_replace(${text}, '^.*[xX]|[^0-9a-fA-F]', '', 'g')`;
+
+const HEX: Reading = {
+  passes: (text) => matches(text, String.raw`(?:0[xX]|\\x)?(?:${DIGIT}${DIGIT})*`),
+  value: (text) => `decode(${hexDigits(text)}, 'hex')`,
+};
+
+const INTEGER: Reading = {
+  passes: (text) => `length(${text}) <= 1024 and ${matches(text, `-?(?:[0-9]+|0[xX]0*${DIGIT}{1,64})`)}`,
+  // Postgres 15 reads no hex wider than 64 bits, so it is summed in words of 32.
+  value: (text) => `case when ${text} !~ '[xX]' then regexp_replace(${text}, '[^0-9-]', '', 'g')::numeric else (
+  select sum(('x' || substr(right(repeat('0', 64) || ${hexDigits(text)}, 64), 57 - 8 * word, 8))::bit(32)::bigint
+    * round(16::numeric ^ (8 * word))) * case when ${text} ~ '-' then -1 else 1 end
+  from generate_series(0, 7) word) end`,
+};
+
+const BOOLEAN: Reading = {
+  passes: (text) => `${text} in ('true', 'false')`,
+  value: (text) => `${text}::boolean`,
+};
+
+function readingOf(type: Target): Reading {
+  if (isInteger(type)) return INTEGER;
+  return type.sqlType === 'bytea' ? HEX : BOOLEAN;
+}
+
+/** A value, or an array's element, as the text that is judged. A numeric's 5.00 is exactly 5. */
+export function asText({ family }: StoredColumn, value: string): string {
+  if (family === 'bytea') return `encode(${value}, 'hex')`;
+  return family === 'numeric' ? `trim_scale(${value})::text` : `(${value}::text collate "C")`;
+}
+
+/** Equal for two values just when they will be equal once converted. Never fails, and needs no function. */
+export function identitySql(column: StoredColumn, type: Target, value: string): string {
+  const reading = readingOf(type);
+  const identity = (element: string): string => {
+    const text = asText(column, element);
+    return `case when ${reading.passes(text)} then (${reading.value(text)})::text else '?' || ${text} end`;
+  };
+  if (!column.dimensions) return identity(value);
+  const elements = `array(select ${identity('item.element')} from unnest(${value}) item (element))::text`;
+  return `case when ${value} is not null then concat(array_dims(${value}), ${elements}) end`;
+}
+
+export interface TemporaryFunction {
+  readonly signature: string;
+  readonly create: string;
+}
+
+export function temporaryFunction(signature: string, returns: string, body: readonly string[]): TemporaryFunction {
+  const head = `create function ${signature} returns ${returns} language plpgsql strict`;
+  return { signature, create: `${head} as ${dollarQuote('body', body)};` };
+}
+
+/** Spares most amounts the general form, whose subquery makes a call several times slower. */
+const PLAIN_DECIMAL = "if length(spelling) <= 78 and spelling ~ '^[0-9]+$' then return spelling::numeric; end if;";
+
+export const CAST = 'pg_temp.drizzle_evm_cast';
+
+/** The overloads of `CAST` that a column needs. They fail without repeating the value, which may be a secret. */
+export function castFunctions(column: StoredColumn, type: Target): TemporaryFunction[] {
+  const reading = readingOf(type);
+  const source = requote(column.baseType);
+  const message = `a value is no valid ${label(type.name)}. "drizzle-evm audit" finds the row`;
+  const scalar = temporaryFunction(`${CAST}(stored ${source})`, type.sqlType, [
+    'declare',
+    `  spelling text collate "C" := ${asText(column, 'stored')};`,
+    'begin',
+    ...indent([
+      ...(reading === INTEGER ? [PLAIN_DECIMAL] : []),
+      `if not (${reading.passes('spelling')}) then`,
+      `  raise data_exception using message = ${quoteText(message)};`,
+      'end if;',
+      `return ${reading.value('spelling')};`,
+    ]),
+    'end',
+  ]);
+  if (!column.dimensions) return [scalar];
+  const eachDimension = (measure: string): string =>
+    `array(select ${measure}(stored, d) from generate_series(1, array_ndims(stored)) d)`;
+  const array = temporaryFunction(`${CAST}(stored ${source}[])`, `${type.sqlType}[]`, [
+    'begin',
+    "  if cardinality(stored) = 0 then return '{}'; end if;",
+    '  -- Fills a literal of the same shape, since aggregating the elements would flatten it.',
+    '  return format(',
+    `    array_fill('%s'::text, ${eachDimension('array_length')},`,
+    `      ${eachDimension('array_lower')})::text,`,
+    `    variadic array(select coalesce(to_json(${CAST}(element)::text)::text, 'NULL') from unnest(stored) element));`,
+    'end',
+  ]);
+  return [scalar, array];
+}

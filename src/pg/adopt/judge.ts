@@ -1,0 +1,40 @@
+// One stored value, judged by the type's own `cast`.
+import { printable, shorten } from '../../types/describe.js';
+import { toEvmError } from '../../types/errors.js';
+import { attempt } from '../../types/result.js';
+import type { AuditFinding } from './report.js';
+import type { StoredColumn } from './stored-column.js';
+import type { Target } from './target.js';
+
+export interface Fault {
+  readonly kind: AuditFinding['kind'];
+  readonly reason: string;
+}
+
+const KINDS = ['invalid_length', 'invalid_characters', 'invalid_checksum', 'out_of_range'] as const;
+
+function castFault(type: Target, input: unknown): Fault | undefined {
+  try {
+    type.cast(input);
+    return undefined;
+  } catch (thrown) {
+    const error = toEvmError(thrown);
+    if (error.code === 'convert_blocked') throw error;
+    return { kind: KINDS.find((kind) => kind === error.code) ?? 'invalid_type', reason: printable(error.message) };
+  }
+}
+
+function bytesFault(type: Target, digits: string): Fault | undefined {
+  const bytes = Buffer.from(digits, 'hex');
+  const fault = castFault(type, bytes);
+  // Bytes of the right width are taken at their word. With no width to go by, only the `0x` gives text away.
+  if (!fault && (type.size !== undefined || !digits.startsWith('3078'))) return undefined;
+  const text = bytes.toString('latin1');
+  if (!/[0-9a-f]/i.test(text) || !attempt(() => type.cast(text.toLowerCase())).ok) return fault;
+  return { kind: 'hex_as_text', reason: `${bytes.length} bytes that spell "${shorten(text)}"` };
+}
+
+/** What is wrong with a value or an element, given as `asText` selects it. */
+export function judge(column: StoredColumn, type: Target, text: string): Fault | undefined {
+  return column.family === 'bytea' ? bytesFault(type, text) : castFault(type, text);
+}

@@ -1,0 +1,66 @@
+// Works out a conversion from the catalog, or says all that stands in its way.
+import type { Database } from '../../columns/database.js';
+import { EvmError } from '../../types/errors.js';
+import { type ConstraintPlan, carryConstraints } from './carry-constraints.js';
+import { carryDefaults } from './carry-defaults.js';
+import { carryIndexes } from './carry-indexes.js';
+import { findDependents } from './dependents.js';
+import { columnLabel, tableLabel } from './report.js';
+import type { Change } from './steps.js';
+import { type StoredColumn, withTiedColumns } from './stored-column.js';
+import { hasType, requireReadable, type Target } from './target.js';
+
+export interface Plan extends Change, Pick<ConstraintPlan, 'checks'> {
+  readonly before: readonly string[];
+  readonly after: readonly string[];
+  readonly notes: readonly string[];
+}
+
+/** Postgres passes what is done to these on to their partitions and children. */
+export const roots = (columns: readonly StoredColumn[]): StoredColumn[] =>
+  columns.filter(({ isInherited }) => !isInherited);
+
+/** The tables to lock. */
+export function rootTables(columns: readonly StoredColumn[]): StoredColumn[] {
+  return [...new Map(roots(columns).map((column) => [column.tableId, column])).values()];
+}
+
+function blocked(named: StoredColumn, why: string): EvmError {
+  return new EvmError('convert_blocked', `cannot convert ${columnLabel(named)}: ${why}`);
+}
+
+export async function findChange(tx: Database, named: StoredColumn, type: Target): Promise<Change> {
+  if (named.isInherited) throw blocked(named, 'it is inherited. Convert the column of the parent table');
+  const columns = await withTiedColumns(tx, named);
+  for (const column of columns) {
+    if (!['r', 'p'].includes(column.tableKind)) {
+      throw blocked(named, `${tableLabel(column)} is a view or a foreign table, whose values are stored elsewhere`);
+    }
+    requireReadable(column, type);
+  }
+  return { type, columns, retyped: columns.filter((column) => !hasType(column, type)) };
+}
+
+export async function planChange(tx: Database, named: StoredColumn, change: Change): Promise<Plan> {
+  const retypes = change.retyped.length > 0;
+  const { steps: constraints, checks } = await carryConstraints(tx, change);
+  // In the order of restoring: a foreign key needs its index.
+  const steps = [
+    ...(retypes ? await findDependents(tx, change) : []),
+    ...(await carryDefaults(tx, change)),
+    ...(retypes ? await carryIndexes(tx, change) : []),
+    ...constraints,
+  ];
+  const obstacles = steps.flatMap(({ obstacle }) => obstacle ?? []);
+  if (obstacles.length > 0) {
+    const list = obstacles.map((obstacle) => `\n  - ${obstacle}`).join('');
+    throw blocked(named, `nothing was changed. Remove these first, and restore them for the new type:${list}`);
+  }
+  return {
+    ...change,
+    checks,
+    before: steps.toReversed().flatMap(({ before = [] }) => before),
+    after: steps.flatMap(({ after = [] }) => after),
+    notes: steps.flatMap(({ note }) => note ?? []),
+  };
+}

@@ -1,0 +1,79 @@
+// What an audit gives, and how it reads.
+import { printable } from '../../types/describe.js';
+
+/** A column, by its names in the database. */
+export interface ColumnName {
+  readonly schema: string;
+  readonly table: string;
+  readonly column: string;
+}
+
+/** One row at fault. Long values are shortened and control characters escaped, so it is safe to log. */
+export interface AuditExample {
+  /** Which row: its primary key, its `ctid` and its partition, as far as it has them. */
+  readonly row: string;
+  readonly reason: string;
+}
+
+/** All rows with one kind of fault. */
+export interface AuditFinding {
+  /** The code that `cast` throws; `hex_as_text` for hex digits stored as ASCII; or `collision`. */
+  readonly kind:
+    | 'invalid_length'
+    | 'invalid_characters'
+    | 'invalid_checksum'
+    | 'invalid_type'
+    | 'out_of_range'
+    | 'hex_as_text'
+    | 'collision';
+  /** For a collision, the unique key or index in which the rows would be equal. */
+  readonly index?: string;
+  readonly rows: number;
+  readonly examples: readonly AuditExample[];
+}
+
+/** The result of `auditColumn`. */
+export interface AuditReport extends ColumnName {
+  /** True when there are no findings. */
+  readonly ok: boolean;
+  /** The column's present type, such as `'character varying(42)'`. */
+  readonly sqlType: string;
+  /** All rows, those with NULL included. */
+  readonly rows: number;
+  readonly nulls: number;
+  readonly findings: readonly AuditFinding[];
+}
+
+const HEADINGS: Record<AuditFinding['kind'], string> = {
+  invalid_length: 'bad length',
+  invalid_characters: 'bad characters',
+  invalid_checksum: 'failed checksum',
+  invalid_type: 'not of the type',
+  out_of_range: 'out of range',
+  hex_as_text: 'hex stored as ASCII',
+  collision: 'would collide in',
+};
+
+export function label(...names: string[]): string {
+  return printable(names.join('.'));
+}
+
+export function tableLabel({ schema, table }: Pick<ColumnName, 'schema' | 'table'>): string {
+  return schema === 'public' ? label(table) : label(schema, table);
+}
+
+export function columnLabel(name: ColumnName): string {
+  return `${tableLabel(name)}.${label(name.column)}`;
+}
+
+export const countRows = (rows: number): string => `${rows.toLocaleString('en-US')} row${rows === 1 ? '' : 's'}`;
+
+export function formatReport(report: AuditReport): string {
+  const nulls = report.nulls.toLocaleString('en-US');
+  const head = `${columnLabel(report)} (${label(report.sqlType)}): ${countRows(report.rows)}, ${nulls} NULL`;
+  const findings = report.findings.flatMap(({ kind, index, rows, examples }) => [
+    `  ${HEADINGS[kind]}${index === undefined ? '' : ` ${label(index)}`}: ${countRows(rows)}`,
+    ...examples.map(({ row, reason }) => `    ${row}: ${reason}`),
+  ]);
+  return [report.ok ? `${head}, no findings` : head, ...findings].join('\n');
+}

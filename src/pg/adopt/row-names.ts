@@ -1,0 +1,31 @@
+// How a report points at a row.
+import { shorten } from '../../types/describe.js';
+import type { StoredIndex } from './indexes.js';
+import { label } from './report.js';
+import { requote } from './sql-text.js';
+import type { StoredColumn } from './stored-column.js';
+
+export interface RowNames {
+  /** SQL for the JSON text that `name` takes. */
+  readonly select: string;
+  name(selected: string): string;
+}
+
+/** A long key is shortened like any value, so the `ctid` is there to find the row by. */
+export function rowNames(column: StoredColumn, indexes: readonly StoredIndex[]): RowNames {
+  const primary = indexes.find(({ tableId, isPrimary }) => isPrimary && tableId === column.tableId);
+  const keys = primary?.keys.map(({ expression }) => expression) ?? [];
+  const place =
+    column.tableKind === 'v'
+      ? ['null', 'null']
+      : ['ctid', `case when tableoid <> ${column.tableId} then tableoid::regclass end`];
+  return {
+    select: `json_build_array(${[...place, ...keys.map((key) => `${requote(key)}::text`)]})::text`,
+    name(selected: string): string {
+      const [ctid, partition, ...values] = JSON.parse(selected) as (string | null)[];
+      const parts = keys.map((key, at) => `${label(key)} = ${shorten(String(values[at]))}`);
+      if (ctid) parts.push(`ctid ${ctid}${partition ? ` of ${label(partition)}` : ''}`);
+      return parts.join(', ') || 'a row';
+    },
+  };
+}

@@ -1,0 +1,78 @@
+// The type that a column is to have, and which columns can become it.
+import { isInteger, storedText } from '../../columns/driver-values.js';
+import { Bool } from '../../types/bool.js';
+import { Bytes, Hash } from '../../types/bytes.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import type { TypeDefinition } from '../../types/evm-type.js';
+import { Int256, Uint256 } from '../../types/integer.js';
+import { attempt } from '../../types/result.js';
+import { solidityType } from '../../types/solidity-type.js';
+import { columnLabel, label } from './report.js';
+import type { Family, StoredColumn } from './stored-column.js';
+
+export type Target = TypeDefinition<unknown, unknown>;
+
+function named(name: string): Target | undefined {
+  const result = attempt((): Target => (name === 'hash' ? Hash : solidityType(name)));
+  return result.ok ? result.value : undefined;
+}
+
+export function resolveTarget(as: string | Target): Target {
+  const type = typeof as === 'string' ? named(as) : as;
+  if (typeof type?.cast === 'function' && typeof type.sqlType === 'string') return type;
+  const names = 'address, hash, bytes, bytes1 to bytes32, uint8 to uint256, int8 to int256, bool or string';
+  throw new EvmError('invalid_argument', `expected a type (${names}), got ${describe(as)}`);
+}
+
+/** Whether the type's rules are the ones that the conversion's SQL knows. */
+export function isBuiltIn(type: Target): boolean {
+  return [Hash, named(type.name)].some((known) => known?.cast === type.cast && known.dump === type.dump);
+}
+
+export function familyOf(type: Target): Family | undefined {
+  if (isInteger(type)) return type.sqlType.startsWith('numeric') ? 'numeric' : 'integer';
+  return (['text', 'bytea', 'boolean'] as const).find((family) => family === type.sqlType);
+}
+
+export const isNumber = (family: Family | null | undefined): boolean => family === 'integer' || family === 'numeric';
+
+export function hasType(column: StoredColumn, type: Target): boolean {
+  return column.sqlType.replace('[]', '') === type.sqlType.replace(', ', ',');
+}
+
+export function requireReadable(column: StoredColumn, type: Target): void {
+  const family = familyOf(type);
+  if (column.family === 'text' || column.family === family || (isNumber(column.family) && isNumber(family))) return;
+  const why = /^(real|double precision)$/.test(column.baseType)
+    ? 'which may already have rounded its values'
+    : `not text or ${isNumber(family) ? 'an exact number' : label(type.sqlType)}`;
+  const message = `cannot read ${columnLabel(column)} as ${label(type.name)}: it is ${label(column.sqlType)}, ${why}`;
+  throw new EvmError('invalid_type', message);
+}
+
+function plainReadings(type: Target): Target[] {
+  if (isInteger(type)) return [Uint256, Int256];
+  return type.sqlType === 'bytea' ? [Bytes] : [Bool];
+}
+
+/**
+ * A conversion stores what the digits say. A user's type may read them otherwise, as ether for wei, so its `cast`
+ * is held to that reading, value by value.
+ */
+export function heldToPlainReading(type: Target): Target {
+  if (isBuiltIn(type)) return type;
+  const readings = plainReadings(type);
+  const cast = (input: unknown): unknown => {
+    const value = type.cast(input);
+    const stored = storedText(type.dump(value));
+    const agrees = (plain: Target): boolean => {
+      const result = attempt(() => storedText(plain.dump(input)));
+      return result.ok && result.value === stored;
+    };
+    if (readings.some(agrees)) return value;
+    const cause = `the type ${label(type.name)} stores ${describe(input)} as something other than its digits say`;
+    throw new EvmError('convert_blocked', `${cause}, which SQL cannot repeat`);
+  };
+  return { ...type, cast };
+}

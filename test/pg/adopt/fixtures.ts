@@ -1,0 +1,51 @@
+import { afterAll, beforeAll, describe } from 'vitest';
+import { conversionSql, convertColumn } from '../../../src/pg/adopt/index.js';
+import { testDatabase } from '../../support/database.js';
+import { startPostgres } from '../../support/postgres-server.js';
+import { A, B } from '../../support/values.js';
+
+export const a = A.toLowerCase();
+export const b = B.toLowerCase();
+export const bytesOf = (hex) => Buffer.from(hex.slice(2), 'hex');
+export const ADDRESS = { as: 'address' };
+
+/** A database for the running test, after these statements. */
+export async function databaseWith(statements, serverUrl?) {
+  const database = await testDatabase(serverUrl);
+  await database.pool.query(statements);
+  return { ...database, values: async (query) => (await database.rows(query)).map((row) => Object.values(row)[0]) };
+}
+
+/** Declares the tests once for each version. `given` is `databaseWith` on that version's server. */
+export function onEachPostgres(declare) {
+  describe.each([15, 18])('Postgres %i', (version) => {
+    let server: Awaited<ReturnType<typeof startPostgres>>;
+    beforeAll(async () => {
+      server = await startPostgres({ version });
+    });
+    afterAll(() => server?.stop());
+    declare((statements) => databaseWith(statements, server.url), version);
+  });
+}
+
+/** The two ways to convert, which must end alike. */
+export const WAYS = [
+  { way: 'convertColumn', convert: ({ db }, ...request) => convertColumn(db, ...request) },
+  { way: 'printed SQL', convert: async ({ db, pool }, ...request) => pool.query(await conversionSql(db, ...request)) },
+];
+
+/** Everything that a conversion could touch: definitions, the files behind them, and a digest of the rows. */
+export async function stateOf({ rows }) {
+  const relations = await rows(`
+    select c.oid::regclass::text as name, relkind, relfilenode,
+      array(select concat_ws(' ', attname, format_type(atttypid, atttypmod), attnotnull, pg_get_expr(adbin, adrelid))
+            from pg_attribute left join pg_attrdef on (adrelid, adnum) = (attrelid, attnum)
+            where attrelid = c.oid and attnum > 0 order by attnum) as columns,
+      array(select conname || ' ' || pg_get_constraintdef(oid) from pg_constraint where conrelid = c.oid order by 1) as constraints
+    from pg_class c join pg_namespace n on n.oid = relnamespace
+    where nspname !~ '^(pg_catalog|pg_toast|information_schema)' order by 1`);
+  for (const relation of relations.filter(({ relkind }) => relkind === 'r')) {
+    relation.rows = await rows(`select count(*), sum(hashtextextended(whole::text, 0)) from ${relation.name} whole`);
+  }
+  return relations;
+}
