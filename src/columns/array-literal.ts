@@ -31,13 +31,13 @@ export function lengthsOf(array: readonly unknown[]): number[] {
   return [array.length, ...inner];
 }
 
-export function formatArray(array: Nested<string>[]): string {
+export function formatArray(array: Nested<string>[], quoteAll: boolean = false): string {
   lengthsOf(array);
   const format = (item: Nested<string>): string => {
     if (item === null) return 'NULL';
     if (typeof item !== 'string') return `{${item.map(format).join(',')}}`;
     // Quoted only where Postgres quotes, so that drizzle-kit finds a default unchanged.
-    return /^$|^null$|[\s{},"\\]/i.test(item) ? `"${item.replace(/["\\]/g, '\\$&')}"` : item;
+    return quoteAll || /^$|^null$|[\s{},"\\]/i.test(item) ? `"${item.replace(/["\\]/g, '\\$&')}"` : item;
   };
   return format(array);
 }

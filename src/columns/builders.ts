@@ -98,6 +98,25 @@ export const uint: WithRequired<bigint, Bits> = builderOf((options?: Bits) => ui
  */
 export const int: WithRequired<bigint, Bits> = builderOf((options?: Bits) => intType(options?.bits as number));
 
+const ALIASES = new Map([
+  ['int2', 'smallint'],
+  ['int', 'integer'],
+  ['int4', 'integer'],
+  ['int8', 'bigint'],
+  ['decimal', 'numeric'],
+  ['bool', 'boolean'],
+]);
+
+/** Bytes and big integers are kept exact by the name of their Postgres type, so another spelling would lose that. */
+function usualSpelling(sqlType: string): string {
+  return sqlType
+    .trim()
+    .replace(/^(?:bytea|smallint|integer|bigint|numeric|decimal|int[248]?|bool(?:ean)?)\b/i, (word) => {
+      const lower = word.toLowerCase();
+      return ALIASES.get(lower) ?? lower;
+    });
+}
+
 /**
  * A column of any type, yours included.
  *
@@ -116,6 +135,10 @@ export function column(
   const [name, type] = typeof first === 'string' ? [first, second] : ['', first];
   if (typeof type?.sqlType !== 'string' || typeof type.dump !== 'function' || typeof type.load !== 'function') {
     throw new EvmError('invalid_argument', `expected a type with sqlType, dump and load, got ${describe(type)}`);
+  }
+  const spelling = usualSpelling(type.sqlType);
+  if (spelling !== type.sqlType) {
+    throw new EvmError('invalid_argument', `expected the sqlType '${spelling}', got '${type.sqlType}'`);
   }
   return createBuilder(name, type);
 }

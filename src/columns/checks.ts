@@ -1,4 +1,4 @@
-import { Column, getTableColumns, getTableName, is, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
+import { Column, getTableName, is, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { type CheckBuilder, check } from 'drizzle-orm/pg-core';
 import { MAX_BYTES } from '../types/byte-input.js';
 import type { ColumnSpec } from './driver-values.js';
@@ -45,10 +45,9 @@ export function checkCondition({ type, dimensions }: ColumnSpec, column: SQLWrap
  */
 export function evmChecks(columns: Readonly<Record<string, unknown>>): CheckBuilder[] {
   const taken = new Set<string>();
-  return Object.entries(columns).flatMap(([key, column]) => {
+  return Object.values(columns).flatMap((column) => {
     if (!is(column, Column)) return [];
-    // A column copied with 1.0's `toBuilder()` is ours on the table only, not in this callback.
-    const spec = specOf(column) ?? specOf(getTableColumns(column.table)[key] ?? column);
+    const spec = specOf(column);
     const condition = spec && checkCondition(spec, column);
     if (!condition) return [];
     const usual = checkName(getTableName(column.table), column.name);

@@ -1,8 +1,11 @@
 // The forms that values take between a type and a driver, chosen so that one form suits every driver.
 import { type SQL, sql } from 'drizzle-orm';
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
-import { encodeHex, isBytes } from '../types/hex.js';
+import { decodeHex, encodeHex, INVALID, isBytes } from '../types/hex.js';
 import { formatArray, mapElements, parseArray } from './array-literal.js';
+import { decodeEscaped } from './escaped-bytea.js';
 import { withExactDigits } from './exact-digits.js';
 
 /** What one of our columns holds. */
@@ -12,9 +15,18 @@ export interface ColumnSpec {
   readonly dimensions: number;
 }
 
-/** Drizzle inlines a parameter, as in a view, by `toString()`; a plain Uint8Array would give `90,174,…`. */
+type Type = ColumnSpec['type'];
+
+const PRIMITIVES = new Set(['string', 'number', 'bigint', 'boolean']);
+const REMEDY = "give drizzle() a client wrapped in exactNumbers(), from 'drizzle-evm/pg'";
+
+/** Drizzle inlines a parameter by `toString()` and logs it as JSON; a plain Uint8Array would give `90,174,…`. */
 class Bytea extends Uint8Array {
   override toString(): string {
+    return storedText(this);
+  }
+
+  toJSON(): string {
     return storedText(this);
   }
 }
@@ -28,11 +40,20 @@ export function storedText(stored: unknown): string {
 export function toDriver({ type, dimensions }: ColumnSpec, value: unknown): unknown {
   // Drizzle 0.x passes a placeholder's null to the column.
   if (value === null) return null;
-  if (dimensions) return formatArray(mapElements(value, dimensions, (element) => storedText(type.dump(element))));
-  const stored = type.dump(value);
+  if (dimensions) return formatArray(mapElements(value, dimensions, (element) => storedText(dump(type, element))));
+  const stored = dump(type, value);
   if (isBytes(stored)) return new Bytea(stored);
   // postgres.js would send a bigint as int8, however large.
-  return typeof stored === 'bigint' ? String(stored) : stored;
+  return typeof stored === 'boolean' ? stored : String(stored);
+}
+
+/** Holds a user's type to what every driver sends alike. A `0x…` string for a bytea would be stored as its characters. */
+function dump(type: Type, value: unknown): unknown {
+  const stored = type.dump(value);
+  const isBytea = type.sqlType === 'bytea';
+  if (isBytes(stored) || (!isBytea && PRIMITIVES.has(typeof stored))) return stored;
+  const expected = isBytea ? 'a Uint8Array' : 'a string, a number, a bigint or a boolean';
+  throw new EvmError('invalid_type', `expected the dump of ${type.name} to give ${expected}, got ${describe(stored)}`);
 }
 
 /** A value as an SQL literal, for defaults and constraints, where a parameter cannot stand. */
@@ -40,31 +61,65 @@ export function toLiteral(spec: ColumnSpec, value: unknown): SQL {
   if (value === null) return sql.raw('NULL');
   const text = storedText(toDriver(spec, value));
   const bare = !spec.dimensions && (isInteger(spec.type) || spec.type.sqlType === 'boolean');
-  return sql.raw(bare && /^(-?\d+|true|false)$/.test(text) ? text : `'${text.replaceAll("'", "''")}'`);
+  return bare && /^(-?\d+|true|false)$/.test(text) ? sql.raw(text) : quoted(text);
 }
 
-export function isInteger(type: ColumnSpec['type']): boolean {
+export function quoted(text: string): SQL {
+  return sql.raw(`'${text.replaceAll("'", "''")}'`);
+}
+
+/** The Postgres type without its modifiers: `numeric` for `numeric(78, 0)`. */
+export function baseType(type: Type): string {
+  return type.sqlType.replace(/\s*\(.*\)$/, '');
+}
+
+export function isInteger(type: Type): boolean {
   return /^(smallint|integer|bigint|numeric)\b/.test(type.sqlType);
 }
 
-/** A server with `bytea_output = 'escape'` writes bytea in that form inside JSON and arrays too. */
-function unescapeBytea(type: ColumnSpec['type'], text: string): unknown {
-  // Hex text from a column that was never converted looks just the same, and must not pass for bytes.
-  if (/^0x[0-9a-f]*$/i.test(text) && text.length !== type.size) return text;
-  const bytes = text.replace(/\\([0-3][0-7]{2}|\\)/g, (_, code: string) =>
-    code === '\\' ? code : String.fromCharCode(Number.parseInt(code, 8)),
-  );
-  return /[^ -~]/.test(text) ? text : Uint8Array.from(bytes, (character) => character.charCodeAt(0));
+/** Inside JSON and array literals bytea is text, in the form that the server's `bytea_output` names. */
+function bytesOfText(type: Type, text: string): unknown {
+  if (text.startsWith('\\x')) {
+    const bytes = new Uint8Array((text.length - 2) >> 1);
+    return text.length % 2 || decodeHex(text, 2, bytes.length, bytes, 0) & INVALID ? text : bytes;
+  }
+  // Hex from a text column that was never converted would pass for the escape form, and must not.
+  const isHex = text.length !== type.size && /^(0x[0-9a-f]*|[0-9a-f]+)$/i.test(text) && text.length % 2 === 0;
+  return (isHex ? undefined : decodeEscaped(text)) ?? text;
 }
 
-function loadElement(type: ColumnSpec['type'], stored: unknown): unknown {
-  const escaped = typeof stored === 'string' && type.sqlType === 'bytea' && !stored.startsWith('\\x');
-  return type.load(escaped ? unescapeBytea(type, stored) : withExactDigits(stored));
+/** One shape for `load`, whatever the path, so that a user's type that works in a select works in `with:` too. */
+function asBytes(type: Type, stored: unknown): unknown {
+  if (isBytes(stored)) return stored;
+  if (typeof stored === 'string') return bytesOfText(type, stored);
+  // A Buffer that has been through JSON, as in Drizzle's query cache.
+  const { type: tag, data } = Object(stored) as { type?: unknown; data?: unknown };
+  return tag === 'Buffer' && Array.isArray(data) ? Uint8Array.from(data) : stored;
+}
+
+function loadElement(type: Type, stored: unknown): unknown {
+  if (type.sqlType === 'bytea') return type.load(asBytes(type, stored));
+  if (typeof stored !== 'number' || Number.isSafeInteger(stored) || !isInteger(type)) return type.load(stored);
+  const exact = withExactDigits(stored);
+  // Not left to `load`, since that of a user's type may well be `BigInt(stored)`.
+  if (typeof exact === 'string' || !(Math.abs(stored) > Number.MAX_SAFE_INTEGER)) return type.load(exact);
+  const got = `${describe(stored)}, which the driver read from JSON and may have rounded`;
+  throw new EvmError('precision_lost', `expected an exact ${type.name}, got ${got}; ${REMEDY}`);
+}
+
+/** postgres.js 3 does not know NULL in an array, and hands the word to the element's parser. */
+function loadArrayElement(type: Type, stored: unknown): unknown {
+  if ((stored === 'NULL' || Number.isNaN(stored)) && isInteger(type)) return null;
+  if (type.size !== undefined && isBytes(stored) && stored.length === 0) {
+    const cause = `postgres.js 3 reads a NULL element so; if that is your driver, ${REMEDY}`;
+    throw new EvmError('invalid_length', `expected ${type.size} bytes, got an empty element. ${cause}`);
+  }
+  return loadElement(type, stored);
 }
 
 export function fromDriver({ type, dimensions }: ColumnSpec, stored: unknown): unknown {
   if (stored === null) return null;
   if (!dimensions) return loadElement(type, stored);
   const array = typeof stored === 'string' ? parseArray(stored) : stored;
-  return mapElements(array, dimensions, (element) => loadElement(type, element));
+  return mapElements(array, dimensions, (element) => loadArrayElement(type, element));
 }

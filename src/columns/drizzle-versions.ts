@@ -1,23 +1,39 @@
 // Everything that touches Drizzle's internals, and so everything that differs between 0.x and 1.0.
 import { type Column, entityKind, getTableName, is, SQL, sql } from 'drizzle-orm';
-import { PgCustomColumn, PgCustomColumnBuilder, type PgTable } from 'drizzle-orm/pg-core';
+import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { locate } from '../types/errors.js';
-import { type ColumnSpec, fromDriver, isInteger, toDriver, toLiteral } from './driver-values.js';
+import { formatArray, parseArray } from './array-literal.js';
+import {
+  baseType,
+  type ColumnSpec,
+  fromDriver,
+  isInteger,
+  quoted,
+  storedText,
+  toDriver,
+  toLiteral,
+} from './driver-values.js';
 
 const SPEC = Symbol.for('drizzle-evm.column');
+const IN_CONSTRAINT = Symbol.for('drizzle-evm.constraint');
 
 /** The members of a column that we set, as both versions have them at run time. */
 interface ColumnInternals {
   [SPEC]?: ColumnSpec;
+  [IN_CONSTRAINT]?: true;
   readonly name: string;
   readonly table: PgTable;
   /** 1.0 only: 0.x wraps the column in a PgArray instead. */
   readonly dimensions?: number;
   default: unknown;
+  generated?: { readonly as: unknown } | undefined;
   codec?: string | undefined;
-  jsonSelectIdentifier?: (identifier: SQL) => SQL;
+  jsonSelectIdentifier?: ((identifier: SQL) => SQL) | undefined;
+  mapFromJsonValue?: (stored: unknown) => unknown;
   mapToDriverValue(value: unknown): unknown;
   mapFromDriverValue(stored: unknown): unknown;
+  /** 1.0 only. */
+  toBuilder(overrides?: unknown): BuilderInternals;
 }
 
 interface Config {
@@ -38,6 +54,11 @@ export function specOf(column: Column): ColumnSpec | undefined {
   return (column as unknown as ColumnInternals)[SPEC];
 }
 
+/** Whether this is the column as a table's checks, indexes and policies see it, where only literals can stand. */
+export function isConstraintColumn(column: Column): boolean {
+  return (column as unknown as ColumnInternals)[IN_CONSTRAINT] === true;
+}
+
 /** `table.column`, as error messages name it. */
 export function labelOf(column: Pick<Column, 'name' | 'table'>): string {
   return `${getTableName(column.table)}.${column.name}`;
@@ -53,14 +74,39 @@ function labelled<To>(column: ColumnInternals, convert: (value: unknown) => To):
   };
 }
 
+/** A default, spelled as this version's `drizzle-kit push` reads it back, or else every push would set it again. */
+function defaultOf(column: ColumnInternals, spec: ColumnSpec, value: unknown): unknown {
+  // Postgres keeps no default of NULL.
+  if (value === null) return undefined;
+  const type = baseType(spec.type);
+  const stored = toDriver(spec, value);
+  const v1 = column.dimensions !== undefined;
+  if (spec.dimensions) {
+    const quotesElements = !v1 && (type === 'numeric' || type === 'text');
+    return quotesElements ? quoted(formatArray(parseArray(stored as string), true)) : toLiteral(spec, value);
+  }
+  if (type === 'numeric') return quoted(storedText(stored));
+  if (v1) return toLiteral(spec, value);
+  if (typeof stored === 'boolean') return stored;
+  // Postgres prints an integer bare only where it reads as a non-negative int4.
+  const bare = isInteger(spec.type) && /^\d+$/.test(stored as string) && Number(stored) < 2 ** 31;
+  return bare ? Number(stored) : quoted(storedText(stored));
+}
+
 /** Takes over a column's conversions, whole arrays included. */
 function adoptColumn(column: ColumnInternals, spec: ColumnSpec): ColumnInternals {
   column[SPEC] = spec;
   column.mapToDriverValue = labelled(column, (value) => toDriver(spec, value));
   column.mapFromDriverValue = labelled(column, (stored) => fromDriver(spec, stored));
-  // drizzle-kit writes a default without the column's encoder, and crashes on a bigint.
-  if (column.default !== undefined && !is(column.default, SQL)) {
-    column.default = labelled(column, (value) => toLiteral(spec, value))(column.default);
+  // drizzle-kit writes these without the column's encoder, and crashes on a bigint.
+  const isValue = (value: unknown): boolean => value !== undefined && typeof value !== 'function' && !is(value, SQL);
+  if (isValue(column.default))
+    column.default = labelled(column, (value) => defaultOf(column, spec, value))(column.default);
+  if (isValue(column.generated?.as)) {
+    column.generated = {
+      ...column.generated,
+      as: labelled(column, (value) => toLiteral(spec, value))(column.generated?.as),
+    };
   }
   return column;
 }
@@ -68,15 +114,26 @@ function adoptColumn(column: ColumnInternals, spec: ColumnSpec): ColumnInternals
 /** The columns that checks and partial indexes see. They end up in DDL, so `eq(t.payer, value)` must be a literal. */
 function adoptConstraintColumn(column: ColumnInternals, spec: ColumnSpec): ColumnInternals {
   column[SPEC] = spec;
+  column[IN_CONSTRAINT] = true;
   column.mapToDriverValue = labelled(column, (value) => toLiteral(spec, value));
   return column;
 }
 
-/** 1.0 selects a column with one of these codecs as text inside JSON. 0.x has no such hook: see exactNumbers. */
+/** The codec by which 1.0 treats a column. 0.x has no such hook: see exactNumbers. */
 function codecOf({ type, dimensions }: ColumnSpec): string | undefined {
+  // Each driver's codec for an array wants another form of parameter.
   if (dimensions) return undefined;
-  if (type.sqlType === 'bytea' || type.sqlType === 'bigint') return type.sqlType;
-  return type.sqlType.startsWith('numeric') ? 'numeric' : undefined;
+  // 1.0's own driver needs this one for bulkUpdate. It makes bytes of any text, which only a fixed width would catch.
+  if (type.sqlType === 'bytea') return type.size === undefined ? undefined : 'bytea';
+  // Selects as text inside JSON and converts nothing, where the codec `bigint` would take an empty string for 0.
+  return ['bigint', 'numeric'].includes(baseType(type)) ? 'numeric' : undefined;
+}
+
+/** How 1.0 selects a column inside JSON, where no codec does it. */
+function jsonSelector({ type, dimensions }: ColumnSpec): ((identifier: SQL) => SQL) | undefined {
+  if (dimensions) return isInteger(type) ? (identifier) => sql`${identifier}::text` : undefined;
+  // The same text whatever the server's `bytea_output`.
+  return type.sqlType === 'bytea' ? (identifier) => sql`E'\\\\x' || encode(${identifier}, 'hex')` : undefined;
 }
 
 // A class, because 1.0's `toBuilder()` copies a column by its class and config.
@@ -88,8 +145,15 @@ class EvmColumn extends (PgCustomColumn as unknown as new (table: PgTable, confi
     const spec = { type: config.customTypeParams.evmType, dimensions: this.dimensions ?? 0 };
     adoptColumn(this, spec);
     this.codec = codecOf(spec);
-    // Arrays name no codec, because each driver's codec wants another form of parameter.
-    if (spec.dimensions && isInteger(spec.type)) this.jsonSelectIdentifier = (identifier) => sql`${identifier}::text`;
+    this.jsonSelectIdentifier = jsonSelector(spec);
+    // In place of the codec's reading of JSON, which takes the escape form of bytea for hex.
+    if (this.codec === 'bytea') this.mapFromJsonValue = this.mapFromDriverValue;
+  }
+
+  /** 1.0 copies into a builder of its own, whose constraints would skip our encoder. */
+  override toBuilder(overrides?: unknown): BuilderInternals {
+    const builder = super.toBuilder(overrides);
+    return adoptBuilder(builder, builder.config.customTypeParams.evmType, 0);
   }
 
   /** 1.0 would wrap the conversions to map over array elements, which ours already do. */
@@ -133,4 +197,9 @@ export function createBuilder<Name extends string, Value>(
   const params = { dataType: (): string => type.sqlType, evmType: type };
   const builder = new PgCustomColumnBuilder(name, undefined, params) as unknown as BuilderInternals;
   return adoptBuilder(builder, type, 0) as unknown as EvmColumnBuilder<Name, Value>;
+}
+
+/** A column that stands for an expression over `source`. 1.0 keeps a result exact in JSON only if a column decodes it. */
+export function derivedColumn(source: Column, type: ColumnSpec['type']): Column {
+  return pgTable(getTableName(source.table), { derived: createBuilder(source.name, type) }).derived;
 }

@@ -1,11 +1,10 @@
 import { type Column, is, Placeholder, type SQL, sql } from 'drizzle-orm';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
-import { type Hex, prefixLength } from '../types/hex.js';
+import { encodeHex, type Hex, prefixLength } from '../types/hex.js';
 import { Int256 } from '../types/integer.js';
-import { type ColumnSpec, isInteger, toDriver } from './driver-values.js';
-import { labelOf, specOf } from './drizzle-versions.js';
-import { withExactDigits } from './exact-digits.js';
+import { baseType, type ColumnSpec, isInteger, toDriver } from './driver-values.js';
+import { derivedColumn, isConstraintColumn, labelOf, specOf } from './drizzle-versions.js';
 
 /** A column whose values have this type. */
 type ColumnOf<Value> = Column & { readonly _: { readonly data: Value } };
@@ -20,6 +19,25 @@ function scalarSpec(column: Column, helper: string, kind: string, suits: (spec: 
 
 const isBytea = ({ type }: ColumnSpec): boolean => type.sqlType === 'bytea';
 
+/** Where no column stands beside a parameter, as in `greatest($1, $2)`, Postgres would take it for text. */
+function typedParameter<Value>(column: Column, value: unknown): SQL<Value> {
+  const parameter = sql.param(value, column);
+  const spec = specOf(column);
+  // A cast to a type of the user's, such as `char(3)`, could cut the value short.
+  const castable = spec && (isBytea(spec) || isInteger(spec.type) || spec.type.sqlType === 'boolean');
+  const name = castable && sql.raw(baseType(spec.type) + '[]'.repeat(spec.dimensions));
+  return (name ? sql`cast(${parameter} as ${name})` : sql`${parameter}`).mapWith(column) as SQL<Value>;
+}
+
+/** `eq`, `gt` and the like encode their right side with their left, if that has an encoder as a column has. */
+function comparable<Value>(expression: SQL, source: Column, encoder: Column): SQL<Value> {
+  const mapToDriverValue = (value: unknown): unknown => {
+    const encoded = encoder.mapToDriverValue(value);
+    return isConstraintColumn(source) ? sql`${encoded}`.inlineParams() : encoded;
+  };
+  return Object.assign(expression, { mapToDriverValue }) as SQL as SQL<Value>;
+}
+
 /**
  * A placeholder whose value goes through the column. Drizzle's bare `sql.placeholder` skips it, and matches nothing.
  *
@@ -27,7 +45,7 @@ const isBytea = ({ type }: ColumnSpec): boolean => type.sqlType === 'bytea';
  * const byPayer = db.select().from(payments).where(eq(payments.payer, placeholder(payments.payer, 'payer'))).prepare('by_payer');
  */
 export function placeholder<C extends Column>(column: C, name: string): SQL<ValueOf<C>> {
-  return sql`${sql.param(sql.placeholder(name), column)}`;
+  return typedParameter(column, sql.placeholder(name));
 }
 
 /**
@@ -37,7 +55,7 @@ export function placeholder<C extends Column>(column: C, name: string): SQL<Valu
  * db.execute(sql`select 1 from ${payments} where ${payments.payer} = ${param(payments.payer, payer)}`);
  */
 export function param<C extends Column>(column: C, value: ValueOf<C> | null): SQL<ValueOf<C>> {
-  return sql`${sql.param(value, column)}`;
+  return typedParameter(column, value);
 }
 
 /**
@@ -59,8 +77,7 @@ export function anyOf<C extends Column>(column: C, values: Iterable<ValueOf<C>> 
   if (is(values, Placeholder)) return sql`${column} = any(${sql.param(values, { mapToDriverValue: encode })})`;
   // Encoded now, since an iterator can be read only once and a query may be built twice.
   const list = sql`${encode(values)}`;
-  const inConstraint = column.mapToDriverValue(null) !== null;
-  return sql`${column} = any(${inConstraint ? list.inlineParams() : list})`;
+  return sql`${column} = any(${isConstraintColumn(column) ? list.inlineParams() : list})`;
 }
 
 function prefixDigits(column: Column, size: number | undefined, prefix: string): string {
@@ -86,7 +103,7 @@ export function startsWith(column: ColumnOf<Hex>, prefix: string): SQL {
   const { type } = scalarSpec(column, 'startsWith', 'a byte column', isBytea);
   const digits = prefixDigits(column, type.size, prefix);
   // Literals, of digits checked above, so that the condition also serves in a partial index or a view.
-  const bound = (hex: string): SQL => sql.raw(`'\\x${hex.length % 2 ? `${hex}0` : hex}'::bytea`);
+  const bound = (hex: string): SQL => sql.raw(`decode('${hex.length % 2 ? `${hex}0` : hex}', 'hex')`);
   // The first value past the prefix: add one to its last digit that is not f.
   const stem = digits.slice(0, digits.search(/[^f]f*$/) + 1);
   if (stem === '') return sql`${column} >= ${bound(digits)}`;
@@ -94,11 +111,13 @@ export function startsWith(column: ColumnOf<Hex>, prefix: string): SQL {
   return sql`(${column} >= ${bound(digits)} and ${column} < ${bound(next)})`;
 }
 
-function loadSum(stored: unknown): bigint {
-  const exact = withExactDigits(stored);
-  // A sum has no upper bound; only a number, which may have been rounded, needs a type's judgement.
-  return typeof exact === 'number' ? Int256.load(exact) : BigInt(exact as string);
+/** A sum has no bounds, so only what is no bigint or plain digits needs a type's judgement. */
+function castSum(input: unknown): bigint {
+  const unbounded = typeof input === 'bigint' || (typeof input === 'string' && /^-?\d{1,200}$/.test(input));
+  return unbounded ? BigInt(input) : Int256.cast(input);
 }
+
+const SUM = { name: 'sum', sqlType: 'numeric', cast: castSum, dump: castSum, load: castSum, toJson: String };
 
 /**
  * The exact sum of an integer column, even past 2^256, and `0n` for no rows.
@@ -108,7 +127,9 @@ function loadSum(stored: unknown): bigint {
  */
 export function sumOf(column: ColumnOf<bigint>): SQL<bigint> {
   scalarSpec(column, 'sumOf', 'an integer column', ({ type }) => isInteger(type));
-  return sql`coalesce(sum(${column}), 0)`.mapWith(loadSum);
+  const total = derivedColumn(column, SUM);
+  // The sum of a narrow column is an int8, against which a larger parameter would overflow.
+  return comparable(sql`coalesce(sum(${column}), 0)::numeric`.mapWith(total), column, total);
 }
 
 /**
@@ -118,6 +139,9 @@ export function sumOf(column: ColumnOf<bigint>): SQL<bigint> {
  * db.select({ label: sql<string>`'payer ' || ${toHex(payments.payer)}` }).from(payments);
  */
 export function toHex<C extends ColumnOf<Hex>>(column: C): SQL<C['_']['notNull'] extends true ? Hex : Hex | null> {
-  scalarSpec(column, 'toHex', 'a byte column', isBytea);
-  return sql`('0x' || encode(${column}, 'hex'))`;
+  const { type } = scalarSpec(column, 'toHex', 'a byte column', isBytea);
+  // Compared as it is, a checksummed address would never equal this lower-case text.
+  const dump = (value: unknown): string => `0x${encodeHex(type.dump(value) as Uint8Array)}`;
+  const text = derivedColumn(column, { ...type, sqlType: 'text', dump });
+  return comparable(sql`('0x' || encode(${column}, 'hex'))`, column, text);
 }

@@ -1,12 +1,17 @@
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { keepingDigits } from './exact-json.js';
+import { JSON_OID, mendArrays, mendBytea, mendJson, type Parser, type Parsers } from './exact-parsers.js';
 
-/** The type id of `json`, in which Drizzle reads related rows. */
-const JSON_OID = 114;
-
-type Parser = (text: string) => unknown;
 type Method = (...args: unknown[]) => unknown;
+
+/** The members by which the drivers are told apart. */
+interface AnyClient {
+  readonly parsers?: Parsers;
+  readonly options?: { readonly parsers?: Parsers };
+  readonly batch?: unknown;
+  readonly query?: unknown;
+}
 
 interface TypeParsers {
   getTypeParser(oid: number, format?: string): Parser;
@@ -42,23 +47,33 @@ function wrapPg<Client extends object>(client: Client): Client {
 }
 
 /**
- * Makes big integers exact in Drizzle 0.x's relational queries (`with:`), which otherwise throw `precision_lost`.
- * Takes a `pg` pool or client, a postgres.js client or a PGlite, and returns the one to hand to `drizzle`.
- * Values in your own JSON columns stay as they were.
+ * Makes a driver read exactly what Postgres sent. Takes a `pg` pool or client, a postgres.js client or a PGlite,
+ * and returns the one to hand to `drizzle`. Values in your own JSON columns stay as they were. It mends:
+ *
+ * - big integers in Drizzle 0.x's relational queries (`with:`), which otherwise throw `precision_lost`;
+ * - NULL elements of arrays, on postgres.js 3;
+ * - `bytea` from a server with `bytea_output = 'escape'`, on postgres.js 3 and PGlite.
  *
  * @example
  * const db = drizzle(exactNumbers(new Pool()), { schema });
  */
 export function exactNumbers<Client extends object>(client: Client): Client {
-  type Parsers = Record<number, Parser | undefined>;
-  const candidate = client as { parsers?: Parsers; options?: { parsers?: Parsers }; query?: unknown } | undefined;
+  const { parsers, options, batch, query } = Object(client) as AnyClient;
   // PGlite and postgres.js keep their parsers on the instance.
-  const parsers = candidate?.parsers ?? candidate?.options?.parsers;
   if (parsers) {
-    parsers[JSON_OID] = keepingDigits(parsers[JSON_OID] ?? JSON.parse);
+    mendJson(parsers);
+    mendBytea(parsers);
     return client;
   }
-  if (typeof candidate?.query === 'function') return wrapPg(client);
+  if (options?.parsers) {
+    mendJson(options.parsers);
+    // postgres.js 4, which brought `batch`, reads both right, and reads bytea faster with its own parser in place.
+    if (typeof batch === 'function') return client;
+    mendBytea(options.parsers);
+    mendArrays(options.parsers);
+    return client;
+  }
+  if (typeof query === 'function') return wrapPg(client);
   const expected = 'a pg pool or client, a postgres.js client or a PGlite';
   throw new EvmError('invalid_argument', `exactNumbers expected ${expected}, got ${describe(client)}`);
 }

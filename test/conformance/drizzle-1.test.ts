@@ -1,0 +1,4 @@
+import { DRIZZLES } from './installation.js';
+import { conformance } from './matrix.js';
+
+await conformance(DRIZZLES[1]);

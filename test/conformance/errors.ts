@@ -1,0 +1,7 @@
+import { rejectionOf } from '../support/values.js';
+
+/** The error that a column raised while reading. Drizzle 1.0's own driver wraps it in a failed query's. */
+export async function readError(pending) {
+  const error = await rejectionOf(pending);
+  return error.cause?.name === 'EvmError' ? error.cause : error;
+}

@@ -1,0 +1,143 @@
+import { expect, test } from 'vitest';
+import { A, B, H, MISTYPED, rejectionOf, V } from '../../support/values.js';
+import { ROWS, SAMPLES, SCALARS } from '../rows.js';
+
+export function queryFunctions(cell) {
+  const { accounts, payments, scalars } = cell;
+  const { anyOf, param, placeholder, startsWith, sumOf, toHex } = cell.evm;
+  const { and, eq, gt, like, not, sql } = cell.orm;
+  const select = (where, table = payments) =>
+    cell.db.select({ id: table.id }).from(table).where(where).orderBy(table.id);
+  const ids = async (rows) => (await rows).map(({ id }) => id);
+
+  test('C5: placeholder finds the row, in any spelling, and refuses a bad value', async () => {
+    const query = cell.prepare(select(eq(payments.payer, placeholder(payments.payer, 'a'))));
+    expect(await ids(query.execute({ a: A }))).toEqual([1, 2]);
+    expect(await ids(query.execute({ a: BigInt(A) }))).toEqual([1, 2]);
+    expect(await ids(query.execute({ a: null }))).toEqual([]);
+    expect((await rejectionOf((async () => query.execute({ a: MISTYPED }))())).code).toBe('invalid_checksum');
+  });
+
+  test('C5: param finds the row in raw SQL', async () => {
+    const where = sql`${payments.payer} = ${param(payments.payer, A)} and ${payments.amountDue} = ${param(payments.amountDue, V)}`;
+    expect(await cell.rows(sql`select id from ${payments} where ${where}`)).toEqual([{ id: 1 }]);
+  });
+
+  test('C5: the bare forms, which the docs warn of, never find it', async () => {
+    const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
+    for (const run of [() => placed.execute({ a: A }), () => select(sql`${payments.payer} = ${A}`)]) {
+      // PGlite refuses a string for a bytea; the others send its characters.
+      if (cell.server.major) expect(await run()).toEqual([]);
+      else expect((await rejectionOf(run())).cause.message).toMatch(/bytea/);
+    }
+  });
+
+  test('param and placeholder carry their type where no column stands beside them', async () => {
+    for (const [name, [row]] of Object.entries(ROWS)) {
+      const keys = Object.keys(SAMPLES);
+      const fields = (make) => Object.fromEntries(keys.map((key) => [key, make(cell[name][key], key)]));
+      const values = fields((_, key) => row[key]);
+      const selecting = (make) => cell.db.select(fields(make)).from(accounts).limit(1);
+      expect(await selecting((column, key) => param(column, row[key]))).toEqual([values]);
+      expect(await cell.prepare(selecting(placeholder)).execute(row)).toEqual([values]);
+    }
+    const larger = sql`greatest(${param(payments.amountDue, 9n)}, ${param(payments.amountDue, 10n)})::text`;
+    expect(await cell.rows(sql`select ${larger} as n`)).toEqual([{ n: '10' }]);
+  });
+
+  test('anyOf matches values of every type', async () => {
+    await cell.db.insert(scalars).values(SCALARS);
+    const all = Object.entries(SAMPLES).map(([key, [first, , last]]) => anyOf(scalars[key], [first, last]));
+    expect(await ids(select(and(...all), scalars))).toEqual([0, 2]);
+  });
+
+  test('anyOf takes no values, an iterator, and a placeholder', async () => {
+    expect(await ids(select(anyOf(payments.payer, [])))).toEqual([]);
+    expect(await ids(select(not(anyOf(payments.amountDue, [5n]))))).toEqual([1]);
+    const once = anyOf(payments.payer, new Set([B, A.slice(2)]).values());
+    expect([await ids(select(once)), await ids(select(once))]).toEqual([
+      [1, 2],
+      [1, 2],
+    ]);
+    const query = cell.prepare(select(anyOf(payments.amountDue, sql.placeholder('list'))));
+    expect(await ids(query.execute({ list: [V] }))).toEqual([1]);
+    expect(await ids(query.execute({ list: new Set([5n, V, V - 1n]) }))).toEqual([1, 2]);
+  });
+
+  test('C8: startsWith finds what like cannot', async () => {
+    expect(await ids(select(startsWith(payments.payer, '0x5a')))).toEqual([1, 2]);
+    expect(await ids(select(startsWith(payments.payer, '5AAEB')))).toEqual([1, 2]);
+    expect(await ids(select(startsWith(payments.payer, A)))).toEqual([1, 2]);
+    expect(await ids(select(startsWith(payments.payer, '0x5ab')))).toEqual([]);
+    expect(await ids(select(not(startsWith(accounts.id, '0xf')), accounts))).toEqual([A]);
+    expect(await ids(select(like(toHex(payments.payer), '%beaed')))).toEqual([1, 2]);
+  });
+
+  test('eq, anyOf and startsWith are served by an index', async () => {
+    const conditions = [
+      [eq(payments.payer, A), 'payments_payer'],
+      [eq(payments.payer, param(payments.payer, A)), 'payments_payer'],
+      [anyOf(payments.payer, [A, B]), 'payments_payer'],
+      [startsWith(payments.payer, '0x5aa'), 'payments_payer'],
+      [eq(payments.amountDue, V), 'payments_due'],
+      [anyOf(payments.amountDue, [V, 5n]), 'payments_due'],
+    ];
+    const planned = cell.db.transaction(async (tx) => {
+      // Enough rows that the planner picks the index of its own accord.
+      const spread = sql`substr(sha256(int4send(n)), 1, 20)`;
+      await tx.execute(sql`insert into ${accounts} select ${spread} from generate_series(10, 1500) n`);
+      await tx.execute(sql`insert into ${payments} select n, null, ${spread}, n from generate_series(10, 1500) n`);
+      await tx.execute(sql`analyze ${payments}`);
+      for (const [where, index] of conditions) {
+        const lines = await cell.rows(sql`explain select * from ${payments} where ${where}`, tx);
+        const plan = lines.map((line) => line['QUERY PLAN']).join('\n');
+        expect(plan).toMatch(new RegExp(`Index Scan (using|on) ${index}\\b.*\\n\\s*Index Cond`));
+        expect(plan).not.toMatch('Filter');
+      }
+      tx.rollback();
+    });
+    await expect(planned).rejects.toThrow('Rollback');
+  });
+
+  test('sumOf is exact past 2^256 and past the range of a narrow column, and 0n for no rows', async () => {
+    const sums = { amount: sumOf(scalars.amount), tiny: sumOf(scalars.tiny), long: sumOf(scalars.signedLong) };
+    expect(await cell.db.select(sums).from(scalars)).toEqual([{ amount: 0n, tiny: 0n, long: 0n }]);
+    const row = { amount: 2n ** 256n - 1n, tiny: 255n, signedLong: -(2n ** 63n) };
+    await cell.db.insert(scalars).values([1, 2, 3].map((id) => ({ id, ...row })));
+    expect(await cell.db.select(sums).from(scalars)).toEqual([
+      { amount: 3n * row.amount, tiny: 3n * row.tiny, long: 3n * row.signedLong },
+    ]);
+  });
+
+  test('sumOf works in having, through a subquery, and as a bigint to compare with', async () => {
+    const total = sumOf(payments.amountDue);
+    const totals = (least) =>
+      cell.db
+        .select({ payer: payments.payer, total: total.as('total') })
+        .from(payments)
+        .groupBy(payments.payer)
+        .having(gt(total, least));
+    expect(await cell.db.select().from(totals(V + 4n).as('totals'))).toEqual([{ payer: A, total: V + 5n }]);
+    expect(await totals(V + 5n)).toEqual([]);
+  });
+
+  test('toHex gives lower-case text, which equals any spelling of the value', async () => {
+    const fields = { payer: toHex(payments.payer), tx: toHex(payments.txHash) };
+    const found = await cell.db
+      .select(fields)
+      .from(payments)
+      .where(eq(toHex(payments.payer), A))
+      .orderBy(payments.id);
+    expect(found).toEqual([
+      { payer: A.toLowerCase(), tx: H },
+      { payer: A.toLowerCase(), tx: null },
+    ]);
+  });
+
+  test('div() truncates as Solidity does, where / would round', async () => {
+    const halve = async (amountDue) =>
+      (await cell.db.update(payments).set({ amountDue }).where(eq(payments.id, 2)).returning())[0].amountDue;
+    expect(await halve(sql`${payments.amountDue} / 2`)).toBe(3n);
+    expect(await halve(sql`div(${payments.amountDue}, 2)`)).toBe(1n);
+  });
+}
