@@ -16,6 +16,7 @@ interface IndexFlags extends DatabaseFlags {
   readonly chainId?: number;
   readonly reorgDepth?: number;
   readonly concurrency?: number;
+  readonly pollInterval?: number;
 }
 
 function wholeNumber(text: string): number {
@@ -87,6 +88,7 @@ export function addIndexCommand(program: Command): void {
         'follow',
         'reorgDepth',
         'concurrency',
+        'pollInterval',
       ]),
     )
     .option('--rpc <url>', "a node's HTTP or WebSocket URL, or IPC path")
@@ -96,6 +98,7 @@ export function addIndexCommand(program: Command): void {
     .option('--chain-id <n>', 'the chain that the files are of (default: 1), or that the node must be of', wholeNumber)
     .option('--reorg-depth <n>', 'the most blocks that a reorg may replace (default: 128)', wholeNumber)
     .option('--concurrency <n>', 'the most requests to the node at a time (default: 8)', wholeNumber)
+    .option('--poll-interval <ms>', 'the pause between looks at an unchanged head (default: 1000)', wholeNumber)
     .addOption(databaseOption())
     .action(index);
 }

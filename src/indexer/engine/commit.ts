@@ -85,6 +85,8 @@ export async function forgetIfEmptied<F extends Feed>(
   { db, job, chainId, dense }: Store<F>,
   target: string,
 ): Promise<void> {
+  // Asked first and always, so that a table that does not exist stops the run at its start.
+  if (await job.hasRows(db, chainId, target)) return;
   await atomically(db, async (tx) => {
     const state = (await lockStates(tx, chainId, [target])).get(target);
     if (!state?.hasRows || (await job.hasRows(tx, chainId, target))) return;

@@ -9,7 +9,7 @@ import type { Header, Log } from '../node/replies.js';
 import type { EventDecoder } from './event-decoder.js';
 import { LogFetcher } from './fetch-logs.js';
 import type { LogFilter } from './log-filter.js';
-import { type Row, storeLogRows } from './store-events.js';
+import { type Row, removeOrphans, storeLogRows } from './store-events.js';
 
 export interface EventFeed extends Feed {
   readonly table: PgTable;
@@ -56,7 +56,7 @@ function decodeAll(
   return { feed, rows, undecoded };
 }
 
-function batchOf(to: number, headers: readonly Header[], tables: readonly TableRows[]): Batch {
+function batchOf(chainId: bigint, to: number, headers: readonly Header[], tables: readonly TableRows[]): Batch {
   return {
     to,
     headers,
@@ -64,6 +64,7 @@ function batchOf(to: number, headers: readonly Header[], tables: readonly TableR
     async write(tx): Promise<Counts> {
       const counts = { rows: 0, undecoded: 0 };
       for (const { feed, rows, undecoded } of tables) {
+        await removeOrphans(tx, feed.table, chainId, headers);
         counts.rows += await storeLogRows(tx, feed.table, rows);
         counts.undecoded += await storeLogRows(tx, undecodedLogs, undecoded, eq(undecodedLogs.target, feed.target));
       }
@@ -91,7 +92,7 @@ export function eventJob(all: readonly EventFeed[]): Job<EventFeed> {
         const logs = fetched.logs.filter((_, i) => feeds[i]?.target === feed.target).flat();
         return decodeAll(feed, chainId, logs, fetched.headers);
       });
-      return batchOf(fetched.to, [...fetched.headers.values()], tables);
+      return batchOf(chainId, fetched.to, [...fetched.headers.values()], tables);
     },
     async remove(tx, chainId, target, from, to): Promise<void> {
       const replaced = sql`chain_id = ${String(chainId)} and block_number between ${from} and ${to}`;

@@ -1,5 +1,4 @@
 import type { Shape } from '../../abi/shape.js';
-import { JsonParameter } from '../../pg/json-parameter.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { EvmType, TypeDefinition } from '../../types/evm-type.js';
@@ -28,12 +27,12 @@ export function mapLeaves(shape: Shape, value: unknown, map: (leaf: Leaf, value:
 }
 
 /** A tuple or a nested array in `jsonb`. Integers are decimal strings there, so that no JSON parser rounds them. */
-export function jsonType(shape: Shape): TypeDefinition<unknown, JsonParameter> {
+export function jsonType(shape: Shape): TypeDefinition<unknown, string> {
   const cast = (input: unknown): unknown =>
     mapLeaves(shape, typeof input === 'string' ? JSON.parse(input) : input, (leaf, value) =>
       typeOfLeaf(leaf).cast(value),
     );
-  const dump = (input: unknown): JsonParameter =>
-    new JsonParameter(mapLeaves(shape, input, (leaf, value) => typeOfLeaf(leaf).toJson(value)));
-  return { name: shape.signature, sqlType: 'jsonb', cast, dump, load: cast, toJson: (value) => String(dump(value)) };
+  const dump = (input: unknown): string =>
+    JSON.stringify(mapLeaves(shape, input, (leaf, value) => typeOfLeaf(leaf).toJson(value)));
+  return { name: shape.signature, sqlType: 'jsonb', cast, dump, load: cast, toJson: dump };
 }

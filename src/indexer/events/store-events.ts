@@ -1,9 +1,10 @@
-import { and, type Column, eq, getTableColumns, type SQL } from 'drizzle-orm';
+import { and, type Column, eq, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../columns/database.js';
 import { storedText } from '../../columns/driver-values.js';
 import { anyOf } from '../../columns/index.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
+import type { Header } from '../node/replies.js';
 
 export type Row = Record<string, unknown>;
 
@@ -34,11 +35,30 @@ function withoutStored(columns: Record<string, Column>, rows: readonly Row[], st
     });
 }
 
+type LogColumns = Record<string, Column> & Record<'chainId' | 'blockNumber' | 'blockHash', Column>;
+
+const columnsOf = (table: PgTable): LogColumns => getTableColumns(table) as unknown as LogColumns;
+
+/**
+ * Deletes rows that these blocks have replaced. Only a partition on another server can have any: it commits before
+ * the cursor does, so a crash between the two leaves rows that no checkpoint knows of.
+ */
+export async function removeOrphans(
+  tx: Database,
+  table: PgTable,
+  chain: bigint,
+  headers: readonly Header[],
+): Promise<void> {
+  const { chainId, blockNumber, blockHash } = columnsOf(table);
+  const [numbers, hashes] = [headers.map(({ number }) => number), headers.map(({ hash }) => hash)];
+  await tx.execute(sql`delete from ${table}
+    where ${eq(chainId, chain)} and ${anyOf(blockNumber, numbers)} and not ${anyOf(blockHash, hashes)}`);
+}
+
 /** Stores the log rows of one chain that the table, or the part of it in `scope`, lacks. Returns how many. */
 export async function storeLogRows(tx: Database, table: PgTable, rows: readonly Row[], scope?: SQL): Promise<number> {
   if (!rows[0]) return 0;
-  const columns = getTableColumns(table) as unknown as Record<string, Column> &
-    Record<'chainId' | 'blockNumber', Column>;
+  const columns = columnsOf(table);
   const numbers = new Set(rows.map(({ blockNumber }) => blockNumber));
   const sameBlocks = and(eq(columns.chainId, rows[0].chainId), anyOf(columns.blockNumber, numbers), scope);
   const stored = await (tx as unknown as Selecting).select().from(table).where(sameBlocks);

@@ -3,7 +3,6 @@ import type { ColumnSpec } from '../../columns/driver-values.js';
 import { specOf } from '../../columns/drizzle-versions.js';
 import { directWriters } from '../../types/byte-input.js';
 import { elementOf } from '../drizzle-internals.js';
-import { JsonParameter } from '../json-parameter.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
 import type { StoredColumn } from './catalog.js';
 
@@ -32,12 +31,6 @@ function evmEncoder(type: ColumnSpec['type'], storedType: string, field: FieldEn
       writeDirectly(value, out.bytes, out.at);
       out.at += size;
       return true;
-    };
-  }
-  if (storedType.startsWith('json')) {
-    return (out, value) => {
-      const stored = type.dump(value);
-      return stored instanceof JsonParameter && field(out, String(stored));
     };
   }
   return (out, value) => field(out, type.dump(value));

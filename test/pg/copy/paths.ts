@@ -1,0 +1,44 @@
+import { PGlite } from '@electric-sql/pglite';
+import { sql } from 'drizzle-orm';
+import { drizzle as overPglite } from 'drizzle-orm/pglite';
+import { drizzle as overPostgresJs } from 'drizzle-orm/postgres-js';
+import postgres from 'postgres';
+import { afterAll, beforeAll } from 'vitest';
+import { queryRows } from '../../../src/columns/database.js';
+import { createDatabase } from '../../support/database.js';
+
+/** `pg` streams COPY, PGlite takes it in pieces, and postgres.js goes by INSERT. */
+export const DRIVERS = ['pg', 'PGlite', 'postgres.js'];
+
+async function open(driver) {
+  if (driver === 'PGlite') {
+    const client = new PGlite();
+    return { db: overPglite({ client }), close: () => client.close() };
+  }
+  const { db, url, drop } = await createDatabase();
+  if (driver === 'pg') return { db, close: drop };
+  const client = postgres(url, { onnotice() {} });
+  return { db: overPostgresJs({ client }), close: () => client.end().then(drop) };
+}
+
+/** A database on this driver, for the `describe` block. */
+export function databaseOn(driver) {
+  const t = { rows: (text) => queryRows(t.db, sql.raw(text)) } as Awaited<ReturnType<typeof open>> & { rows };
+  beforeAll(async () => {
+    Object.assign(t, await open(driver));
+  });
+  afterAll(() => t.close?.());
+  return t;
+}
+
+/** Logs each statement that writes the table. Returns a function that gives their kinds, in order, and clears them. */
+export async function watchStatements(t, table) {
+  await t.rows('create table if not exists statements (id serial, kind text)');
+  await t.rows(`create or replace function log_statement() returns trigger language plpgsql as
+    $$ begin insert into statements (kind) values (split_part(current_query(), ' ', 1)); return null; end $$`);
+  await t.rows(`create trigger watch after insert on ${table} execute function log_statement()`);
+  return async () =>
+    (await t.rows('with gone as (delete from statements returning *) select kind from gone order by id')).map(
+      ({ kind }) => kind,
+    );
+}

@@ -1,0 +1,55 @@
+import fc from 'fast-check';
+import { getAddress } from 'viem';
+import { afterEach, expect, test, vi } from 'vitest';
+import { digitsToHex, portableChecksummer, wasmChecksummer, writeDigits } from '../../src/types/checksum.js';
+import { run } from '../support/processes.js';
+import { A, seeded } from '../support/values.js';
+
+afterEach(() => {
+  vi.restoreAllMocks();
+  vi.unstubAllGlobals();
+});
+
+async function freshTypes() {
+  vi.resetModules();
+  return { ...(await import('../../src/types/index.js')), ...(await import('../../src/types/checksum.js')) };
+}
+
+test('the WebAssembly and the portable checksum agree with each other and with viem', () => {
+  const both = [wasmChecksummer(), portableChecksummer()];
+  const examples = [0x00, 0xff, 0x99, 0xaa].map((byte) => [new Uint8Array(20).fill(byte)]);
+  fc.assert(
+    fc.property(fc.uint8Array({ minLength: 20, maxLength: 20 }), (bytes) => {
+      const expected = getAddress(`0x${Buffer.from(bytes).toString('hex')}`);
+      for (const sum of both) {
+        writeDigits(sum.digits, bytes, 0);
+        sum.run();
+        expect(digitsToHex(sum.digits)).toBe(expected);
+      }
+    }),
+    { ...seeded(2000), examples },
+  );
+});
+
+test('WebAssembly starts on first use, once, and not on import', async () => {
+  const compiled = vi.spyOn(WebAssembly, 'Module');
+  const { Address } = await freshTypes();
+  expect(compiled).not.toHaveBeenCalled();
+  expect([A, A.toLowerCase()].map(Address.cast)).toEqual([A, A]);
+  expect(compiled).toHaveBeenCalledTimes(1);
+});
+
+test('single-case input is never hashed on its way to the database', async () => {
+  const { Address, eip55 } = await freshTypes();
+  const hashed = vi.spyOn(eip55(), 'run');
+  for (const input of [A.toLowerCase(), A.toUpperCase(), BigInt(A), new Uint8Array(20)]) Address.dump(input);
+  expect(hashed).not.toHaveBeenCalled();
+  Address.dump(A);
+  expect(hashed).toHaveBeenCalledTimes(1);
+});
+
+test('a runtime without WebAssembly gets the same checksum', async () => {
+  const script = `import { Address } from './dist/types/index.js'; console.log(typeof WebAssembly, Address.cast('${A.toLowerCase()}'))`;
+  const { stdout } = await run(process.execPath, ['--jitless', '--input-type=module', '-e', script]);
+  expect(stdout).toBe(`undefined ${A}\n`);
+});
