@@ -6,10 +6,10 @@ import { render } from './carry-constraints.js';
 import { asText } from './cast-sql.js';
 import { columnLabel } from './report.js';
 import { select, selectDefinitions, withSettings } from './session.js';
-import { quoteName, requote } from './sql-text.js';
+import { quoteName, quoteText, requote } from './sql-text.js';
 import type { Change, Step } from './steps.js';
 import { columnIds, type StoredColumn, tableSql } from './stored-column.js';
-import type { Target } from './target.js';
+import { familyOf, type Target } from './target.js';
 
 /** In a parsed expression, any node but a literal, an array of them or a cast. */
 const COMPUTED =
@@ -27,7 +27,9 @@ const depthOf = (value: unknown): number => (Array.isArray(value) ? 1 + depthOf(
 function convertedLiteral(type: Target, stored: unknown): string {
   const dimensions = depthOf(stored);
   const value = dimensions ? mapElements(stored, dimensions, type.cast) : stored === null ? null : type.cast(stored);
-  return requote(render(toLiteral({ type, dimensions }, value)));
+  const literal = requote(render(toLiteral({ type, dimensions }, value)));
+  // Quoted, as a column of ours declares it, or the next `drizzle-kit push` would set it again.
+  return familyOf(type) === 'numeric' && /^-?\d+$/.test(literal) ? quoteText(literal) : literal;
 }
 
 async function carryDefault(tx: Database, column: StoredColumn, found: Default, type: Target): Promise<Step> {

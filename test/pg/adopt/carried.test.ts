@@ -155,6 +155,22 @@ onEachPostgres((given) =>
       expect(await database.values('select v::text from t order by id')).toEqual([String(value), '7']);
     });
 
+    test('keeps the sequence of a serial and of an identity column', async () => {
+      const database = await given(`
+        create table t (v serial primary key, w int generated always as identity); insert into t default values`);
+      await convert(database, 't', 'v', { as: 'uint256' });
+      await convert(database, 't', 'w', { as: 'uint32' });
+      expect(await database.rows('insert into t default values returning *')).toEqual([{ v: '2', w: '2' }]);
+    });
+
+    test('keeps a rebuilt index in its tablespace', async () => {
+      const database = await given('create table t (v text); set allow_in_place_tablespaces = on');
+      await database.rows(`create tablespace ${database.name} location ''`);
+      await database.rows(`create index on t (lower(v)) tablespace ${database.name}`);
+      await convert(database, 't', 'v', ADDRESS);
+      expect(await database.values(`select tablespace from pg_indexes where tablename = 't'`)).toEqual([database.name]);
+    });
+
     test('converts bools', async () => {
       const database = await given(`create table t (v text default 'false'); insert into t values ('true')`);
       await convert(database, 't', 'v', { as: 'bool' });

@@ -85,16 +85,14 @@ describe.each(DRIZZLES)('drizzle-kit for Drizzle $version', { timeout: 400_000 }
     expect(await definitions(production)).toEqual(await createdFromNewSchema());
   });
 
-  test('after convert, push has no column to change', async () => {
+  test('after convert, push finds no change', async () => {
     const database = await testDatabase();
     await follow(database, 'npx drizzle-kit push');
     await database.pool.query(ROWS);
     await follow(database, CONVERT);
     setSchema(NEW_SCHEMA);
     const before = await stateOf(database);
-    const pushed = await follow(database, 'npx drizzle-kit push --verbose');
-    expect(pushed).toMatch(/No changes detected|Changes applied/);
-    expect(pushed).not.toMatch(/SET DATA TYPE|CONSTRAINT/i);
+    expect(await follow(database, 'npx drizzle-kit push --verbose')).toMatch(/No changes detected/);
     expect(await stateOf(database)).toEqual(before);
     expect(await database.rows('select * from payments order by id')).toEqual(CONVERTED);
   });
