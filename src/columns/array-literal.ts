@@ -42,19 +42,34 @@ export function formatArray(array: Nested<string>[], quoteAll: boolean = false):
   return format(array);
 }
 
+/** Where quoted text with backslash escapes ends. A regular expression would overflow its stack on a large value. */
+export function closingQuote(text: string, start: number): number {
+  for (let at = text.indexOf('"', start); at >= 0; at = text.indexOf('"', at + 1)) {
+    let backslashes = 0;
+    while (text[at - 1 - backslashes] === '\\') backslashes++;
+    if (backslashes % 2 === 0) return at;
+  }
+  return text.length;
+}
+
 export function parseArray(text: string): Nested<string>[] {
   const root: Nested<string>[] = [];
   const open = [root];
   // An array whose lower bound is not 1 starts with its bounds, as in `[0:1]={…}`.
   const body = text.replace(/^(?:\[-?\d+:-?\d+\])+=/, '');
-  for (const [token, quoted] of body.matchAll(/[{}]|"([^"\\]*(?:\\.[^"\\]*)*)"|[^{},]+/gs)) {
+  const tokens = /[{}"]|[^{}",]+/g;
+  for (let token = tokens.exec(body)?.[0]; token !== undefined; token = tokens.exec(body)?.[0]) {
     const current = open.at(-1) ?? root;
     if (token === '{') {
       const inner: Nested<string>[] = [];
       current.push(inner);
       open.push(inner);
     } else if (token === '}') open.pop();
-    else current.push(quoted?.replace(/\\(.)/gs, '$1') ?? (token === 'NULL' ? null : token));
+    else if (token === '"') {
+      const end = closingQuote(body, tokens.lastIndex);
+      current.push(body.slice(tokens.lastIndex, end).replace(/\\(.)/gs, '$1'));
+      tokens.lastIndex = end + 1;
+    } else current.push(token === 'NULL' ? null : token);
   }
   if (root.length === 1 && open.length === 1 && Array.isArray(root[0])) return root[0];
   throw new EvmError('invalid_type', `expected an array, got ${describe(text)} from the database`);

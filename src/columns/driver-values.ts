@@ -44,7 +44,7 @@ export function toDriver({ type, dimensions }: ColumnSpec, value: unknown): unkn
   const stored = dump(type, value);
   if (isBytes(stored)) return new Bytea(stored);
   // postgres.js would send a bigint as int8, however large.
-  return typeof stored === 'boolean' ? stored : String(stored);
+  return typeof stored === 'bigint' ? String(stored) : stored;
 }
 
 /** Holds a user's type to what every driver sends alike. A `0x…` string for a bytea would be stored as its characters. */
@@ -103,8 +103,11 @@ function loadElement(type: Type, stored: unknown): unknown {
   const exact = withExactDigits(stored);
   // Not left to `load`, since that of a user's type may well be `BigInt(stored)`.
   if (typeof exact === 'string' || !(Math.abs(stored) > Number.MAX_SAFE_INTEGER)) return type.load(exact);
-  const got = `${describe(stored)}, which the driver read from JSON and may have rounded`;
-  throw new EvmError('precision_lost', `expected an exact ${type.name}, got ${got}; ${REMEDY}`);
+  const got = `${describe(stored)}, which the driver may have rounded`;
+  throw new EvmError(
+    'precision_lost',
+    `expected an exact ${type.name}, got ${got}. If it was read through \`with:\`, ${REMEDY}`,
+  );
 }
 
 /** postgres.js 3 does not know NULL in an array, and hands the word to the element's parser. */

@@ -1,5 +1,5 @@
 // Everything that touches Drizzle's internals, and so everything that differs between 0.x and 1.0.
-import { type Column, entityKind, getTableName, is, SQL, sql } from 'drizzle-orm';
+import { type Column, entityKind, getTableName, is, SQL, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { locate } from '../types/errors.js';
 import { formatArray, parseArray } from './array-literal.js';
@@ -13,6 +13,7 @@ import {
   toDriver,
   toLiteral,
 } from './driver-values.js';
+import { JsonText } from './json-text.js';
 
 const SPEC = Symbol.for('drizzle-evm.column');
 const IN_CONSTRAINT = Symbol.for('drizzle-evm.constraint');
@@ -60,7 +61,7 @@ export function isConstraintColumn(column: Column): boolean {
 }
 
 /** `table.column`, as error messages name it. */
-export function labelOf(column: Pick<Column, 'name' | 'table'>): string {
+export function labelOf(column: { readonly name: string; readonly table: Table }): string {
   return `${getTableName(column.table)}.${column.name}`;
 }
 
@@ -74,29 +75,37 @@ function labelled<To>(column: ColumnInternals, convert: (value: unknown) => To):
   };
 }
 
+const isV1 = (column: ColumnInternals): boolean => column.dimensions !== undefined;
+
 /** A default, spelled as this version's `drizzle-kit push` reads it back, or else every push would set it again. */
 function defaultOf(column: ColumnInternals, spec: ColumnSpec, value: unknown): unknown {
   // Postgres keeps no default of NULL.
   if (value === null) return undefined;
   const type = baseType(spec.type);
   const stored = toDriver(spec, value);
-  const v1 = column.dimensions !== undefined;
+  const v1 = isV1(column);
   if (spec.dimensions) {
-    const quotesElements = !v1 && (type === 'numeric' || type === 'text');
-    return quotesElements ? quoted(formatArray(parseArray(stored as string), true)) : toLiteral(spec, value);
+    const literal = stored as string;
+    if (v1) return quoted(type === 'boolean' ? literal.replace(/true|false/g, (word) => word.charAt(0)) : literal);
+    return quoted(type === 'numeric' || type === 'text' ? formatArray(parseArray(literal), true) : literal);
   }
   if (type === 'numeric') return quoted(storedText(stored));
   if (v1) return toLiteral(spec, value);
   if (typeof stored === 'boolean') return stored;
   // Postgres prints an integer bare only where it reads as a non-negative int4.
-  const bare = isInteger(spec.type) && /^\d+$/.test(stored as string) && Number(stored) < 2 ** 31;
+  const bare = isInteger(spec.type) && /^\d+$/.test(String(stored)) && Number(stored) < 2 ** 31;
   return bare ? Number(stored) : quoted(storedText(stored));
 }
 
 /** Takes over a column's conversions, whole arrays included. */
 function adoptColumn(column: ColumnInternals, spec: ColumnSpec): ColumnInternals {
   column[SPEC] = spec;
-  column.mapToDriverValue = labelled(column, (value) => toDriver(spec, value));
+  // 0.x stops postgres.js from encoding JSON parameters, and 1.0 does not.
+  const wrapsJson = isV1(column) && !spec.dimensions && /^jsonb?$/i.test(spec.type.sqlType);
+  column.mapToDriverValue = labelled(column, (value) => {
+    const parameter = toDriver(spec, value);
+    return wrapsJson && typeof parameter === 'string' ? new JsonText(parameter) : parameter;
+  });
   column.mapFromDriverValue = labelled(column, (stored) => fromDriver(spec, stored));
   // drizzle-kit writes these without the column's encoder, and crashes on a bigint.
   const isValue = (value: unknown): boolean => value !== undefined && typeof value !== 'function' && !is(value, SQL);

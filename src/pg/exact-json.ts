@@ -1,7 +1,20 @@
+import { closingQuote } from '../columns/array-literal.js';
 import { attachDigits } from '../columns/exact-digits.js';
 
-/** A string, to be skipped, or a whole number token with at least 16 digits. */
-const STRING_OR_LONG_INTEGER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+/** The same JSON, with every integer of 16 digits or more as a string. */
+function quoteLongIntegers(json: string): string {
+  const tokens = /"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+  let quoted = '';
+  let copied = 0;
+  for (let token = tokens.exec(json); token; token = tokens.exec(json)) {
+    if (token[0] === '"') tokens.lastIndex = closingQuote(json, tokens.lastIndex) + 1;
+    else {
+      quoted += `${json.slice(copied, token.index)}"${token[0]}"`;
+      copied = tokens.lastIndex;
+    }
+  }
+  return quoted + json.slice(copied);
+}
 
 /** Related rows are arrays in arrays. Whatever is inside an object is the user's own JSON. */
 function attachAll(parsed: unknown, quoted: unknown): void {
@@ -18,8 +31,7 @@ export function keepingDigits(parse: (text: string) => unknown): (text: string) 
   return (text) => {
     const parsed = parse(text);
     if (Array.isArray(parsed) && /[[,]\s*-?\d{16}/.test(text)) {
-      const quoted = text.replace(STRING_OR_LONG_INTEGER, (token) => (token.startsWith('"') ? token : `"${token}"`));
-      attachAll(parsed, JSON.parse(quoted));
+      attachAll(parsed, JSON.parse(quoteLongIntegers(text)));
     }
     return parsed;
   };

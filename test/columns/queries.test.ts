@@ -1,10 +1,26 @@
 import { asc, desc, eq, inArray, isNull, sql } from 'drizzle-orm';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
-import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { address, Bool, bytes, column, evmChecks, hash, int, int256, uint, uint256 } from '../../src/columns/index.js';
+import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js';
+import fc from 'fast-check';
+import postgres from 'postgres';
+import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
+import {
+  address,
+  anyOf,
+  Bool,
+  bytes,
+  column,
+  evmChecks,
+  hash,
+  int,
+  int256,
+  startsWith,
+  uint,
+  uint256,
+} from '../../src/columns/index.js';
 import { createTables } from '../support/create-tables.js';
 import { suiteDatabase } from '../support/database.js';
-import { A, B, H, MISTYPED, rejectionOf, V } from '../support/values.js';
+import { A, B, H, MISTYPED, rejectionOf, seeded, V } from '../support/values.js';
 
 const accounts = pgTable('accounts', { id: address().primaryKey(), nonce: uint({ bits: 64 }).default(0n) }, (t) =>
   evmChecks(t),
@@ -168,4 +184,30 @@ describe('evmChecks holds plain SQL to the types', () => {
       expect(await t.db.$count(payments)).toBe(1);
     },
   );
+});
+
+test('startsWith agrees with the prefix of the hex text, for values of any length', async () => {
+  // Few digits, so that prefixes meet their neighbours: a carry over f, and values shorter than the prefix.
+  const digits = (maxLength) => fc.string({ unit: fc.constantFrom(...'019aef'), maxLength });
+  const inputs = fc.sample(digits(6), seeded(600)).map((hex) => `0x${hex.slice(hex.length % 2)}`);
+  await t.db.insert(payments).values(inputs.map((input, id) => ({ id, input })));
+  const property = fc.asyncProperty(digits(5), async (prefix) => {
+    const expected = inputs.filter((input) => input.startsWith(`0x${prefix}`));
+    const found = await t.db.select().from(payments).where(startsWith(payments.input, prefix)).orderBy(payments.id);
+    expect(found.map(({ input }) => input)).toEqual(expected);
+  });
+  await fc.assert(property, seeded());
+});
+
+test('postgres.js 4 with infer: true fails on an array of bytes, and stores nothing', async () => {
+  const client = postgres(t.url, { infer: true });
+  onTestFinished(() => client.end());
+  const db = onPostgresJs(client);
+  for (const query of [
+    db.insert(payments).values({ id: 1, signers: [A] }),
+    db.$count(payments, anyOf(payments.payer, [A])),
+  ]) {
+    expect((await rejectionOf(query)).cause.message).toMatch('malformed array literal');
+  }
+  expect(await t.db.$count(payments)).toBe(0);
 });

@@ -82,4 +82,37 @@ export function bulk(cell) {
     await migrate(cell.db);
     expect(await cell.db.select().from(blocks)).toMatchObject([block]);
   });
+
+  test('C13: convertColumn turns hex text into the bytes that our column reads', async () => {
+    const legacy = cell.core.pgTable('legacy', { owner: evm.address(), amount: evm.uint256() });
+    await cell.rows(`create table legacy as select '${A}'::text as owner, '${V}'::text as amount`);
+    await cell.evmPg.convertColumn(cell.db, 'legacy', 'owner', { as: 'address' });
+    await cell.evmPg.convertColumn(cell.db, 'legacy', 'amount', { as: 'uint256' });
+    const found = await cell.db.select().from(legacy).where(cell.orm.eq(legacy.owner, A.toLowerCase()));
+    expect(found).toEqual([{ owner: A, amount: V }]);
+    expect(await cell.evmPg.auditColumn(cell.db, 'legacy', 'owner', { as: 'address' })).toMatchObject({ ok: true });
+  });
+
+  test('an event table keeps its arguments, tuples and arrays included, by insert and by copyInto', async () => {
+    const { eventTable } = await cell.project.import('drizzle-evm/indexer');
+    const fills = eventTable(
+      'fills',
+      'event Fill(address indexed maker, uint256[] amounts, (address to, int256 n) leg)',
+    );
+    for (const statement of await cell.ddl({ fills })) await cell.rows(statement);
+    const position = { chainId: 1n, blockNumber: 1n, transactionIndex: 0n, occurrence: 0n, address: B };
+    const block = { blockHash: H, blockTimestamp: new Date(0), transactionHash: H };
+    const rows = [0n, 1n].map((logIndex) => ({
+      ...position,
+      ...block,
+      logIndex,
+      maker: A,
+      amounts: [V],
+      leg: { to: B, n: -V },
+    }));
+    await cell.db.insert(fills).values(rows[0]);
+    await copyInto(cell.db, fills, [rows[1]]);
+    expect(await cell.db.select().from(fills).orderBy(fills.logIndex)).toEqual(rows);
+    expect(await cell.rows("select distinct leg ->> 'n' as n from fills")).toEqual([{ n: String(-V) }]);
+  });
 }

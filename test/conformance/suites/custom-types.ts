@@ -40,4 +40,17 @@ export function customTypes(cell) {
     expect(await db.select().from(table).where(cell.orm.eq(table.key, KEY))).toEqual([OWN_ROW]);
     expect((await related()).itself).toEqual(OWN_ROW);
   });
+
+  test("a user's type that dumps JSON text stores a document, and never a rounded number", async () => {
+    const { core, evm, orm, db } = cell;
+    const type = { name: 'document', sqlType: 'jsonb', dump: (text) => text, load: JSON.stringify };
+    const documents = core.pgTable('documents', { body: evm.column(type) });
+    await cell.rows('drop table if exists documents');
+    await cell.rows('create table documents (body jsonb)');
+    await db.insert(documents).values({ body: '{"n":1}' });
+    await cell.prepare(db.insert(documents).values({ body: orm.sql.placeholder('body') })).execute({ body: '{"n":2}' });
+    const big = await evm.attempt(() => db.insert(documents).values({ body: `{"n":${V}}` }));
+    const stored = await cell.rows("select body ->> 'n' as n from documents order by body");
+    expect(stored.map(({ n }) => n)).toEqual(['1', '2', ...(big.ok ? [String(V)] : [])]);
+  });
 }

@@ -23,9 +23,10 @@ export function queryFunctions(cell) {
     expect(await cell.rows(sql`select id from ${payments} where ${where}`)).toEqual([{ id: 1 }]);
   });
 
-  test('C5: the bare forms, which the docs warn of, never find it', async () => {
+  test('C5, C8: the bare forms and like, which the docs warn of, never find it', async () => {
     const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
-    for (const run of [() => placed.execute({ a: A }), () => select(sql`${payments.payer} = ${A}`)]) {
+    const raw = () => select(sql`${payments.payer} = ${A}`);
+    for (const run of [() => placed.execute({ a: A }), raw, () => select(like(payments.payer, '0x5a%'))]) {
       // PGlite refuses a string for a bytea; the others send its characters.
       if (cell.server.major) expect(await run()).toEqual([]);
       else expect((await rejectionOf(run())).cause.message).toMatch(/bytea/);
@@ -64,7 +65,7 @@ export function queryFunctions(cell) {
     expect(await ids(query.execute({ list: new Set([5n, V, V - 1n]) }))).toEqual([1, 2]);
   });
 
-  test('C8: startsWith finds what like cannot', async () => {
+  test('C8: startsWith finds a prefix of any length and case', async () => {
     expect(await ids(select(startsWith(payments.payer, '0x5a')))).toEqual([1, 2]);
     expect(await ids(select(startsWith(payments.payer, '5AAEB')))).toEqual([1, 2]);
     expect(await ids(select(startsWith(payments.payer, A)))).toEqual([1, 2]);

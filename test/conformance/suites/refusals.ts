@@ -79,6 +79,8 @@ export function refusals(cell) {
     const ours = (pattern) => (cell.driver === BUILT_IN ? /^Failed query/ : pattern);
     expect((await misread(text(A), evm.address())).message).toMatch(ours(/drizzle-evm (convert|audit)/));
     expect((await misread(text(''), evm.int({ bits: 64 }))).message).toMatch(ours(/is empty/));
+    // As from a driver that was told to parse int8 or numeric as a float.
+    expect((await misread(sql`${2 ** 60}::float8`, evm.int({ bits: 64 }))).message).toMatch(/may have (been )?rounded/);
     expect((await misread(text('0xabcd'), evm.bytes())).message).toMatch('drizzle-evm convert');
     expect((await misread(text('abcd'), evm.bytes())).message).toMatch('drizzle-evm convert');
     expect((await misread(sql`convert_to(${A}, 'utf8')`, evm.address())).message).toMatch('hex text was stored');

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { A, B, H, V } from '../../support/values.js';
+import { A, B, H, rejectionOf, V } from '../../support/values.js';
 import { ROWS, WITH_NULLS } from '../rows.js';
 
 export const byId = { orderBy: (table, { asc }) => asc(table.id) };
@@ -93,7 +93,20 @@ export function relations(cell) {
     }
   });
 
+  test('bytes that spell hex text are right in related rows, or refused where they cannot be told from text', async () => {
+    await cell.db.insert(cell.scalars).values({ id: 1, paymentId: 1, callData: '0x6162' });
+    const read = threeLevels(cell.db);
+    if (cell.server.escaped && !v1) expect((await rejectionOf(read)).code).toBe('invalid_type');
+    else expect((await read).payments[0].scalars[0].callData).toBe('0x6162');
+  });
+
   if (!v1) return;
+
+  test('C5: a bare placeholder in an object filter never finds the row, as the docs warn', async () => {
+    const query = cell.prepare(cell.db.query.payments.findMany({ where: { payer: sql.placeholder('a') } }));
+    if (cell.server.major) expect(await query.execute({ a: A })).toEqual([]);
+    else await expect(query.execute({ a: A })).rejects.toThrow('Failed query');
+  });
 
   test('object filters convert their values', async () => {
     await fill(cell.db, ROWS);
