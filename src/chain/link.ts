@@ -26,6 +26,8 @@ export interface Link {
   readonly label: string;
   readonly secrets: readonly string[];
   send(call: Call): Promise<unknown>;
+  /** Only over HTTP. One request with a call of the method for each of `params`; gives the results that came. */
+  sendBatch?(call: Call): Promise<unknown[]>;
   close(): Promise<void>;
 }
 
@@ -58,6 +60,12 @@ function request(client: ViemClient, { method, params, signal }: Call): Promise<
 
 function httpLink(url: URL, timeout: number): Link {
   const direct = viemUtils.getHttpRpcClient(url.href, { timeout });
+  const optionsOf = (call: Call) => ({
+    fetchOptions: call.signal ? { signal: call.signal } : undefined,
+    onResponse(response: Response): void {
+      call.response = response;
+    },
+  });
   return {
     client: viem.createPublicClient({ transport: viem.http(url.href, { timeout }) }),
     label: url.origin,
@@ -65,13 +73,17 @@ function httpLink(url: URL, timeout: number): Link {
     async send(call: Call): Promise<unknown> {
       const { error, result } = await direct.request({
         body: { method: call.method, params: call.params },
-        fetchOptions: call.signal ? { signal: call.signal } : undefined,
-        onResponse(response: Response): void {
-          call.response = response;
-        },
+        ...optionsOf(call),
       });
       if (error) throw { name: 'RpcRequestError', cause: error };
       return result;
+    },
+    async sendBatch(call: Call): Promise<unknown[]> {
+      const body = call.params.map((params, id) => ({ method: call.method, params, id }));
+      const replies = await direct.request({ body, ...optionsOf(call) });
+      const results = replies.flatMap(({ result }) => result ?? []);
+      if (results.length === 0 && replies[0]?.error) throw { name: 'RpcRequestError', cause: replies[0].error };
+      return results;
     },
     close: async (): Promise<void> => {},
   };

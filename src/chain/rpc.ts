@@ -59,25 +59,39 @@ export function requireOpen(chain: Connection, subject: string): void {
   if (closedSignal(chain).aborted) throw new EvmError('invalid_argument', `${subject}: the chain was closed`);
 }
 
-/**
- * One JSON-RPC call with its result as the node sent it: no retries, no cache. Fails with an `RpcError`, or with the
- * signal's reason once that is aborted.
- */
-export async function rpc(
-  chain: Connection,
-  method: string,
-  params: unknown[],
-  options?: { readonly signal?: AbortSignal | undefined },
-): Promise<unknown> {
+interface CallOptions {
+  readonly signal?: AbortSignal | undefined;
+}
+
+async function perform<Result>(chain: Connection, call: Call, send: (link: Link) => Promise<Result>): Promise<Result> {
   const { link } = stateOf(chain);
-  const signal = options?.signal;
+  const { method, signal } = call;
   signal?.throwIfAborted();
   requireOpen(chain, method);
-  const call: Call = { method, params, signal };
   try {
-    return await link.send(call);
+    return await send(link);
   } catch (error) {
     signal?.throwIfAborted();
     throw toRpcError(error, { method, label: link.label, secrets: link.secrets, response: call.response });
   }
+}
+
+/**
+ * One JSON-RPC call with its result as the node sent it: no retries, no cache. Fails with an `RpcError`, or with the
+ * signal's reason once that is aborted.
+ */
+export function rpc(chain: Connection, method: string, params: unknown[], options?: CallOptions): Promise<unknown> {
+  const call: Call = { method, params, signal: options?.signal };
+  return perform(chain, call, (link) => link.send(call));
+}
+
+/** Several calls of one method in one request. Gives the results that came, in any order: none where the link cannot. */
+export function rpcBatch(
+  chain: Connection,
+  method: string,
+  calls: unknown[][],
+  options?: CallOptions,
+): Promise<unknown[]> {
+  const call: Call = { method, params: calls, signal: options?.signal };
+  return perform(chain, call, async (link) => link.sendBatch?.(call) ?? []);
 }

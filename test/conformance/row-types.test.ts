@@ -64,7 +64,6 @@ describe.each(DRIZZLES)('against Drizzle $version', (drizzleVersion) => {
     expect(drizzleFiles).toEqual([join(project.modules, 'drizzle-orm/column.d.ts').replaceAll('\\', '/')]);
     // Other packages' declarations, Drizzle's among them, have errors of their own.
     const errors = lines.filter((line) => /error TS\d+/.test(line) && !line.startsWith('../'));
-    // 1.0 puts $inferInsert on a declared table, not on PgTable. It resolves at each call, as typed-usage.ts proves.
-    expect(errors.filter((line) => !/copy-into\.d\.ts.*TS2536.*\$inferInsert/.test(line))).toEqual([]);
+    expect(errors).toEqual([]);
   }, 300_000);
 });

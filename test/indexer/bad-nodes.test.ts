@@ -251,3 +251,15 @@ test('a reply with a malformed log, or of other blocks, is asked for again', asy
   await t.sync();
   expect([faults, await t.values()]).toEqual([[], [1, 2, 3]]);
 });
+
+test.each([
+  ['refuses batches', () => rpcError(-32600, 'batch requests are not supported', { status: 400 })],
+  ['refuses batches as forbidden', () => httpError(403, 'upgrade your plan')],
+  ['answers only part of a batch', ({ params }) => (Number(params[0]) % 2 ? rpcError(-32005, 'limit exceeded') : null)],
+])('a node that %s is asked for headers one by one', async (_node, fault) => {
+  const t = await chainWithTransfers(true);
+  t.proxy.handle = (call) => (call.batched ? fault(call) : undefined);
+  await t.sync({ retries: 0 });
+  expect(t.proxy.calls.some(({ batched }) => batched)).toBe(true);
+  expect(await t.stored()).toEqual(await t.chain.transfers());
+});

@@ -31,22 +31,29 @@ export async function startProxy(upstream) {
     }
   }
 
+  async function replyTo({ id, method, params }, batched) {
+    const call = { method, params, batched, at: Date.now() };
+    proxy.calls.push(call);
+    const result = await answer(call);
+    const reply = result instanceof Reply ? result : { status: 200, result };
+    return { ...reply, json: { jsonrpc: '2.0', id, result: reply.result, error: reply.error } };
+  }
+
   const server = createServer(async (request, response) => {
     const body = await json(request).catch(() => undefined);
     if (!body) return;
-    const call = { method: body.method, params: body.params, at: Date.now() };
-    proxy.calls.push(call);
+    const batched = Array.isArray(body);
     proxy.mostInFlight = Math.max(proxy.mostInFlight, ++proxy.inFlight);
-    const result = await answer(call);
+    const replies = await Promise.all([body].flat().map((call) => replyTo(call, batched)));
     proxy.inFlight--;
-    const reply = result instanceof Reply ? result : { status: 200, result };
+    // A fault below JSON-RPC takes the whole batch with it.
+    const whole = batched ? replies.find(({ status }) => status !== 200) : replies[0];
+    const reply = whole ?? { status: 200, json: replies.map((each) => each.json).reverse() };
     if (reply.drop) response.destroy();
     if (reply.drop || reply.hang) return;
     const type = reply.body === undefined ? 'application/json' : 'text/plain';
     response.writeHead(reply.status, { 'content-type': type, ...reply.headers });
-    response.end(
-      reply.body ?? JSON.stringify({ jsonrpc: '2.0', id: body.id, result: reply.result, error: reply.error }),
-    );
+    response.end(reply.body ?? JSON.stringify(reply.json));
   }).listen(0, '127.0.0.1');
   await once(server, 'listening');
   proxy.url = `http://127.0.0.1:${server.address().port}`;

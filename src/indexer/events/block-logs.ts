@@ -3,6 +3,9 @@ import type { NodeClient } from '../node/node-client.js';
 import { belongsTo, type Header, type Log, readLog } from '../node/replies.js';
 import type { LogFilter } from './log-filter.js';
 
+/** Headers to a request. An HTTP request costs more than the header in it; some nodes take no more than ten calls. */
+const BATCH = 10;
+
 /** The blocks of one fetch, each asked for once however many filters need it. */
 export class Blocks {
   readonly #node: NodeClient;
@@ -19,8 +22,25 @@ export class Blocks {
     return header;
   }
 
-  async headers(): Promise<Map<number, Header>> {
-    return new Map((await Promise.all(this.#headers.values())).map((header) => [header.number, header]));
+  async headersOf(numbers: readonly number[]): Promise<Map<number, Header>> {
+    const missing = numbers.filter((number) => !this.#headers.has(number));
+    for (let at = 0; at < missing.length; at += BATCH) {
+      const wanted = missing.slice(at, at + BATCH);
+      const batch = this.#node.someHeaders(wanted);
+      for (const number of wanted) {
+        this.#headers.set(
+          number,
+          batch.then((some) => some.find((header) => header.number === number) ?? this.#node.header(number)),
+        );
+      }
+    }
+    const headers = await Promise.all(numbers.map((number) => this.header(number)));
+    return new Map(headers.map((header) => [header.number, header]));
+  }
+
+  /** Every header that was asked for. */
+  headers(): Promise<Map<number, Header>> {
+    return this.headersOf([...this.#headers.keys()]);
   }
 
   /** A block's logs, proved: by a reply for its hash that has some, by its bloom, or else by its receipts. */
@@ -42,6 +62,7 @@ export class Blocks {
 
   /** The logs of blocks that a range reply was silent about. */
   async logsBehindSilence(numbers: readonly number[], filter: LogFilter): Promise<Log[]> {
+    await this.headersOf(numbers);
     const check = async (number: number): Promise<Log[]> =>
       filter.absentFrom(await this.header(number)) ? [] : this.logs(number, filter);
     return (await Promise.all(numbers.map(check))).flat();

@@ -1,6 +1,6 @@
 import type { AbiEvent, AbiParameter } from 'viem';
 import { decodeParameters, wordValue } from '../../abi/decode.js';
-import { headSize, isWord, type Shape, shapeOf } from '../../abi/shape.js';
+import { headSize, isWord, type Shape, shapeOf, type WordShape } from '../../abi/shape.js';
 import { Bytes } from '../../types/bytes.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
@@ -33,6 +33,12 @@ function stringsAsBytes(param: AbiParameter): AbiParameter {
     : { ...param, type };
 }
 
+/** A word's value. An address stays in lower case, which its column takes without a checksum to make and to check. */
+function readWord(shape: WordShape, hex: Hex, at: number): unknown {
+  const clean = shape.kind === 'address' && hex.startsWith('000000000000000000000000', at);
+  return clean ? hex.slice(at + 24, at + 64) : wordValue(shape, hex.slice(at, at + 64));
+}
+
 const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** Sets each argument in `row`. Throws an `EvmError` with the reason if the log does not fit the event. */
@@ -47,9 +53,7 @@ export function eventDecoder(args: readonly Argument[]): EventDecoder {
   const allWords = shapes.every(isWord);
 
   const readData = (data: Hex): unknown[] =>
-    allWords
-      ? shapes.map((shape, i) => wordValue(shape, data.slice(2 + 64 * i, 66 + 64 * i)))
-      : decodeParameters(params, data);
+    allWords ? shapes.map((shape, i) => readWord(shape, data, 2 + 64 * i)) : decodeParameters(params, data);
 
   /** Postgres text holds neither NUL nor invalid UTF-8. Each becomes U+FFFD, and the row keeps the log's data. */
   function readText(bytes: Hex, log: Log, row: Record<string, unknown>): string {
@@ -69,7 +73,7 @@ export function eventDecoder(args: readonly Argument[]): EventDecoder {
     }
     inTopics.forEach(({ key, shape }, i) => {
       const topic = topics[i + 1] as Hex;
-      row[key] = isWord(shape) ? wordValue(shape, topic.slice(2)) : topic;
+      row[key] = isWord(shape) ? readWord(shape, topic, 2) : topic;
     });
     const values = readData(data);
     inData.forEach(({ key, shape, hasText }, i) => {

@@ -59,7 +59,7 @@ async function ask({ node, filter, to }: Query, from: number): Promise<Log[]> {
 /** The logs that are not of the block that the node has at their height. */
 async function straysIn(logs: readonly Log[], blocks: Blocks): Promise<Log[]> {
   const numbers = [...new Set(logs.map(({ blockNumber }) => blockNumber))];
-  const headers = new Map((await Promise.all(numbers.map((n) => blocks.header(n)))).map((h) => [h.number, h]));
+  const headers = await blocks.headersOf(numbers);
   return logs.filter((log) => !belongsTo(log, headers.get(log.blockNumber) as Header));
 }
 

@@ -1,6 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Connection, RpcError, rpc } from '../../chain/rpc.js';
+import { type Connection, RpcError, rpc, rpcBatch } from '../../chain/rpc.js';
 import { Hash } from '../../types/bytes.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
@@ -25,10 +25,20 @@ export interface NodeState {
   /** A rate limit holds back every call, not only the one that met it. */
   pausedUntil: number;
   hasBlockReceipts: boolean;
+  /** Batches in a row that brought nothing. */
+  failedBatches: number;
 }
 
 export function nodeState(chain: Connection, concurrency: number, onWait: NodeState['onWait']): NodeState {
-  return { chain, onWait, waiting: [], freeSlots: concurrency, pausedUntil: 0, hasBlockReceipts: true };
+  return {
+    chain,
+    onWait,
+    waiting: [],
+    freeSlots: concurrency,
+    pausedUntil: 0,
+    hasBlockReceipts: true,
+    failedBatches: 0,
+  };
 }
 
 /** Calls to a node, a bounded number at a time, until `close`. */
@@ -53,7 +63,7 @@ export class NodeClient {
     return sleep(milliseconds, undefined, { signal: this.#closing.signal });
   }
 
-  async #send(method: string, params: unknown[]): Promise<unknown> {
+  async #inTurn<Result>(send: (call: AbortController) => Promise<Result>): Promise<Result> {
     const state = this.#state;
     if (state.freeSlots > 0) state.freeSlots--;
     else await new Promise<void>((resolve) => state.waiting.push(resolve));
@@ -62,7 +72,7 @@ export class NodeClient {
       while (Date.now() < state.pausedUntil) await this.pause(state.pausedUntil - Date.now());
       this.#closing.signal.throwIfAborted();
       this.#running.add(call);
-      return await rpc(state.chain, method, params, call);
+      return await send(call);
     } finally {
       this.#running.delete(call);
       const next = state.waiting.shift();
@@ -75,7 +85,7 @@ export class NodeClient {
   async call(method: string, params: unknown[]): Promise<unknown> {
     for (let tries = 1; ; tries++) {
       try {
-        const result = await this.#send(method, params);
+        const result = await this.#inTurn((call) => rpc(this.#state.chain, method, params, call));
         if (result !== null && result !== undefined) return result;
         throw new EvmError('rpc_error', `the node answered ${method} with null: it lacks the block, or is behind`);
       } catch (error) {
@@ -108,6 +118,23 @@ export class NodeClient {
 
   async header(number: number | 'latest'): Promise<Header> {
     return (await this.block(number, false))[0];
+  }
+
+  /** As many of these headers as the node gives in one request. The caller asks for the rest one by one. */
+  async someHeaders(numbers: readonly number[]): Promise<Header[]> {
+    const state = this.#state;
+    if (numbers.length < 2 || state.failedBatches >= QUICK_TRIES) return [];
+    const calls = numbers.map((number) => [toQuantity(number), false]);
+    try {
+      const blocks = await this.#inTurn((call) => rpcBatch(state.chain, 'eth_getBlockByNumber', calls, call));
+      state.failedBatches = blocks.length ? 0 : state.failedBatches + 1;
+      return blocks.map(readHeader);
+    } catch (error) {
+      if (!(error instanceof RpcError)) throw error;
+      state.failedBatches++;
+      if (faultOf(error) === 'rate_limit') await this.#beforeRetry(error, 1);
+      return [];
+    }
   }
 
   async receipts(header: Header, transactions: readonly Hex[]): Promise<Receipt[]> {

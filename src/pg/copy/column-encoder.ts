@@ -1,8 +1,7 @@
 import type { Column } from 'drizzle-orm';
 import type { ColumnSpec } from '../../columns/driver-values.js';
-import { specOf } from '../../columns/drizzle-versions.js';
+import { elementOf, specOf } from '../../columns/drizzle-versions.js';
 import { directWriters } from '../../types/byte-input.js';
-import { elementOf } from '../drizzle-internals.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
 import type { StoredColumn } from './catalog.js';
 

@@ -1,10 +1,10 @@
-import { is } from 'drizzle-orm';
+import { type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../columns/database.js';
+import { invalidateCache } from '../../columns/drizzle-versions.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { atomically } from '../drivers.js';
-import { invalidateCache } from '../drizzle-internals.js';
 import { Loader } from './loader.js';
 import { type OnConflict, planLoad } from './plan.js';
 
@@ -63,7 +63,7 @@ async function feed(loader: Loader, rows: Iterable<unknown>): Promise<void> {
 export async function copyInto<Table extends PgTable>(
   db: Database,
   table: Table,
-  rows: Iterable<Table['$inferInsert']> | AsyncIterable<Table['$inferInsert']>,
+  rows: Iterable<InferInsertModel<Table>> | AsyncIterable<InferInsertModel<Table>>,
   options: CopyOptions = {},
 ): Promise<number> {
   const { onConflict = 'error' } = options;

@@ -1,0 +1,41 @@
+// npm run bench [-- PART… --chart FILE]
+import { writeFileSync } from 'node:fs';
+import { cpus, totalmem } from 'node:os';
+import { parseArgs } from 'node:util';
+import { benchBundle } from './bundle.js';
+import { chartOf } from './chart.js';
+import { benchChecksum } from './checksum.js';
+import { benchIndexing } from './indexing/index.js';
+import { ratios } from './report.js';
+import { benchRowSizes } from './row-sizes.js';
+import { type Server, startServer } from './server.js';
+import { benchStorage } from './storage.js';
+import { benchStreaming } from './streaming.js';
+
+const PARTS: Record<string, (server: Server) => Promise<void>> = {
+  checksum: benchChecksum,
+  bundle: benchBundle,
+  storage: benchStorage,
+  streaming: benchStreaming,
+  sizes: benchRowSizes,
+  indexing: benchIndexing,
+};
+
+const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
+const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
+if (unknown) {
+  console.error(`error: there is no part "${unknown}". The parts are: ${Object.keys(PARTS).join(', ')}`);
+  process.exit(1);
+}
+
+const server = await startServer();
+try {
+  const machine = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB`;
+  console.log(`${machine}, Node ${process.version}, Postgres ${server.version}. Figures are medians.`);
+  for (const [name, run] of Object.entries(PARTS)) {
+    if (positionals.length === 0 || positionals.includes(name)) await run(server);
+  }
+  if (values.chart) writeFileSync(values.chart, chartOf(ratios));
+} finally {
+  await server.stop();
+}
