@@ -1,7 +1,7 @@
 import { blocks } from '../../schema/tables.js';
 import { type Batch, hasRows, type Job } from '../engine/job.js';
 import { type BlockRows, blockRows, readBlock, weightOf } from './block-rows.js';
-import { removeBlocks, storeBlocks } from './store-blocks.js';
+import { type Counts, removeBlocks, storeBlocks } from './store-blocks.js';
 
 /** The name under which `evm.sync_state` keeps the progress of the four chain tables. */
 const BLOCKS_TARGET = '"evm"."blocks"';
@@ -29,7 +29,11 @@ export function blockJob(fromBlock: number | undefined): Job {
         to,
         headers: all.map(({ header }) => header),
         filled: [BLOCKS_TARGET],
-        write: (tx) => storeBlocks(tx, chainId, all),
+        write(tx, onSent): Promise<Counts> {
+          // Four tables take long enough that any moment is as good.
+          onSent();
+          return storeBlocks(tx, chainId, all);
+        },
       };
     },
     remove: (tx, chainId, _target, from, to) => removeBlocks(tx, chainId, from, to),

@@ -73,7 +73,7 @@ export function commit<F extends Feed>(
     let counts: Counts = {};
     for (const batch of batches) {
       advance(states, batch);
-      counts = addCounts(counts, await batch.write(tx));
+      counts = addCounts(counts, await batch.write(tx, batch.fetchNext));
     }
     await saveStates(tx, chainId, states, dense);
     return counts;

@@ -35,7 +35,8 @@ export interface Batch {
   readonly headers: readonly Header[];
   /** The targets that get rows. */
   readonly filled: readonly string[];
-  write(tx: Database): Promise<Counts>;
+  /** Calls `onSent` once it has handed the database its rows, and has nothing to do but wait. */
+  write(tx: Database, onSent: () => void): Promise<Counts>;
 }
 
 export interface Job<F extends Feed = Feed> {

@@ -5,7 +5,13 @@ import type { Work } from './work.js';
 /** Batches fetched ahead of the one being written. With a batch's bounded size, this bounds memory. */
 const AHEAD = 3;
 
-export interface Fetched<F extends Feed> extends Batch, Work<F> {}
+export interface Fetched<F extends Feed> extends Batch, Work<F> {
+  /**
+   * Starts the fetch that takes this batch's place. Best called while the database is busy with the batch: a reply
+   * that is parsed sooner only holds up the statements before the COPY.
+   */
+  fetchNext(): void;
+}
 
 export interface Fetcher<F extends Feed> {
   readonly job: Job<F>;
@@ -43,12 +49,11 @@ export async function* prefetch<F extends Feed>(fetcher: Fetcher<F>, work: Work<
     }
   }
 
-  for (fill(); slots[0]?.batch; ) {
+  for (fill(); slots[0]?.batch; fill()) {
     const { from, to } = slots[0];
     const batch = await slots[0].batch;
     slots.shift();
     if (batch.to < to) slots.unshift({ from: batch.to + 1, to });
-    fill();
-    yield { ...batch, feeds, from };
+    yield { ...batch, feeds, from, fetchNext: fill };
   }
 }

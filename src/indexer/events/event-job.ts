@@ -61,12 +61,14 @@ function batchOf(chainId: bigint, to: number, headers: readonly Header[], tables
     to,
     headers,
     filled: tables.filter(({ rows }) => rows.length).map(({ feed }) => feed.target),
-    async write(tx): Promise<Counts> {
+    async write(tx, onSent): Promise<Counts> {
       const counts = { rows: 0, undecoded: 0 };
       for (const { feed, rows, undecoded } of tables) {
         await removeOrphans(tx, feed.table, chainId, headers);
-        counts.rows += await storeLogRows(tx, feed.table, rows);
-        counts.undecoded += await storeLogRows(tx, undecodedLogs, undecoded, eq(undecodedLogs.target, feed.target));
+        counts.rows += await storeLogRows(tx, feed.table, rows, { onSent });
+        counts.undecoded += await storeLogRows(tx, undecodedLogs, undecoded, {
+          scope: eq(undecodedLogs.target, feed.target),
+        });
       }
       return counts;
     },

@@ -56,11 +56,20 @@ export async function removeOrphans(
 }
 
 /** Stores the log rows of one chain that the table, or the part of it in `scope`, lacks. Returns how many. */
-export async function storeLogRows(tx: Database, table: PgTable, rows: readonly Row[], scope?: SQL): Promise<number> {
+export async function storeLogRows(
+  tx: Database,
+  table: PgTable,
+  rows: readonly Row[],
+  { scope, onSent }: { scope?: SQL; onSent?: () => void },
+): Promise<number> {
   if (!rows[0]) return 0;
   const columns = columnsOf(table);
   const numbers = new Set(rows.map(({ blockNumber }) => blockNumber));
   const sameBlocks = and(eq(columns.chainId, rows[0].chainId), anyOf(columns.blockNumber, numbers), scope);
   const stored = await (tx as unknown as Selecting).select().from(table).where(sameBlocks);
-  return copyInto(tx, table, stored.length ? withoutStored(columns, rows, stored) : rows);
+  function* fresh(): Generator<Row> {
+    yield* stored.length ? withoutStored(columns, rows, stored) : rows;
+    onSent?.();
+  }
+  return copyInto(tx, table, fresh());
 }
