@@ -9,6 +9,7 @@ import {
   sizedText,
 } from './byte-input.js';
 import { type Checksummer, digitsToHex, eip55, portableChecksummer, spells, writeDigits } from './checksum.js';
+import { cachedChecksum } from './checksum-cache.js';
 import { describe, shorten } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -81,6 +82,7 @@ export function addressType(options: AddressOptions = {}): AddressType {
   }
 
   function spell(bytes: Uint8Array): Hex {
+    if (!lower && checksummer === eip55) return cachedChecksum(bytes, 0);
     const sum = checksummer();
     writeDigits(sum.digits, bytes, 0);
     if (!lower) sum.run();
@@ -106,6 +108,7 @@ export function addressType(options: AddressOptions = {}): AddressType {
     const text = sizedText(SHAPE, input);
     // Single-case text carries no checksum, so there is nothing to hash.
     if ((readText(SHAPE, text, target, offset) & MIXED) !== MIXED) return;
+    if (checksummer === eip55 && cachedChecksum(target, offset) === text) return;
     const sum = checksummer();
     writeDigits(sum.digits, target, offset);
     verify(sum, text);

@@ -39,6 +39,15 @@ function wrongSize(shape: ByteShape, size: number, sample: string): EvmError {
   return refusal(shape, 'invalid_length', guess ? `${got}. Is it ${guess}?` : got);
 }
 
+function wrongLength(shape: ByteShape, text: string, digits: number): EvmError {
+  if (text === '') return refusal(shape, 'invalid_length', 'an empty string');
+  if (/[^0-9a-fA-F]/.test(text.slice(text.length - digits))) {
+    return refusal(shape, 'invalid_length', `${text.length} characters that are not all hex (${shorten(text)})`);
+  }
+  if (digits % 2) return refusal(shape, 'invalid_length', `an odd number of hex digits, ${digits} (${shorten(text)})`);
+  return wrongSize(shape, digits / 2, text);
+}
+
 /** The text without surrounding white space, once it is known to have the right number of digits. */
 export function sizedText(shape: ByteShape, input: string): string {
   if (input.length > 2 * (shape.size ?? MAX_BYTES) + SLACK) {
@@ -46,12 +55,7 @@ export function sizedText(shape: ByteShape, input: string): string {
   }
   const text = input.trim();
   const digits = text.length - prefixLength(text);
-  if (digits % 2) {
-    throw refusal(shape, 'invalid_length', `an odd number of hex digits, ${digits} (${shorten(text)})`);
-  }
-  if (!fits(shape, digits / 2)) {
-    throw text ? wrongSize(shape, digits / 2, text) : refusal(shape, 'invalid_length', 'an empty string');
-  }
+  if (digits % 2 || !fits(shape, digits / 2)) throw wrongLength(shape, text, digits);
   return text;
 }
 

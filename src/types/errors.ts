@@ -32,9 +32,7 @@ export type EvmErrorCode =
   | 'block_conflict'
   | 'reorg_too_deep'
   | 'history_pruned'
-  | 'unauthorized'
-  | 'source_changed'
-  | 'sync_conflict';
+  | 'unauthorized';
 
 /**
  * Every error that this package throws.

@@ -90,6 +90,10 @@ test('a private key in the wrong field does not reach the message, in any form',
   }
 });
 
+test('a name is not described as bytes', () => {
+  expect(thrownBy(() => Address.cast('treasury.eth')).message).toContain('12 characters that are not all hex');
+});
+
 test('control characters in the input are escaped in the message', () => {
   expect(thrownBy(() => Address.cast('\x1b[2J\n.')).message).toContain('\\u{1b}[2J\\u{a}');
 });

@@ -3,7 +3,7 @@ import { getAddress } from 'viem';
 import { afterEach, expect, test, vi } from 'vitest';
 import { digitsToHex, portableChecksummer, wasmChecksummer, writeDigits } from '../../src/types/checksum.js';
 import { run } from '../support/processes.js';
-import { A, seeded } from '../support/values.js';
+import { A, MISTYPED, seeded } from '../support/values.js';
 
 afterEach(() => {
   vi.restoreAllMocks();
@@ -52,4 +52,17 @@ test('a runtime without WebAssembly gets the same checksum', async () => {
   const script = `import { Address } from './dist/types/index.js'; console.log(typeof WebAssembly, Address.cast('${A.toLowerCase()}'))`;
   const { stdout } = await run(process.execPath, ['--jitless', '--input-type=module', '-e', script]);
   expect(stdout).toBe(`undefined ${A}\n`);
+});
+
+test('addresses that share a slot of the cache keep their own checksums', async () => {
+  const { Address } = await freshTypes();
+  // Bytes 11 and 12 choose the slot. The address of all zeros is what an empty slot's key looks like.
+  const rivals = [-1, 0, 5, 10, 13, 19].map((at) => Uint8Array.from({ length: 20 }, (_, i) => (i === at ? 0xab : 0)));
+  for (const bytes of [...rivals, ...rivals].flatMap((each) => [each, each])) {
+    const expected = getAddress(`0x${Buffer.from(bytes).toString('hex')}`);
+    expect(Address.load(bytes)).toBe(expected);
+    expect(Address.dump(expected)).toEqual(bytes);
+  }
+  Address.load(Address.dump(A));
+  expect(() => Address.dump(MISTYPED)).toThrow(/checksum/);
 });
