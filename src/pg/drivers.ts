@@ -33,6 +33,12 @@ function sessionOf(db: Database): { readonly session: Session; readonly kind: un
   return { session, kind: (session?.constructor as { [entityKind]?: unknown } | undefined)?.[entityKind] };
 }
 
+/** Whether all of this database's statements share a connection: a transaction, or a single `pg` client. */
+export function isOneConnection(db: Database): boolean {
+  const { session, kind } = sessionOf(db);
+  return 'rollback' in db || (kind === 'NodePgSession' && !('totalCount' in (session.client as PgPool)));
+}
+
 async function inSavepoint<Value>(db: Database, run: (tx: Database) => Promise<Value>): Promise<Value> {
   await db.execute(sql`savepoint drizzle_evm`);
   try {
@@ -65,7 +71,7 @@ export async function atomically<Value>(db: Database, run: (tx: Database) => Pro
   const { session, kind } = sessionOf(db);
   if (kind !== 'NodePgSession') return db.transaction(recorded).catch(theCause);
 
-  const pooled = 'totalCount' in (session.client as PgPool);
+  const pooled = !isOneConnection(db);
   const client = pooled ? await (session.client as PgPool).connect() : (session.client as PgClient);
   let lost: Error | undefined;
   const onError = (error: Error): void => {

@@ -7,6 +7,7 @@ import { EvmError } from '../../types/errors.js';
 import { atomically } from '../drivers.js';
 import { Loader } from './loader.js';
 import { type OnConflict, planLoad } from './plan.js';
+import { inTurn } from './queue.js';
 
 export interface CopyOptions {
   /**
@@ -76,18 +77,21 @@ export async function copyInto<Table extends PgTable>(
   if (typeof rows !== 'object' || !rows || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
     refuse('an array, an iterable or an async iterable of rows', rows);
   }
-  const { name, written } = await atomically(db, async (tx) => {
-    const plan = await planLoad(tx, table, onConflict);
-    const loader = new Loader(plan);
-    try {
-      await (Symbol.asyncIterator in rows ? feedAsync(loader, rows) : feed(loader, rows));
-      await loader.flush();
-    } catch (error) {
-      await loader.abort();
-      throw error;
-    }
-    return { name: plan.name, written: loader.written };
-  });
+  const { name, written } = await inTurn(db, (onReading) =>
+    atomically(db, async (tx) => {
+      const plan = await planLoad(tx, table, onConflict);
+      const loader = new Loader(plan);
+      onReading();
+      try {
+        await (Symbol.asyncIterator in rows ? feedAsync(loader, rows) : feed(loader, rows));
+        await loader.flush();
+      } catch (error) {
+        await loader.abort();
+        throw error;
+      }
+      return { name: plan.name, written: loader.written };
+    }),
+  );
   await invalidateCache(db, name);
   return written;
 }

@@ -119,6 +119,25 @@ describe.each(DRIVERS)('on %s', (driver) => {
     expect((await stored()).map(({ id }) => id)).toEqual([1, 2999]);
   });
 
+  test('loads started together in one transaction take turns, and none outlives its rollback', async () => {
+    const both = (change) => (tx) =>
+      Promise.all([copyInto(tx, payments, manyPayments(3000, change)), copyInto(tx, accounts, [{ owner: A }])]);
+    await rejectionOf(t.db.transaction(both((id) => (id === 2 ? { payer: MISTYPED } : {}))));
+    expect(await t.db.transaction(both(() => ({})))).toEqual([3000, 1]);
+    expect(await stored(accounts)).toEqual([{ id: 1, owner: A, balance: null }]);
+  });
+
+  test('a source may itself load rows in the same transaction', async () => {
+    await t.db.transaction((tx) => {
+      async function* withOwners() {
+        yield* manyPayments(2000);
+        await copyInto(tx, accounts, [{ owner: A }]);
+      }
+      return copyInto(tx, payments, withOwners());
+    });
+    expect([await t.db.$count(payments), await t.db.$count(accounts)]).toEqual([2000, 1]);
+  });
+
   test('a source may read from the transaction that it is loaded in', async () => {
     const written = await t.db.transaction((tx) => {
       async function* paging() {
