@@ -194,6 +194,7 @@ describe('I12: a rate limit is waited out, and the range kept', () => {
       rpcError(429, 'Your app has exceeded its compute units per second capacity', { headers }),
     ],
     ['-32005 about requests', rpcError(-32005, 'daily request count exceeded, request rate limited', { headers })],
+    ['-32012 about credits', rpcError(-32012, 'credits limited to 6000/sec', { headers })],
   ])('%s', async (_error, reply) => {
     const t = await chainWithTransfers(true);
     let refused: { at: number };
@@ -219,6 +220,7 @@ test.each([
     rpcError(4444, 'pruned history unavailable'),
     /no longer has this history.*start from a later block/,
   ],
+  ['history_pruned', rpcError(-32000, 'data before txNum=2662500000 is not available'), /no longer has this history/],
   ['unauthorized', httpError(401, 'invalid project id'), /refused the credentials.*HTTP 401/],
   ['unauthorized', rpcError(-32600, 'Must be authenticated!'), /refused the credentials.*Must be authenticated/],
 ])('I13: a follower stops with %s', async (code, reply, message) => {

@@ -47,7 +47,7 @@ test('fromBlock and toBlock bound a run, and later runs fill just what is missin
 
 test('with follow, toBlock is waited for; without, a block past the head is an error', async () => {
   const t = await rig();
-  expect((await rejectionOf(t.sync({ toBlock: 4n, retries: 1 }))).message).toMatch(/head is block 2, short of block 4/);
+  expect((await rejectionOf(t.sync({ toBlock: 4n }))).message).toMatch(/head is block 2, short of block 4/);
   const running = t.sync({ toBlock: 4n, follow: true });
   await t.emitEach(3, 4, 5);
   expect(await running).toMatchObject({ block: 4n });
@@ -180,10 +180,10 @@ test('fetching runs ahead of a stalled database, but only so far', async () => {
     await holding;
   };
   const running = t.sync();
-  // One batch of eight blocks is being written, and three wait.
-  await expect.poll(() => logCalls(t).length, SOON).toBe(32);
+  // One batch of eight blocks is being written, and two wait.
+  await expect.poll(() => logCalls(t).length, SOON).toBe(24);
   await new Promise((resolve) => setTimeout(resolve, 300));
-  expect(logCalls(t)).toHaveLength(32);
+  expect(logCalls(t)).toHaveLength(24);
   await blocker.query('commit');
   blocker.release();
   expect(await running).toMatchObject({ blocks: 100 });

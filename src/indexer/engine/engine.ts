@@ -32,8 +32,8 @@ export interface EngineOptions {
 /** The bounds of the stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
 const MIN_RECENT = 128;
 const MAX_RECENT = 1024;
-/** A node that has never answered is more likely mistyped than restarting. */
-const FIRST_CONTACT_RETRIES = 2;
+/** For what is more likely mistyped than passing, such as a node that has never answered. */
+const FEW_RETRIES = 2;
 
 /** Brings a job's tables up to the chain, in rounds. Each starts from what is stored, so any may fail halfway. */
 export class Engine<F extends Feed> {
@@ -104,7 +104,7 @@ export class Engine<F extends Feed> {
       if (this.#failures === 1) return 0;
     }
     const { retries } = this.#options;
-    const allowed = this.#store ? retries : Math.min(retries, FIRST_CONTACT_RETRIES);
+    const allowed = this.#store ? retries : Math.min(retries, FEW_RETRIES);
     if (!isTransient(error) || this.#failures > allowed) throw asEvmError(error);
     this.#report({ retrying: asEvmError(error) });
     return backoff(this.#failures);
@@ -170,8 +170,10 @@ export class Engine<F extends Feed> {
     if (!nextWork(states, this.#feeds, this.#last)) return 'done';
     if (!this.#options.follow) {
       const remedy = 'Set follow (--follow) to wait for it';
+      // Asked a few times, in case the node lags, before the block is taken for a mistake.
+      const mistaken = this.#options.toBlock !== undefined && this.#failures >= FEW_RETRIES;
       throw new EvmError(
-        'rpc_error',
+        mistaken ? 'invalid_argument' : 'rpc_error',
         `the node's head is block ${head.number}, short of block ${this.#last}. ${remedy}`,
       );
     }

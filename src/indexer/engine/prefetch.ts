@@ -2,7 +2,7 @@ import type { NodeClient } from '../node/node-client.js';
 import type { Batch, Feed, Job } from './job.js';
 import type { Work } from './work.js';
 
-/** Batches fetched ahead of the one being written. With a batch's bounded size, this bounds memory. */
+/** The most batches that are being fetched or waiting to be written. With a batch's bounded size, this bounds memory. */
 const AHEAD = 3;
 
 export interface Fetched<F extends Feed> extends Batch, Work<F> {

@@ -7,9 +7,9 @@ export type Fault = 'unauthorized' | 'pruned' | 'rate_limit' | 'outage' | 'other
 const ABOUT_SIZE =
   /\brange\b|more than [\d,]+ (results|logs)|response (size|is too|too)|too many (logs|results|blocks)/i;
 const ABOUT_RATE =
-  /rate.?limit|too many requests|requests? (count|rate|limit|quota)|requests? (per|\/)|compute units|throughput|quota/i;
+  /rate.?limit|too many requests|requests? (count|rate|limit|quota)|requests? (per|\/)|compute units|credits|\d\/sec|throughput|quota/i;
 const ABOUT_CREDENTIALS = /unauthori[sz]ed|forbidden|authenticat|invalid (api.?key|project id|token|credentials)/i;
-const ABOUT_PRUNING = /\bpruned\b|history (is )?(unavailable|not available|expired)/i;
+const ABOUT_PRUNING = /\bpruned\b|history (is )?(unavailable|not available|expired)|data before \S+ is not available/i;
 
 export function faultOf({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): Fault {
   if (rpcCode === 4444 || ABOUT_PRUNING.test(nodeMessage)) return 'pruned';
