@@ -12,7 +12,7 @@ import { asText, ours, oursLower, recipe } from './tables.js';
 
 const ROWS = 200_000;
 const ROUNDS = 5;
-/** Drizzle's insert is fastest at about this size; past 10,000 rows it runs out of parameters. */
+/** The usual batch. Past 10,000 rows a statement runs out of parameters. */
 const INSERT_BATCH = 1000;
 
 /** The verdicts of the first case have targets, and those of the second are for comparison. */

@@ -60,7 +60,7 @@ function request(client: ViemClient, { method, params, signal }: Call): Promise<
 
 function httpLink(url: URL, timeout: number): Link {
   const direct = viemUtils.getHttpRpcClient(url.href, { timeout });
-  const optionsOf = (call: Call) => ({
+  const optionsOf = (call: Call): { fetchOptions: RequestInit | undefined; onResponse(response: Response): void } => ({
     fetchOptions: call.signal ? { signal: call.signal } : undefined,
     onResponse(response: Response): void {
       call.response = response;
