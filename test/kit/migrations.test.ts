@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { migrate } from '../../src/schema/index.js';
 import { DRIZZLES, install } from '../conformance/installation.js';
 import { testDatabase } from '../support/database.js';
 import { A, B, rejectionOf, V } from '../support/values.js';
@@ -106,6 +107,21 @@ describe.each(DRIZZLES)('the drizzle-kit of Drizzle $version', (drizzleVersion) 
     const kit = kitFolder(project, IMPORTS + defaultsTable(readable) + CONSTRAINED, database.url);
     await kit.run('push');
     expect(await kit.run('push', '--verbose')).toMatch('No changes detected');
+  });
+
+  test('push leaves the schema evm alone, on 1.0 only with the filter that the docs ask for', async () => {
+    const database = await testDatabase();
+    await migrate(database.db);
+    const tables = async () => (await database.rows(`select 1 from pg_tables where schemaname = 'evm'`)).length;
+    const before = await tables();
+    const filtered = kitFolder(project, IMPORTS + CONSTRAINED, database.url, { schemaFilter: ['public'] });
+    await filtered.run('push', '--force');
+    await expectConstraints(database);
+    expect(await tables()).toBe(before);
+
+    const unfiltered = await kitFolder(project, IMPORTS + CONSTRAINED, database.url).run('push');
+    expect(unfiltered).toMatch(project.v1 ? /data loss.*evm\.migrations/ : 'No changes detected');
+    expect(await tables()).toBe(before);
   });
 
   const accounts = (columns) => `${IMPORTS}
