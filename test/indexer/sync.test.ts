@@ -237,7 +237,7 @@ test('wrong options are refused with the cause', async () => {
     [source({ address: null }), /expected an address/],
     [source({ adress: A }), /got the string "adress"/],
     [source({ args: { value: 1n } }), /does not index/],
-    [source({ table: approvals }), /"approvals" does not exist/],
+    [source({ table: approvals }), /"approvals" does not exist. Has its migration run\?/],
     [{ sources: [{ table: transfers }, { table: eventTable('transfers', APPROVAL) }] }, /with another event/],
     [{ fromBlock: -1n }, /whole number, 0 or more, as fromBlock/],
     [{ fromBlock: 2n, toBlock: 1n }, /is before the first/],

@@ -6,6 +6,8 @@ const DATABASE_CODES =
   /^(08...|57P0[123]|53300|40001|40P01|ECONN[A-Z]+|EPIPE|ETIMEDOUT|EAI_AGAIN|CONNECT(ION)?_[A-Z]+)$/;
 /** `pg` gives these no code. */
 const DATABASE_MESSAGES = /^Connection terminated|is not queryable|timeout exceeded when trying to connect/;
+/** A table or a column that the database lacks. */
+const MISSING_CODES = /^(42P01|42703)$/;
 
 /** Whether the same work may succeed later: a node's bad answer, or a database that is away. */
 export function isTransient(error: unknown): boolean {
@@ -22,5 +24,7 @@ export function isTransient(error: unknown): boolean {
 export function asEvmError(error: unknown): EvmError {
   if (error instanceof EvmError) return error;
   const cause = driverError(error) as Error & { code?: string };
-  return new EvmError('database_error', cause.message || `the database failed with ${cause.code}`, { cause });
+  const message = cause.message || `the database failed with ${cause.code}`;
+  const hint = MISSING_CODES.test(cause.code ?? '') ? '. Has its migration run?' : '';
+  return new EvmError('database_error', message + hint, { cause });
 }
