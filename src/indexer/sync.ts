@@ -2,9 +2,10 @@ import type { AbiEvent } from 'viem';
 import type { Connection } from '../chain/rpc.js';
 import type { Database } from '../columns/database.js';
 import type { EvmError } from '../types/errors.js';
+import { wholeNumber } from '../types/whole-number.js';
 import { Engine } from './engine/engine.js';
 import type { Progress } from './engine/job.js';
-import { checkSettings, type RunSettings, wholeNumber } from './engine/settings.js';
+import { checkSettings, type RunSettings } from './engine/settings.js';
 import { eventJob } from './events/event-job.js';
 import { feedsOf, type Source } from './events/source.js';
 

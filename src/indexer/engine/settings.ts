@@ -1,5 +1,5 @@
-import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import type { EngineOptions } from './engine.js';
 
 /** How a run behaves, for `sync` and the command alike. */
@@ -22,18 +22,6 @@ export interface RunSettings {
   readonly signal?: AbortSignal | undefined;
 }
 
-export function wholeNumber(
-  name: string,
-  input: unknown,
-  least: number = 0,
-  most: number = Number.MAX_SAFE_INTEGER,
-): number {
-  const value = typeof input === 'bigint' ? Number(input) : input;
-  if (Number.isSafeInteger(value) && (value as number) >= least && (value as number) <= most) return value as number;
-  const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `${least} to ${most}`;
-  throw new EvmError('invalid_argument', `expected a whole number, ${range}, as ${name}, got ${describe(input)}`);
-}
-
 export function checkSettings(
   settings: RunSettings,
   fromBlock: number,
@@ -51,7 +39,7 @@ export function checkSettings(
     chainId: settings.chainId === undefined ? undefined : BigInt(wholeNumber('chainId', settings.chainId)),
     reorgDepth: wholeNumber('reorgDepth', reorgDepth),
     concurrency: wholeNumber('concurrency', concurrency, 1),
-    pollInterval: wholeNumber('pollInterval', pollInterval, 1, 2 ** 31 - 1),
+    pollInterval: wholeNumber('pollInterval', pollInterval, 1, MAX_INT32),
     retries: retries === Number.POSITIVE_INFINITY ? retries : wholeNumber('retries', retries),
   };
 }

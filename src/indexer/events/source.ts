@@ -6,7 +6,7 @@ import type { AddressInput, InputValue } from '../../abi/values.js';
 import { quotedName } from '../../pg/copy/plan.js';
 import { describe } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
-import { wholeNumber } from '../engine/settings.js';
+import { wholeNumber } from '../../types/whole-number.js';
 import { lowerAddress } from '../node/replies.js';
 import { argumentsOf, eventDecoder } from './event-decoder.js';
 import type { EventFeed } from './event-job.js';

@@ -1,7 +1,7 @@
 import type { Database } from '../../columns/database.js';
-import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { TypeDefinition } from '../../types/evm-type.js';
+import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { findCollisions } from './collisions.js';
 import { readIndexes } from './indexes.js';
 import { type AuditReport, columnLabel, label } from './report.js';
@@ -20,12 +20,7 @@ export interface AuditOptions {
   readonly examples?: number | undefined;
 }
 
-export function wholeNumber(name: string, value: number, least: number): number {
-  if (Number.isInteger(value) && value >= least && value < 2 ** 31) return value;
-  throw new EvmError('invalid_argument', `expected a whole number from ${least} as ${name}, got ${describe(value)}`);
-}
-
-export const exampleCount = ({ examples = 5 }: AuditOptions): number => wholeNumber('examples', examples, 0);
+export const exampleCount = ({ examples = 5 }: AuditOptions): number => wholeNumber('examples', examples, 0, MAX_INT32);
 
 async function requireEveryRow(tx: Database, column: StoredColumn): Promise<void> {
   const hidden = await select(tx, `select 1 where row_security_active(${column.tableId}::oid)`);

@@ -1,7 +1,8 @@
 import { type Database, sqlState } from '../../columns/database.js';
 import { EvmError } from '../../types/errors.js';
+import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { atomically } from '../drivers.js';
-import { type AuditOptions, auditStored, exampleCount, wholeNumber } from './audit.js';
+import { type AuditOptions, auditStored, exampleCount } from './audit.js';
 import { findChange, type Plan, planChange, roots, rootTables } from './plan.js';
 import { type AuditReport, type ColumnName, columnLabel, formatReport, label } from './report.js';
 import { auditedScript, lockNotice, lockStatement, standaloneScript } from './script.js';
@@ -41,7 +42,7 @@ function readRequest(table: string, column: string, options: ConvertOptions): Re
     throw new EvmError('invalid_argument', `${stored}, and only bytes, integers and bools need converting`);
   }
   const { schema, lockTimeoutMs = 5000, onProgress: progress = (): void => {} } = options;
-  const timeoutMs = wholeNumber('the lock timeout', lockTimeoutMs, 1);
+  const timeoutMs = wholeNumber('the lock timeout', lockTimeoutMs, 1, MAX_INT32);
   return { table, column, schema, type, examples: exampleCount(options), timeoutMs, progress };
 }
 
