@@ -25,9 +25,10 @@ function wholeNumber(text: string): number {
   throw new InvalidArgumentError('Expected a whole number, in decimal or 0x hex.');
 }
 
-function summary({ chainId, counts, reorgs }: Progress): string {
+function summary({ chainId, counts, reorgs }: Progress, stopped: boolean): string {
   const { blocks = 0, transactions = 0, logs = 0, erc20 = 0, erc721 = 0, erc1155 = 0, undecoded = 0 } = counts;
-  if (blocks === 0 && reorgs === 0) return 'Nothing new to store.';
+  if (blocks === 0 && reorgs === 0)
+    return stopped ? 'Stopped with nothing stored in this run.' : 'Nothing new to store.';
   return [
     `Stored ${plural(blocks, 'block')} of chain ${chainId}: ${plural(transactions, 'transaction')}, ${plural(logs, 'log')}.`,
     `Token transfers: ${spell(erc20)} ERC-20, ${spell(erc721)} ERC-721, ${spell(erc1155)} ERC-1155.`,
@@ -75,7 +76,7 @@ async function index(flags: IndexFlags, command: Command): Promise<void> {
   const progress = await withDatabase(flags, (db) => run(db, stopping.signal, (it) => view.update(it)), true).finally(
     () => view.clear(),
   );
-  printResult(summary(progress));
+  printResult(summary(progress, stopping.signal.aborted));
 }
 
 export function addIndexCommand(program: Command): void {

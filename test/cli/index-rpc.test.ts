@@ -112,6 +112,20 @@ test('a range cut short by SIGINT exits with 130, and the next run finishes it',
   expect(await t.amounts()).toEqual([3, 4, 5]);
 });
 
+test('a run that is stopped before its first block does not claim to be up to date', async () => {
+  const t = await setUp();
+  let asked = false;
+  t.proxy.handle = ({ params }) => {
+    if (params?.[0] !== '0x0') return undefined;
+    asked = true;
+    return HANG;
+  };
+  const { child, done } = startCli(t.args);
+  await expect.poll(() => asked, SOON).toBe(true);
+  child.kill('SIGINT');
+  expect(await done).toMatchObject({ status: 130, stdout: 'Stopped with nothing stored in this run.\n' });
+});
+
 test('on a terminal it draws a bar with blocks, rate, time left and reorgs', async ({ skip }) => {
   skip(
     spawnSync('script', ['--version']).status !== 0,
