@@ -1,6 +1,7 @@
 // The one place where a request leaves for the node.
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import { MAX_INT32 } from '../types/whole-number.js';
 import { type Call, type Link, openLink, type ViemClient } from './link.js';
 import { toRpcError } from './rpc-error.js';
 
@@ -22,12 +23,9 @@ interface State {
 /** Kept off the object, so that logging a chain shows no more than viem's client does. */
 const states = new WeakMap<object, State>();
 
-/** The longest that a timer can wait. */
-const MAX_DELAY = 2 ** 31 - 1;
-
 export function castDelay(name: string, value: unknown): number {
-  if (typeof value === 'number' && value > 0 && value <= MAX_DELAY) return value;
-  throw new EvmError('invalid_argument', `expected 1 to ${MAX_DELAY} milliseconds as ${name}, got ${describe(value)}`);
+  if (typeof value === 'number' && value > 0 && value <= MAX_INT32) return value;
+  throw new EvmError('invalid_argument', `expected 1 to ${MAX_INT32} milliseconds as ${name}, got ${describe(value)}`);
 }
 
 export function openConnection(target: string | URL | ViemClient, timeout: number | undefined): Connection {

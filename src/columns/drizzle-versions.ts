@@ -2,6 +2,7 @@
 import { type Column, entityKind, getTableName, is, SQL, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { locate } from '../types/errors.js';
+import { MAX_INT32 } from '../types/whole-number.js';
 import { formatArray, parseArray } from './array-literal.js';
 import type { Database } from './database.js';
 import {
@@ -94,7 +95,7 @@ function defaultOf(column: ColumnInternals, spec: ColumnSpec, value: unknown): u
   if (v1) return toLiteral(spec, value);
   if (typeof stored === 'boolean') return stored;
   // Postgres prints an integer bare only where it reads as a non-negative int4.
-  const bare = isInteger(spec.type) && /^\d+$/.test(String(stored)) && Number(stored) < 2 ** 31;
+  const bare = isInteger(spec.type) && /^\d+$/.test(String(stored)) && Number(stored) <= MAX_INT32;
   return bare ? Number(stored) : quoted(storedText(stored));
 }
 

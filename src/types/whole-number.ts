@@ -1,7 +1,7 @@
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 
-/** The most that Postgres takes as an integer setting, and Node as a timer's delay. */
+/** The most that Postgres holds in an `int4`, and that Node takes as a timer's delay. */
 export const MAX_INT32: number = 2 ** 31 - 1;
 
 /** A numeric option, checked against its range. */

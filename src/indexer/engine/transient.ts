@@ -1,4 +1,4 @@
-import { driverError } from '../../columns/database.js';
+import { driverError, sqlState } from '../../columns/database.js';
 import { EvmError } from '../../types/errors.js';
 
 /** Lost connections, a server that is stopping, starting or full, and transactions that only need another try. */
@@ -23,8 +23,9 @@ export function isTransient(error: unknown): boolean {
 /** Anything else that a round throws comes from Drizzle or a driver. */
 export function asEvmError(error: unknown): EvmError {
   if (error instanceof EvmError) return error;
-  const cause = driverError(error) as Error & { code?: string };
-  const message = cause.message || `the database failed with ${cause.code}`;
-  const hint = MISSING_CODES.test(cause.code ?? '') ? '. Has its migration run?' : '';
+  const cause = driverError(error) as Error;
+  const code = sqlState(error);
+  const message = cause.message || `the database failed with ${code}`;
+  const hint = MISSING_CODES.test(code ?? '') ? '. Has its migration run?' : '';
   return new EvmError('database_error', message + hint, { cause });
 }
