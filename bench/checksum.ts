@@ -2,6 +2,8 @@ import { Address, type Hex } from 'drizzle-evm/types';
 import * as ethers from 'ethers';
 import * as ox from 'ox';
 import * as viem from 'viem';
+import { digitsToHex, eip55, writeDigits } from '../src/types/checksum.js';
+import { cachedChecksum } from '../src/types/checksum-cache.js';
 import { interleaved } from './measure.js';
 import { figures, heading, headline, verdict } from './report.js';
 import { mainnetRows, randomHex } from './rows.js';
@@ -14,7 +16,7 @@ const CHECKSUMS: Record<string, (address: Hex) => string> = {
   'ox Address.checksum': ox.Address.checksum,
 };
 
-function microseconds(checksum: (address: Hex) => string, addresses: readonly Hex[]): number {
+function microseconds<Input>(checksum: (address: Input) => string, addresses: readonly Input[]): number {
   let sum = 0;
   const start = performance.now();
   // Reading a character makes a string that was built in pieces pay for joining them.
@@ -52,6 +54,30 @@ async function compareBeforeCacheFills(): Promise<void> {
   verdict('against ox', times['ox Address.checksum'] / times[OURS]);
 }
 
+function uncachedChecksum(bytes: Uint8Array): Hex {
+  const sum = eip55();
+  writeDigits(sum.digits, bytes, 0);
+  sum.run();
+  return digitsToHex(sum.digits);
+}
+
+/** One pass over stored addresses, with a cache that starts full of others. */
+async function compareCache(addresses: readonly Hex[]): Promise<void> {
+  const stored = addresses.map((address) => viem.hexToBytes(address));
+  const others = randomHex(40_000, 20).map((address) => viem.hexToBytes(address));
+  const run = (checksum: (bytes: Uint8Array) => string) => (): number => {
+    microseconds(checksum, others);
+    globalThis.gc?.();
+    return microseconds(checksum, stored);
+  };
+  const times = await interleaved(15, {
+    'with the cache': run((bytes) => cachedChecksum(bytes, 0)),
+    'without it': run(uncachedChecksum),
+  });
+  figures(times, 'µs');
+  verdict('against no cache', times['without it'] / times['with the cache']);
+}
+
 export async function benchChecksum(): Promise<void> {
   for (const address of randomHex(1000, 20)) {
     if (new Set(Object.values(CHECKSUMS).map((it) => it(address))).size > 1)
@@ -67,4 +93,8 @@ export async function benchChecksum(): Promise<void> {
   if (!all) return heading('Checksum of mainnet addresses: skipped, because CHAIN_DATA is not set');
   heading(`Checksum of the ${all.length} addresses in mainnet's ERC-20 transfers (${new Set(all).size} distinct)`);
   verdict('against the fastest library', await compare(() => mainnet() ?? []));
+  heading('The same addresses from their bytes, as when rows are read');
+  await compareCache(all);
+  heading('The same, 50 times over');
+  await compareCache(Array.from({ length: 50 }, () => all).flat());
 }
