@@ -78,7 +78,7 @@ test.each([
 
 const withLogs = (change) => (path) => edit(path, ([receipt]) => [{ ...receipt, logs: change(receipt.logs) }]);
 
-test('I5, I6: copies of a log, and logs of another fork beside the real ones, are left out', async () => {
+test('copies of a log, and logs of another fork beside the real ones, are left out', async () => {
   const folder = await copyOfBlocks();
   const strays = (log) => [
     { ...log, logIndex: '0x9', removed: true },

@@ -57,7 +57,7 @@ test('blocks that came from files are not stored twice', async () => {
   expect((await runCli(['index', '--rpc', chain.wsUrl, '--db', url])).stdout).toMatch(/^Stored 1 block /);
 });
 
-test('I1: transfers are told apart by their shape, and the rest is kept and counted', async () => {
+test('transfers are told apart by their shape, and the rest is kept and counted', async () => {
   const t = await setUp();
   const parties = 'address indexed operator, address indexed from, address indexed to';
   const batch = `event TransferBatch(${parties}, uint256[] ids, uint256[] values)`;
@@ -146,7 +146,7 @@ test('a node of another chain than --chain-id is refused', async () => {
   expect(await t.index('--chain-id', '1')).toMatchObject({ status: 1, stdout: '', stderr });
 });
 
-test('I14: no failure prints a password or an API key, or a stack trace', async () => {
+test('no failure prints a password or an API key, or a stack trace', async () => {
   const t = await setUp();
   t.proxy.handle = () => httpError(401, 'bad key SECRETSECRET');
   const nobody = `127.0.0.1:${await freePort()}`;

@@ -24,7 +24,7 @@ describe.each([
   ['near the head', false],
   ['far behind the head', true],
 ])('%s', (_where, deep) => {
-  test('I5: copies of a log collapse, and another log at the same index is kept', async () => {
+  test('copies of a log collapse, and another log at the same index is kept', async () => {
     const t = await chainWithTransfers(deep);
     t.proxy.handle = onLogs((logs) => logs.flatMap((log) => [log, { ...log, data: transfer(9).data }, log]));
     await t.sync();
@@ -36,7 +36,7 @@ describe.each([
     expect(await t.values()).toEqual([1, 9, 2, 9, 3, 9]);
   });
 
-  test('I6: logs that are removed, or of another block hash, are not stored', async () => {
+  test('logs that are removed, or of another block hash, are not stored', async () => {
     const t = await chainWithTransfers(deep);
     const stray = { logIndex: '0x7', data: transfer(666).data };
     t.proxy.handle = onLogs((logs) =>
@@ -54,7 +54,7 @@ describe.each([
   test.each([
     ['[]', []],
     ['null', null],
-  ])('I7: %s from a lagging node is not taken for "no logs"', async (_answer, answer) => {
+  ])('%s from a lagging node is not taken for "no logs"', async (_answer, answer) => {
     const t = await chainWithTransfers(deep);
     const seen = new Set();
     // The first time that anything is asked for, a node that lacks it answers.
@@ -69,7 +69,7 @@ describe.each([
   });
 });
 
-test('I5: a log index near 2^32 is stored, and a second filter loses no log to the first', async () => {
+test('a log index near 2^32 is stored, and a second filter loses no log to the first', async () => {
   const t = await rig();
   await t.chain.emit([transfer(1, A), transfer(2, B)]);
   t.proxy.handle = onLogs((logs) => logs.map((log) => ({ ...log, logIndex: '0xfffffffe' })));
@@ -77,7 +77,7 @@ test('I5: a log index near 2^32 is stored, and a second filter loses no log to t
   expect(await t.stored()).toMatchObject([1n, 2n].map((value) => ({ value, logIndex: 2n ** 32n - 2n })));
 });
 
-test('I7: near the head, a node whose eth_getLogs is always empty and whose blooms are zero hides nothing', async () => {
+test('near the head, a node whose eth_getLogs is always empty and whose blooms are zero hides nothing', async () => {
   const t = await chainWithTransfers(false);
   t.proxy.handle = async ({ method }, forward) => {
     if (method === 'eth_getLogs') return [];
@@ -87,7 +87,7 @@ test('I7: near the head, a node whose eth_getLogs is always empty and whose bloo
   expect(await t.values()).toEqual([1, 2, 3]);
 });
 
-test('I7: a reply that stops at the head of a lagging node is not taken for whole', async () => {
+test('a reply that stops at the head of a lagging node is not taken for whole', async () => {
   const t = await chainWithTransfers(true);
   let lagging = true;
   t.proxy.handle = onLogs((logs, call) => {
@@ -99,7 +99,7 @@ test('I7: a reply that stops at the head of a lagging node is not taken for whol
   expect([lagging, await t.values()]).toEqual([false, [1, 2, 3]]);
 });
 
-test('I7: while no node has the block, the cursor stays before it', async () => {
+test('while no node has the block, the cursor stays before it', async () => {
   const t = await rig();
   await t.emitEach(1);
   t.proxy.handle = ({ method }) => (/Logs|Receipts/.test(method) ? [] : undefined);
@@ -111,7 +111,7 @@ test('I7: while no node has the block, the cursor stays before it', async () => 
   expect(await t.values()).toEqual([1]);
 });
 
-describe('I11: a limit shrinks the range', () => {
+describe('a limit shrinks the range', () => {
   const hex = (n) => `0x${n.toString(16)}`;
 
   test.each([
@@ -184,7 +184,7 @@ describe('I11: a limit shrinks the range', () => {
   });
 });
 
-describe('I12: a rate limit is waited out, and the range kept', () => {
+describe('a rate limit is waited out, and the range kept', () => {
   const headers = { 'retry-after': '1' };
 
   test.each([
@@ -223,14 +223,14 @@ test.each([
   ['history_pruned', rpcError(-32000, 'data before txNum=2662500000 is not available'), /no longer has this history/],
   ['unauthorized', httpError(401, 'invalid project id'), /refused the credentials.*HTTP 401/],
   ['unauthorized', rpcError(-32600, 'Must be authenticated!'), /refused the credentials.*Must be authenticated/],
-])('I13: a follower stops with %s', async (code, reply, message) => {
+])('a follower stops with %s', async (code, reply, message) => {
   const t = await chainWithTransfers(true);
   t.proxy.handle = ({ method }) => (method === 'eth_getLogs' ? reply : undefined);
   expect(await rejectionOf(t.sync({ follow: true }))).toMatchObject({ code, message: expect.stringMatching(message) });
   expect(t.reports.filter(({ retrying }) => retrying)).toEqual([]);
 });
 
-test("I14: no error or report holds the URL's key", async () => {
+test("no error or report holds the URL's key", async () => {
   const t = await rig();
   const key = 'k3y0123456789abcdefSECRET';
   for (const reply of [

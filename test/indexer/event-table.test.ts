@@ -109,7 +109,7 @@ test.each([
   });
 });
 
-test('I1: a log of another shape is kept raw and counted, never half-decoded', async () => {
+test('a log of another shape is kept raw and counted, never half-decoded', async () => {
   const [topic, from, to] = transfer(0).topics;
   const misfits = [
     { topics: [topic, from, to, word(7)], data: '0x' },
@@ -135,7 +135,7 @@ test('I1: a log of another shape is kept raw and counted, never half-decoded', a
   ]);
 });
 
-test('I2: a NUL or invalid UTF-8 becomes U+FFFD, also in a tuple, and the row keeps the bytes', async () => {
+test('a NUL or invalid UTF-8 becomes U+FFFD, also in a tuple, and the row keeps the bytes', async () => {
   const signature = 'event Note(string text, (uint8 id, string[] tags) meta)';
   const asBytes = parseAbiParameters('bytes, (uint8, bytes[])');
   const note = (text, tag) => ({
@@ -151,7 +151,7 @@ test('I2: a NUL or invalid UTF-8 becomes U+FFFD, also in a tuple, and the row ke
   ]);
 });
 
-test.each(['string', 'bytes', 'uint256[]', '(address, uint8)'])('I3: an indexed %s is a hash column', async (type) => {
+test.each(['string', 'bytes', 'uint256[]', '(address, uint8)'])('an indexed %s is a hash column', async (type) => {
   const signature = `event Named(${type} indexed name)`;
   const { found, table } = await synced(signature, [
     { topics: [toEventSelector(signature), keccak256('0x01')], data: '0x' },
@@ -161,7 +161,7 @@ test.each(['string', 'bytes', 'uint256[]', '(address, uint8)'])('I3: an indexed 
   expect(getTableColumns(table)).not.toHaveProperty('rawData');
 });
 
-test('I4: a 24 KB string is stored, and gets no index', async () => {
+test('a 24 KB string is stored, and gets no index', async () => {
   const signature = 'event Post(address indexed author, string body)';
   const body = Array.from({ length: 384 }, (_, i) => keccak256(word(i)).slice(2)).join('');
   const { found, table } = await synced(signature, [logOf(signature, [A, body])]);

@@ -9,7 +9,7 @@ import { TRANSFER, transfer } from './test-chain.js';
 
 const everything = (t) => Promise.all([t.stored(), t.rows('select * from evm.sync_state')]);
 
-test('I8: a head that drops is waited out, and is no reorg', async () => {
+test('a head that drops is waited out, and is no reorg', async () => {
   const t = await rig();
   await t.emitEach(3, 4, 5);
   const stop = t.follow();
@@ -28,7 +28,7 @@ test('I8: a head that drops is waited out, and is no reorg', async () => {
   expect(await stop()).toMatchObject({ reorgs: 0, rows: 4 });
 });
 
-test('I9: a follower replaces the rows of a reorg, even one that adds no block', async () => {
+test('a follower replaces the rows of a reorg, even one that adds no block', async () => {
   const t = await rig();
   await t.emitEach(3, 4);
   await t.chain.emit([transfer(5), { topics: [transfer(0).topics[0]], data: '0x' }]);
@@ -46,7 +46,7 @@ test.each([
   ['longer', (t) => t.chain.reorg([[transfer(40)], []]).then(() => t.emitEach(60)), [3, 40, 60]],
   ['shorter', (t) => t.chain.request('anvil_rollback', [2]).then(() => t.emitEach(40)), [3, 40]],
   ['wholly new', (t) => t.chain.reorg([[], [], [transfer(50)]]), [50]],
-])('I9: a reorg to a %s chain while nothing ran is found by the next run', async (_kind, reorg, values) => {
+])('a reorg to a %s chain while nothing ran is found by the next run', async (_kind, reorg, values) => {
   const t = await rig();
   await t.emitEach(3, 4, 5);
   await t.sync({ fromBlock: 3n });
@@ -56,7 +56,7 @@ test.each([
   expect(await t.stored()).toEqual(await t.chain.transfers());
 });
 
-test('I9: a reorg in the middle of a fetch leaves no mix of the two chains', async () => {
+test('a reorg in the middle of a fetch leaves no mix of the two chains', async () => {
   const t = await rig();
   await t.emitEach(...Array.from({ length: 20 }, (_, i) => i));
   let reorg: Promise<unknown>;
@@ -69,7 +69,7 @@ test('I9: a reorg in the middle of a fetch leaves no mix of the two chains', asy
   expect(await t.stored()).toEqual(await t.chain.transfers());
 });
 
-test('I9: nothing is deleted until the replacements are fetched', async () => {
+test('nothing is deleted until the replacements are fetched', async () => {
   const t = await rig();
   await t.emitEach(3, 4);
   await t.sync();
@@ -80,7 +80,7 @@ test('I9: nothing is deleted until the replacements are fetched', async () => {
   expect(await everything(t)).toEqual(before);
 });
 
-test('I9: a rollback whose replacements cannot be written is undone, cursor and all', async () => {
+test('a rollback whose replacements cannot be written is undone, cursor and all', async () => {
   const t = await rig();
   await t.emitEach(3, 4);
   await t.sync();
@@ -91,7 +91,7 @@ test('I9: a rollback whose replacements cannot be written is undone, cursor and 
   expect(await everything(t)).toEqual(before);
 });
 
-test('I9: a reorg on one of two chains in the same table leaves the other alone', async () => {
+test('a reorg on one of two chains in the same table leaves the other alone', async () => {
   const t = await rig();
   const other = (await proxiedChain(['--chain-id', String(2 ** 31)])).chain;
   await t.emitEach(3, 4);
@@ -104,7 +104,7 @@ test('I9: a reorg on one of two chains in the same table leaves the other alone'
   expect(await t.sync({ chain: connect(other.url) })).toMatchObject({ blocks: 0, reorgs: 0 });
 });
 
-test('I9: a table or a filter that sat out a reorg is put right when it is synced again', async () => {
+test('a table or a filter that sat out a reorg is put right when it is synced again', async () => {
   const copy = eventTable('copy', TRANSFER);
   const t = await rig({ tables: { transfers, copy } });
   const [first, second] = t.chain.contracts.map((address) => ({ table: transfers, address }));
@@ -117,7 +117,7 @@ test('I9: a table or a filter that sat out a reorg is put right when it is synce
   expect([await t.values(), await t.values(copy)]).toEqual([[30], [30]]);
 });
 
-test('I10: a reorg past the limit stops the run, changes nothing, and says how to go on', async () => {
+test('a reorg past the limit stops the run, changes nothing, and says how to go on', async () => {
   const t = await rig();
   await t.emitEach(3, 4, 5, 6, 7);
   await t.sync();
@@ -133,7 +133,7 @@ test('I10: a reorg past the limit stops the run, changes nothing, and says how t
   expect(await t.values()).toEqual([3, 40]);
 });
 
-test('I10: the way to go on also works behind the blocks whose hashes are all kept', async () => {
+test('the way to go on also works behind the blocks whose hashes are all kept', async () => {
   const t = await rig();
   await t.emitEach(3);
   await t.chain.mine(100);

@@ -13,7 +13,7 @@ import { A, B, H, MISTYPED, rejectionOf, V } from '../support/values.js';
 
 const EXAMPLES = join(ROOT, 'examples/integrations');
 
-describe.each(DRIZZLES)('C16: zod, with Drizzle $version', (drizzleVersion) => {
+describe.each(DRIZZLES)('zod, with Drizzle $version', (drizzleVersion) => {
   const project = install(drizzleVersion);
   const generator = project.v1 ? 'drizzle-orm/zod' : 'drizzle-zod';
   const example = () => {

@@ -67,7 +67,7 @@ describe.each(DRIZZLES)('the drizzle-kit of Drizzle $version', (drizzleVersion) 
       (row) => row.conname,
     );
 
-  test('C10, C11, C12: generate and migrate give the declared defaults and constraints, and generate again nothing', async () => {
+  test('generate and migrate give the declared defaults and constraints, and generate again nothing', async () => {
     const database = await testDatabase();
     const kit = kitFolder(project, SCHEMA, database.url);
     const printed = await kit.run('generate');

@@ -12,7 +12,7 @@ export function arrays(cell) {
     expect(await cell.db.select().from(table).orderBy(table.id)).toStrictEqual(rows);
   };
 
-  test('C3: an array of addresses stores the bytes of each', async () => {
+  test('an array of addresses stores the bytes of each', async () => {
     const [row] = await cell.db
       .insert(lists)
       .values({ id: 1, owner: [A, A.toLowerCase()] })
@@ -22,11 +22,11 @@ export function arrays(cell) {
     expect(stored.map(({ hex }) => `0x${hex}`)).toEqual([A.toLowerCase(), A.toLowerCase()]);
   });
 
-  test('C4, C15: arrays of every type are exact, numeric[] and empty ones included', () => roundTrip(lists, LISTS));
+  test('arrays of every type are exact, numeric[] and empty ones included', () => roundTrip(lists, LISTS));
 
-  test('C14: so are arrays of two dimensions', () => roundTrip(grids, GRIDS));
+  test('so are arrays of two dimensions', () => roundTrip(grids, GRIDS));
 
-  test('C14: so are NULL elements', async () => {
+  test('so are NULL elements', async () => {
     await roundTrip(lists, WITH_NULLS.lists);
     await roundTrip(grids, WITH_NULLS.grids);
   });

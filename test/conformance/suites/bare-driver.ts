@@ -11,7 +11,7 @@ export function bareDriver(cell) {
   const related = (columns) =>
     cell.db.query.payments.findFirst({ ...byId, columns: { id: true }, with: { scalars: { columns } } });
 
-  test('C1: bytes and small integers are right in related rows', async () => {
+  test('bytes and small integers are right in related rows', async () => {
     const row = { owner: A, root: H, callData: '0x005c22ff', chainId: 2n ** 31n, amount: 2n ** 53n - 1n };
     await cell.db.insert(scalars).values({ id: 1, paymentId: 1, ...row });
     const columns = Object.fromEntries(Object.keys(row).map((key) => [key, true]));
@@ -19,13 +19,13 @@ export function bareDriver(cell) {
   });
 
   if (v1) {
-    test('C2: big integers are exact in related rows', async () => {
+    test('big integers are exact in related rows', async () => {
       for (const [name, rows] of Object.entries(ROWS)) await cell.db.insert(cell[name]).values(rows);
       const children = { scalars: byId, lists: byId, grids: byId };
       expect(await cell.db.query.payments.findFirst({ ...byId, columns: {}, with: children })).toEqual(ROWS);
     });
   } else {
-    test('C2: a big integer in a related row throws precision_lost, and names exactNumbers', async () => {
+    test('a big integer in a related row throws precision_lost, and names exactNumbers', async () => {
       await cell.db.insert(scalars).values({ id: 1, paymentId: 1, amount: V, signedLong: -(2n ** 53n) });
       await cell.db.insert(lists).values({ id: 1, paymentId: 1, amount: [1n, V] });
       for (const read of [
@@ -59,14 +59,14 @@ export function bareDriver(cell) {
     return;
   }
 
-  test('C3, C4, C15, C18: every type round-trips, as a scalar and as an array', async () => {
+  test('every type round-trips, as a scalar and as an array', async () => {
     for (const [name, rows] of Object.entries(ROWS)) {
       expect(await cell.db.insert(cell[name]).values(rows).returning()).toStrictEqual(rows);
     }
   });
 
   if (driver !== POSTGRES_3) {
-    test('C14: NULL elements round-trip', async () => {
+    test('NULL elements round-trip', async () => {
       for (const [name, rows] of Object.entries(WITH_NULLS)) {
         expect(await cell.db.insert(cell[name]).values(rows).returning()).toStrictEqual(rows);
       }
@@ -74,7 +74,7 @@ export function bareDriver(cell) {
     return;
   }
 
-  test('C14: a NULL element is right for integers and fails for a fixed width; the docs warn of the rest', async () => {
+  test('a NULL element is right for integers and fails for a fixed width; the docs warn of the rest', async () => {
     await cell.db.insert(lists).values(WITH_NULLS.lists[2]);
     const read = async (key) => (await cell.db.select({ list: lists[key] }).from(lists))[0].list;
     for (const key of ['tiny', 'small', 'chainId', 'amount']) expect(await read(key)).toEqual([null]);

@@ -58,7 +58,7 @@ export function bulk(cell) {
   // What follows is slow, or makes tables of its own, so it runs in one layout.
   if (!cell.cased) return;
 
-  test('C9: copyInto takes 40,000 rows, and anyOf more values than a statement has parameters', async () => {
+  test('copyInto takes 40,000 rows, and anyOf more values than a statement has parameters', async () => {
     const many = cell.core.pgTable('many', { owner: evm.address(), amount: evm.uint256() });
     await cell.rows('create table many (owner bytea, amount numeric(78, 0))');
     const rows = Array.from({ length: 40_000 }, (_, n) => ({ owner: A, amount: V + BigInt(n) }));
@@ -83,7 +83,7 @@ export function bulk(cell) {
     expect(await cell.db.select().from(blocks)).toMatchObject([block]);
   });
 
-  test('C13: convertColumn turns hex text into the bytes that our column reads', async () => {
+  test('convertColumn turns hex text into the bytes that our column reads', async () => {
     const legacy = cell.core.pgTable('legacy', { owner: evm.address(), amount: evm.uint256() });
     await cell.rows(`create table legacy as select '${A}'::text as owner, '${V}'::text as amount`);
     await cell.evmPg.convertColumn(cell.db, 'legacy', 'owner', { as: 'address' });

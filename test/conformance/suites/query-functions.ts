@@ -10,7 +10,7 @@ export function queryFunctions(cell) {
     cell.db.select({ id: table.id }).from(table).where(where).orderBy(table.id);
   const ids = async (rows) => (await rows).map(({ id }) => id);
 
-  test('C5: placeholder finds the row, in any spelling, and refuses a bad value', async () => {
+  test('placeholder finds the row, in any spelling, and refuses a bad value', async () => {
     const query = cell.prepare(select(eq(payments.payer, placeholder(payments.payer, 'a'))));
     expect(await ids(query.execute({ a: A }))).toEqual([1, 2]);
     expect(await ids(query.execute({ a: BigInt(A) }))).toEqual([1, 2]);
@@ -18,12 +18,12 @@ export function queryFunctions(cell) {
     expect((await rejectionOf((async () => query.execute({ a: MISTYPED }))())).code).toBe('invalid_checksum');
   });
 
-  test('C5: param finds the row in raw SQL', async () => {
+  test('param finds the row in raw SQL', async () => {
     const where = sql`${payments.payer} = ${param(payments.payer, A)} and ${payments.amountDue} = ${param(payments.amountDue, V)}`;
     expect(await cell.rows(sql`select id from ${payments} where ${where}`)).toEqual([{ id: 1 }]);
   });
 
-  test('C5, C8: the bare forms and like, which the docs warn of, never find it', async () => {
+  test('the bare forms and like, which the docs warn of, never find it', async () => {
     const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
     const raw = () => select(sql`${payments.payer} = ${A}`);
     for (const run of [() => placed.execute({ a: A }), raw, () => select(like(payments.payer, '0x5a%'))]) {
@@ -65,7 +65,7 @@ export function queryFunctions(cell) {
     expect(await ids(query.execute({ list: new Set([5n, V, V - 1n]) }))).toEqual([1, 2]);
   });
 
-  test('C8: startsWith finds a prefix of any length and case', async () => {
+  test('startsWith finds a prefix of any length and case', async () => {
     expect(await ids(select(startsWith(payments.payer, '0x5a')))).toEqual([1, 2]);
     expect(await ids(select(startsWith(payments.payer, '5AAEB')))).toEqual([1, 2]);
     expect(await ids(select(startsWith(payments.payer, A)))).toEqual([1, 2]);

@@ -41,12 +41,12 @@ export function refusals(cell) {
     expect([await db.$count(scalars), await db.$count(lists)]).toEqual([0, 0]);
   }
 
-  test('C7: an address with a bad character is refused', () =>
+  test('an address with a bad character is refused', () =>
     refused('owner', `0x5aZZ${A.slice(6)}`, 'invalid_characters'));
 
-  test('C17: a mistyped mixed-case address is refused', () => refused('owner', MISTYPED, 'invalid_checksum'));
+  test('a mistyped mixed-case address is refused', () => refused('owner', MISTYPED, 'invalid_checksum'));
 
-  test('C19: what is no whole number is refused, with the cause', async () => {
+  test('what is no whole number is refused, with the cause', async () => {
     await refused('amount', '2E+3', 'invalid_characters', /exponent/);
     await refused('amount', '5171.0', 'invalid_characters', /decimal point/);
     await refused('amount', '1,000', 'invalid_characters', /separators/);

@@ -17,7 +17,7 @@ export function relations(cell) {
     for (const name of Object.keys(rows)) await db.insert(cell[name]).values(rows[name]);
   };
 
-  test('C1, C2: every type is exact three levels down', async () => {
+  test('every type is exact three levels down', async () => {
     await fill(cell.db, ROWS);
     const { id, payments: found } = await threeLevels(cell.db);
     expect(id).toBe(A);
@@ -27,7 +27,7 @@ export function relations(cell) {
     ]);
   });
 
-  test('C2, C14: so are NULL elements, inside a transaction', async () => {
+  test('so are NULL elements, inside a transaction', async () => {
     const account = await cell.db.transaction(async (tx) => {
       await fill(tx, WITH_NULLS);
       return threeLevels(tx);
@@ -35,7 +35,7 @@ export function relations(cell) {
     expect(account.payments[0]).toMatchObject({ amountDue: V, ...WITH_NULLS });
   });
 
-  test('C1, C2: to-one relations are exact, at the root and below it', async () => {
+  test('to-one relations are exact, at the root and below it', async () => {
     await cell.db.update(payments).set({ payer: B });
     await fill(cell.db, ROWS);
     const payment = { columns: { amountDue: true }, with: { account: true } };
@@ -102,7 +102,7 @@ export function relations(cell) {
 
   if (!v1) return;
 
-  test('C5: a bare placeholder in an object filter never finds the row, as the docs warn', async () => {
+  test('a bare placeholder in an object filter never finds the row, as the docs warn', async () => {
     const query = cell.prepare(cell.db.query.payments.findMany({ where: { payer: sql.placeholder('a') } }));
     if (cell.server.major) expect(await query.execute({ a: A })).toEqual([]);
     else await expect(query.execute({ a: A })).rejects.toThrow('Failed query');

@@ -23,7 +23,7 @@ export function statements(cell) {
     ]);
   });
 
-  test('C18: every type round-trips the ends of its range, and NULL', async () => {
+  test('every type round-trips the ends of its range, and NULL', async () => {
     expect(await cell.db.insert(scalars).values(SCALARS).returning()).toStrictEqual(SCALARS);
     expect(await cell.db.select().from(scalars).orderBy(scalars.id)).toStrictEqual(SCALARS);
   });
@@ -170,7 +170,7 @@ export function statements(cell) {
     expect(await cell.db.select().from(scalars)).toStrictEqual([SCALARS[0]]);
   });
 
-  test('C6: a prepared insert takes values and null, for scalars and arrays', async () => {
+  test('a prepared insert takes values and null, for scalars and arrays', async () => {
     for (const [name, rows] of Object.entries(ROWS)) {
       const values = Object.fromEntries(Object.keys(rows[0]).map((key) => [key, sql.placeholder(key)]));
       const insert = cell.prepare(cell.db.insert(cell[name]).values(values).returning());
@@ -186,7 +186,7 @@ export function statements(cell) {
     expect((await rejectionOf((async () => update.execute({ payer: H }))())).code).toBe('invalid_length');
   });
 
-  test('C10, C11: defaults give the declared values', async () => {
+  test('defaults give the declared values', async () => {
     expect(await cell.db.insert(settings).values({ id: 1 }).returning()).toEqual([
       { id: 1, admin: A, floorPrice: 0n, cap: V, guardians: [A, A], madeBy: A, touchedBy: A },
     ]);
@@ -194,7 +194,7 @@ export function statements(cell) {
     expect(await cell.db.update(settings).set({ cap: 1n }).returning()).toMatchObject([{ touchedBy: A }]);
   });
 
-  test('C12: a check built with a JavaScript value holds that value', async () => {
+  test('a check built with a JavaScript value holds that value', async () => {
     for (const values of [{ admin: 0n }, { cap: V + 1n }]) {
       const error = await rejectionOf(cell.db.insert(settings).values({ id: 1, ...values }));
       expect(error.cause.code).toBe('23514');
