@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { Option } from 'commander';
-import type { Database } from '../columns/database.js';
+import type { Database } from '../drivers/database.js';
 import { EvmError } from '../types/errors.js';
 import { lockFolder } from './folder-lock.js';
 import { loadPeer } from './peers.js';

@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { Database } from '../columns/database.js';
+import type { Database } from '../drivers/database.js';
 import type { Progress } from '../indexer/engine/job.js';
 import { listBlockFiles } from '../indexer/files/block-files.js';
 import { indexFiles } from '../indexer/files/index-files.js';

@@ -1,4 +1,4 @@
-import { driverError } from '../columns/database.js';
+import { driverError } from '../drivers/database.js';
 import { printable } from '../types/describe.js';
 
 /** Cuts every URL down to its scheme and host: passwords and API keys live in the other parts. */

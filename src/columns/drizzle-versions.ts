@@ -1,10 +1,10 @@
 // Everything that touches Drizzle's internals, and so everything that differs between 0.x and 1.0.
 import { type Column, entityKind, getTableName, is, SQL, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
+import type { Database } from '../drivers/database.js';
 import { locate } from '../types/errors.js';
 import { MAX_INT32 } from '../types/whole-number.js';
 import { formatArray, parseArray } from './array-literal.js';
-import type { Database } from './database.js';
 import {
   baseType,
   type ColumnSpec,

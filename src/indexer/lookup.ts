@@ -2,7 +2,7 @@
 import { type Column, count, desc, eq, or, type SQL, sql } from 'drizzle-orm';
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { type Database, queryRows } from '../columns/database.js';
+import { type Database, queryRows } from '../drivers/database.js';
 import { blocks, logs, tokenTransfers, transactions } from '../schema/tables.js';
 import { Address } from '../types/address.js';
 import { Hash } from '../types/bytes.js';

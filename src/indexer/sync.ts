@@ -1,6 +1,6 @@
 import type { AbiEvent } from 'viem';
 import type { Connection } from '../chain/rpc.js';
-import type { Database } from '../columns/database.js';
+import type { Database } from '../drivers/database.js';
 import type { EvmError } from '../types/errors.js';
 import { wholeNumber } from '../types/whole-number.js';
 import { Engine } from './engine/engine.js';

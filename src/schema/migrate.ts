@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { sql } from 'drizzle-orm';
-import { type Database, driverError, queryRows } from '../columns/database.js';
+import { type Database, driverError, queryRows } from '../drivers/database.js';
 import { EvmError } from '../types/errors.js';
 
 const FOLDER = new URL('../../migrations/', import.meta.url);

@@ -1,5 +1,5 @@
 import { connect } from '../../chain/connect.js';
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { Engine } from '../engine/engine.js';
 import type { Progress } from '../engine/job.js';
 import { checkSettings, type RunSettings } from '../engine/settings.js';

@@ -1,5 +1,5 @@
-import type { Database } from '../../columns/database.js';
-import { atomically } from '../../pg/drivers.js';
+import type { Database } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';

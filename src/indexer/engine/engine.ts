@@ -1,6 +1,6 @@
 import { type Connection, closedSignal } from '../../chain/rpc.js';
-import type { Database } from '../../columns/database.js';
-import { guardPool } from '../../pg/drivers.js';
+import type { Database } from '../../drivers/database.js';
+import { guardPool } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';

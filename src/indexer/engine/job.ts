@@ -1,7 +1,7 @@
 // What the engine asks of whatever it fills: the chain tables, or event tables.
 import { sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { type Database, queryRows } from '../../columns/database.js';
+import { type Database, queryRows } from '../../drivers/database.js';
 import type { EvmError } from '../../types/errors.js';
 import type { Counts } from '../blocks/store-blocks.js';
 import type { NodeClient } from '../node/node-client.js';

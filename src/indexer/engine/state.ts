@@ -1,7 +1,7 @@
 // The cursor: one row of evm.sync_state for each chain and table, written in the transaction that writes the rows.
 // This is a stored format. What a released version wrote must keep its meaning.
 import { sql } from 'drizzle-orm';
-import { type Database, queryRows } from '../../columns/database.js';
+import { type Database, queryRows } from '../../drivers/database.js';
 import type { Hex } from '../../types/hex.js';
 import { type Ranges, upTo } from './ranges.js';
 

@@ -1,4 +1,4 @@
-import { driverError, sqlState } from '../../columns/database.js';
+import { driverError, sqlState } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 
 /** Lost connections, a server that is stopping, starting or full, and transactions that only need another try. */

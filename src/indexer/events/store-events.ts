@@ -1,8 +1,8 @@
 import { and, type Column, eq, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import type { Database } from '../../columns/database.js';
 import { storedText } from '../../columns/driver-values.js';
 import { anyOf } from '../../columns/index.js';
+import type { Database } from '../../drivers/database.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
 import type { Header } from '../node/replies.js';
 

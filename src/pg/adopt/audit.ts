@@ -1,4 +1,4 @@
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 import type { TypeDefinition } from '../../types/evm-type.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';

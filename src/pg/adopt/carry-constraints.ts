@@ -2,8 +2,8 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { PgDialect } from 'drizzle-orm/pg-core';
 import { checkCondition, checkName } from '../../columns/checks.js';
-import type { Database } from '../../columns/database.js';
 import { withDigest } from '../../columns/names.js';
+import type { Database } from '../../drivers/database.js';
 import { keepsMeaning } from './expressions.js';
 import { label, tableLabel } from './report.js';
 import { selectDefinitions } from './session.js';

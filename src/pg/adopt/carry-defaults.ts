@@ -1,6 +1,6 @@
 import { mapElements } from '../../columns/array-literal.js';
-import type { Database } from '../../columns/database.js';
 import { toLiteral } from '../../columns/driver-values.js';
+import type { Database } from '../../drivers/database.js';
 import { attempt } from '../../types/result.js';
 import { render } from './carry-constraints.js';
 import { asText } from './cast-sql.js';

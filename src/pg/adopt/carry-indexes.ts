@@ -1,6 +1,7 @@
 // Postgres rebuilds a plain index by itself. Those made for text need a new definition, or have none.
-import type { Database } from '../../columns/database.js';
+
 import { baseType } from '../../columns/driver-values.js';
+import type { Database } from '../../drivers/database.js';
 import { keepsMeaning } from './expressions.js';
 import { type IndexKey, keyColumn, readIndexes, type StoredIndex } from './indexes.js';
 import { label, tableLabel } from './report.js';

@@ -1,5 +1,5 @@
 // Rows that a unique key tells apart only by their spelling. Postgres sorts them, so memory here stays flat.
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { shorten } from '../../types/describe.js';
 import { identitySql } from './cast-sql.js';
 import { keyColumn, type StoredIndex } from './indexes.js';

@@ -1,7 +1,7 @@
-import { type Database, sqlState } from '../../columns/database.js';
+import { type Database, sqlState } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
-import { atomically } from '../drivers.js';
 import { type AuditOptions, auditStored, exampleCount } from './audit.js';
 import { findChange, type Plan, planChange, roots, rootTables } from './plan.js';
 import { type AuditReport, type ColumnName, columnLabel, formatReport, label } from './report.js';

@@ -1,5 +1,5 @@
 // What rests on a column and cannot be carried over, because only its author knows what it should say instead.
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { columnLabel, label, tableLabel } from './report.js';
 import { selectDefinitions } from './session.js';
 import { type Change, retypedIn, type Step } from './steps.js';

@@ -1,5 +1,5 @@
 // Works out a conversion from the catalog, or says all that stands in its way.
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 import { type ConstraintPlan, carryConstraints } from './carry-constraints.js';
 import { carryDefaults } from './carry-defaults.js';

@@ -1,6 +1,6 @@
 // Reads every value of a column through a cursor, and counts the faults.
 import { sql } from 'drizzle-orm';
-import { type Database, queryRows } from '../../columns/database.js';
+import { type Database, queryRows } from '../../drivers/database.js';
 import { asText } from './cast-sql.js';
 import { type Fault, judge } from './judge.js';
 import type { AuditExample, AuditFinding, AuditReport } from './report.js';

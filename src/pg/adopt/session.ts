@@ -1,9 +1,9 @@
 // Raw SQL on a connection that is someone else's, and must be handed back as it was.
 import { sql } from 'drizzle-orm';
-import { type Database, driverError, queryRows } from '../../columns/database.js';
+import { type Database, driverError, queryRows } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
-import { atomically } from '../drivers.js';
 import { quoteText } from './sql-text.js';
 
 type Settings = Readonly<Record<string, string>>;

@@ -1,5 +1,5 @@
 // Finds columns in Postgres's catalog.
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { type ColumnName, label, tableLabel } from './report.js';

@@ -1,6 +1,6 @@
 // The table as the database has it, which decides what a binary COPY may carry. The Drizzle schema may differ.
 import { sql } from 'drizzle-orm';
-import { type Database, queryRows } from '../../columns/database.js';
+import { type Database, queryRows } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 
 export interface StoredColumn {

@@ -1,10 +1,10 @@
 import { type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
-import type { Database } from '../../columns/database.js';
 import { invalidateCache } from '../../columns/drizzle-versions.js';
+import type { Database } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
-import { atomically } from '../drivers.js';
 import { Loader } from './loader.js';
 import { type OnConflict, planLoad } from './plan.js';
 import { inTurn } from './queue.js';

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { is, SQL, sql } from 'drizzle-orm';
-import type { CopyDriver, CopySink } from '../drivers.js';
+import type { CopyDriver, CopySink } from '../../drivers/copy.js';
 import { CopyBuffer } from './buffer.js';
 import { conflictClause, conflictKey, countInsert, namesAt, sameClause } from './conflict.js';
 import { loadError, type Plan, type PlannedColumn, type Row } from './plan.js';

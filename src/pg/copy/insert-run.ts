@@ -1,9 +1,9 @@
 import { is, SQL, sql } from 'drizzle-orm';
-import { driverError, sqlState } from '../../columns/database.js';
 import { storedText } from '../../columns/driver-values.js';
 import { specOf } from '../../columns/drizzle-versions.js';
+import { driverError, sqlState } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
-import { atomically } from '../drivers.js';
 import { cell, conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';
 import { loadError, type Plan, type PlannedColumn, type Row } from './plan.js';
 

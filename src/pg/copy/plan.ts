@@ -1,10 +1,10 @@
 import { type Column, getTableColumns } from 'drizzle-orm';
 import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
-import { type Database, driverError } from '../../columns/database.js';
 import { isNeverInserted, storedName } from '../../columns/drizzle-versions.js';
+import { type CopyDriver, copyDriver } from '../../drivers/copy.js';
+import { type Database, driverError } from '../../drivers/database.js';
 import { printable } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
-import { type CopyDriver, copyDriver } from '../drivers.js';
 import type { FieldEncoder } from './binary-fields.js';
 import { readTable, type StoredColumn } from './catalog.js';
 import { columnEncoder } from './column-encoder.js';

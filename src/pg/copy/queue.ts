@@ -1,6 +1,6 @@
-import type { Database } from '../../columns/database.js';
+import type { Database } from '../../drivers/database.js';
+import { isOneConnection } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
-import { isOneConnection } from '../drivers.js';
 
 interface Queue {
   last: Promise<unknown>;

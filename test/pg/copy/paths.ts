@@ -4,7 +4,7 @@ import { drizzle as overPglite } from 'drizzle-orm/pglite';
 import { drizzle as overPostgresJs } from 'drizzle-orm/postgres-js';
 import postgres from 'postgres';
 import { afterAll, beforeAll } from 'vitest';
-import { queryRows } from '../../../src/columns/database.js';
+import { queryRows } from '../../../src/drivers/database.js';
 import { createDatabase } from '../../support/database.js';
 
 /** `pg` streams COPY, PGlite takes it in pieces, and postgres.js goes by INSERT. */
