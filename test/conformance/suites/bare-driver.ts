@@ -1,7 +1,7 @@
 // What each driver gives when its client has not been through exactNumbers.
 import { expect, test } from 'vitest';
-import { BUILT_IN, PGLITE, POSTGRES_3 } from '../../drivers/transaction.js';
 import { A, H, rejectionOf, V } from '../../support/values.js';
+import { BUILT_IN, PGLITE, POSTGRES_3 } from '../drivers.js';
 import { ROWS, WITH_NULLS } from '../rows.js';
 import { ownTable } from './custom-types.js';
 import { byId } from './relations.js';

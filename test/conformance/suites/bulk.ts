@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { BUILT_IN } from '../../drivers/transaction.js';
 import { A, B, H, rejectionOf, V } from '../../support/values.js';
+import { BUILT_IN } from '../drivers.js';
 import { ROWS, SCALARS, WITH_NULLS } from '../rows.js';
 
 export function bulk(cell) {

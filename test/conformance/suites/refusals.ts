@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { BUILT_IN } from '../../drivers/transaction.js';
 import { A, H, MISTYPED, rejectionOf } from '../../support/values.js';
+import { BUILT_IN } from '../drivers.js';
 import { readError } from '../errors.js';
 
 export function refusals(cell) {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { BUILT_IN } from '../../drivers/transaction.js';
 import { A, B, H, rejectionOf, V } from '../../support/values.js';
+import { BUILT_IN } from '../drivers.js';
 import { readError } from '../errors.js';
 import { ROWS, SAMPLES, SCALARS } from '../rows.js';
 
