@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { is, SQL, sql } from 'drizzle-orm';
 import type { CopyDriver, CopySink } from '../../drivers/copy.js';
 import { CopyBuffer } from './buffer.js';
@@ -117,6 +118,8 @@ export class CopyRun {
       this.#sink ??= await this.#open();
       this.#bytes += this.#buffer.at;
       await this.#sink.write(this.#buffer.take());
+      // A source that never waits would otherwise keep the server's errors unread.
+      await nextTurn();
     } catch (error) {
       this.#explain(error);
     }

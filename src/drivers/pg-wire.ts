@@ -1,0 +1,72 @@
+// What lies under a `pg` client's `query`: the connection that a statement of our own making is handed.
+
+type DataListener = (bytes: Uint8Array) => void;
+
+/** A Node socket, or what stands in for one on Neon and Cloudflare. */
+export interface PgSocket {
+  readonly remoteAddress?: string | undefined;
+  readonly remotePort?: number | undefined;
+  /** Only a Node socket has it. The others call back from `write` however much they hold. */
+  readonly writableLength?: number;
+  write(bytes: Uint8Array, encoding: undefined, written: (error?: Error | null) => void): unknown;
+  cork?(): void;
+  uncork?(): void;
+  destroy(): void;
+  listeners(event: 'data'): DataListener[];
+  on(event: 'data', listener: DataListener): unknown;
+  removeListener(event: 'data', listener: DataListener): unknown;
+}
+
+export interface PgConnection {
+  readonly stream: PgSocket;
+  connect(portOrPath: number | string, host?: string): void;
+  cancel(processId: unknown, secretKey: unknown): void;
+  on(event: 'connect' | 'end' | 'error', listener: () => void): unknown;
+  query(text: string): void;
+  endCopyFrom(): void;
+  sendCopyFail(message: string): void;
+}
+
+/** One connected client, not a pool. */
+export interface PgWireClient {
+  /** `pg-native` has none. */
+  readonly connection?: PgConnection;
+  readonly pipeline?: boolean;
+  readonly host?: string;
+  readonly port?: number;
+  readonly processID?: unknown;
+  readonly secretKey?: unknown;
+  query(statement: unknown): unknown;
+}
+
+/** The client's connection, if it lets a statement speak the protocol by itself. */
+export function connectionOf(client: PgWireClient): PgConnection | undefined {
+  return typeof client.connection?.sendCopyFail === 'function' && !client.pipeline ? client.connection : undefined;
+}
+
+const CANCEL_TIMEOUT_MS = 5000;
+
+/**
+ * Asks the server to give up the client's running statement, where the server can be reached a second time. Resolves
+ * once the server has acted, so that the request cannot hit a later statement. Never rejects.
+ */
+export function cancelStatement(client: PgWireClient): Promise<void> {
+  const connection = connectionOf(client);
+  // The socket's own peer, since a host name may stand for several servers.
+  const { remoteAddress, remotePort } = connection?.stream ?? {};
+  const to = remotePort ?? (client.host?.startsWith('/') ? `${client.host}/.s.PGSQL.${client.port}` : undefined);
+  if (!connection || to === undefined) return Promise.resolve();
+  return new Promise((resolve) => {
+    const second = new (connection.constructor as new () => PgConnection)();
+    const done = (): void => {
+      clearTimeout(timer);
+      second.stream.destroy();
+      resolve();
+    };
+    const timer = setTimeout(done, CANCEL_TIMEOUT_MS);
+    second.on('connect', () => second.cancel(client.processID, client.secretKey));
+    second.on('end', done);
+    second.on('error', done);
+    second.connect(to, remoteAddress);
+  });
+}
