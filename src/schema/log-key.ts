@@ -26,6 +26,11 @@ export const logKeyColumns = (): Builders<LogKey> => ({
   occurrence: natural('occurrence', 16).notNull().default(0n),
 });
 
+/** The columns that put the logs of one chain in order. */
+export function logPosition<Column>(t: Record<keyof LogKey, Column>): Column[] {
+  return [t.blockNumber, t.transactionIndex, t.logIndex, t.occurrence];
+}
+
 export function logPrimaryKey(
   name: string,
   t: Record<keyof LogKey, AnyPgColumn>,
@@ -33,6 +38,6 @@ export function logPrimaryKey(
 ): PrimaryKeyBuilder {
   return primaryKey({
     name,
-    columns: [t.chainId, t.blockNumber, t.transactionIndex, t.logIndex, t.occurrence, ...more],
+    columns: [t.chainId, ...logPosition(t), ...more],
   });
 }

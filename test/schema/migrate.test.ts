@@ -5,6 +5,7 @@ import { PGlite } from '@electric-sql/pglite';
 import { drizzle } from 'drizzle-orm/pglite';
 import { expect, test } from 'vitest';
 import { blocks, migrate } from '../../src/schema/index.js';
+import { MIGRATIONS } from '../../src/schema/migration-sql.js';
 import * as tables from '../../src/schema/tables.js';
 import { createTables } from '../support/create-tables.js';
 import { testDatabase } from '../support/database.js';
@@ -78,6 +79,13 @@ test('drizzle-kit finds nothing to add to the shipped migrations', async () => {
   const { stdout } = await run(process.execPath, ['node_modules/drizzle-kit/bin.cjs', 'generate', ...flags]);
   expect(stdout).toContain('No schema changes');
   expect(sqlFiles(copy)).toEqual(sqlFiles(join(ROOT, 'migrations')));
+});
+
+test('the code holds the SQL of the migrations folder, in the order of its journal', () => {
+  const read = (name) => readFileSync(join(ROOT, 'migrations', name), 'utf8');
+  const tags = JSON.parse(read('meta/_journal.json')).entries.map(({ tag }) => tag);
+  expect(sqlFiles(join(ROOT, 'migrations'))).toEqual(tags.map((tag) => `${tag}.sql`));
+  expect(Object.entries(MIGRATIONS), 'run "npm run generate"').toEqual(tags.map((tag) => [tag, read(`${tag}.sql`)]));
 });
 
 test('the migrations build just the database that the schema describes', async () => {
