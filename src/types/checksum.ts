@@ -24,10 +24,18 @@ export function portableChecksummer(salt: string = ''): Checksummer {
   };
 }
 
+/**
+ * Starts a kernel of `wasm/binary.generated.ts`, and throws where that is refused. A kernel is base64, except under
+ * workerd, which compiles no bytes at run time: there the build puts modules in their place.
+ */
+export function instantiate(kernel: string | WebAssembly.Module): WebAssembly.Exports {
+  if (typeof kernel !== 'string') return new WebAssembly.Instance(kernel).exports;
+  return instantiate(new WebAssembly.Module(Uint8Array.from(atob(kernel), (character) => character.charCodeAt(0))));
+}
+
 /** EIP-55 in WebAssembly. Throws where that is missing or forbidden. */
 export function wasmChecksummer(): Checksummer {
-  const binary = Uint8Array.from(atob(CHECKSUM_WASM), (character) => character.charCodeAt(0));
-  const { memory, checksum } = new WebAssembly.Instance(new WebAssembly.Module(binary)).exports;
+  const { memory, checksum } = instantiate(CHECKSUM_WASM);
   return { digits: new Uint8Array((memory as WebAssembly.Memory).buffer, 0, 40), run: checksum as () => void };
 }
 
@@ -39,7 +47,7 @@ export function eip55(): Checksummer {
   try {
     shared = wasmChecksummer();
   } catch {
-    // Edge runtimes and a strict Content Security Policy refuse to compile WebAssembly.
+    // Some edge runtimes and a strict Content Security Policy refuse to compile WebAssembly.
     shared = portableChecksummer();
   }
   return shared;
