@@ -7,6 +7,7 @@ export type EvmErrorCode =
   | 'invalid_checksum'
   | 'out_of_range'
   | 'precision_lost'
+  | 'missing_value'
   // Any layer
   | 'invalid_argument'
   | 'missing_dependency'
@@ -34,6 +35,16 @@ export type EvmErrorCode =
   | 'history_pruned'
   | 'unauthorized';
 
+/** One bad field of a row. */
+export interface FieldIssue {
+  /** The column's key in the schema. */
+  readonly field: string;
+  /** The key, then the indexes of a bad element of an array: `['signers', 1]`. */
+  readonly path: readonly [string, ...number[]];
+  readonly code: EvmErrorCode;
+  readonly message: string;
+}
+
 /**
  * Every error that this package throws.
  *
@@ -43,6 +54,8 @@ export type EvmErrorCode =
 export class EvmError extends Error {
   override readonly name: string = 'EvmError';
   readonly code: EvmErrorCode;
+  /** From `castRow`: every bad field. `code` is that of the first. */
+  declare readonly issues?: readonly FieldIssue[];
 
   constructor(code: EvmErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);

@@ -1,0 +1,129 @@
+import { type Column, getTableColumns, getTableName, is, Table } from 'drizzle-orm';
+import { Bool } from '../types/bool.js';
+import { describe, printable } from '../types/describe.js';
+import { EvmError, type FieldIssue, toEvmError } from '../types/errors.js';
+import { lengthsOf, mapElements } from './array-literal.js';
+import type { ColumnSpec } from './driver-values.js';
+import { elementOf, isNeverInserted, specOf } from './drizzle-versions.js';
+import { snakeCase } from './names.js';
+import { BLANK, type FieldReader, fieldReader } from './row-input.js';
+
+export interface CastRowOptions<Key extends string = string, IsPartial extends boolean = boolean> {
+  /** The only columns that the input may set. */
+  readonly only?: readonly Key[] | undefined;
+  /** No field is required, as for `.set()`. */
+  readonly partial?: IsPartial | undefined;
+}
+
+type InsertKey<T extends Table> = keyof T['$inferInsert'] & string;
+
+type CastRow<Row, IsPartial extends boolean> = [IsPartial] extends [false]
+  ? { [Key in keyof Row]: Row[Key] }
+  : { [Key in keyof Row]?: Row[Key] };
+
+/** Bad elements reported for one array, so that a large body cannot make a larger error. */
+const MOST_ELEMENTS = 20;
+
+type Path = FieldIssue['path'];
+type Report = (path: Path, error: unknown) => void;
+
+/** A table's columns by key. */
+export function columnsOf(table: Table, caller: string): Readonly<Record<string, Column>> {
+  if (is(table, Table)) return getTableColumns(table);
+  throw new EvmError('invalid_argument', `${caller} expected a Drizzle table, got ${describe(table)}`);
+}
+
+/** Drizzle's own `boolean` is cast too, because postgres.js would store the string `'true'` as false. */
+function castingSpec(column: Column): ColumnSpec | undefined {
+  const { element, dimensions } = elementOf(column);
+  return specOf(column) ?? (element.columnType === 'PgBoolean' ? { type: Bool, dimensions } : undefined);
+}
+
+function castValue({ type, dimensions }: ColumnSpec, input: unknown, key: string, report: Report): unknown {
+  let faults = 0;
+  function cast(value: unknown, depth: number, path: Path): unknown {
+    if (faults >= MOST_ELEMENTS) return undefined;
+    try {
+      if (depth === 0) return value === null ? null : type.cast(value);
+      return mapElements(value, 1, (element) => element).map((element, at) => cast(element, depth - 1, [...path, at]));
+    } catch (error) {
+      faults++;
+      return report(path, error);
+    }
+  }
+  const value = cast(input, dimensions, [key]);
+  // A value of the user's own type may itself be an array, which has no part in the shape.
+  if (dimensions > 1 && faults === 0) lengthsOf(mapElements(input, dimensions, () => 0));
+  return value;
+}
+
+function castField(read: FieldReader, key: string, column: Column, partial: boolean, report: Report): unknown {
+  const spec = castingSpec(column);
+  const shape = {
+    isArray: elementOf(column).dimensions > 0,
+    isText: /^(text|varchar|char|citext)\b/.test(column.getSQLType()),
+    isBoolean: spec?.type.sqlType === 'boolean',
+  };
+  let input = read(key, shape);
+  if (input === BLANK) input = column.hasDefault && !partial ? undefined : null;
+  if (input === undefined && (partial || column.hasDefault || !column.notNull)) return undefined;
+  if (input === null && !column.notNull) return null;
+  if (input === undefined || input === null) throw new EvmError('missing_value', 'expected a value, got none');
+  return spec ? castValue(spec, input, key, report) : input;
+}
+
+/** A field sent under the column's name in the database would be dropped, and the row stored without it. */
+function refuseOtherNames(read: FieldReader, key: string, column: Column, keys: object): void {
+  const anything = { isArray: true, isText: true, isBoolean: false };
+  if (read(key, anything) !== undefined) return;
+  const name = [column.name, snakeCase(key)].find((n) => !Object.hasOwn(keys, n) && read(n, anything) !== undefined);
+  if (name) throw new EvmError('invalid_argument', `expected the key "${key}", got "${name}"`);
+}
+
+function refusal(table: Table, issues: readonly FieldIssue[]): EvmError {
+  const lines = issues.map(({ path: [key, ...indexes], message }) => {
+    return `${getTableName(table)}.${key}${indexes.map((at) => `[${at}]`).join('')}: ${message}`;
+  });
+  return Object.assign(new EvmError((issues[0] as FieldIssue).code, lines.join('\n')), { issues });
+}
+
+/**
+ * A request body or a form, as a row for `.values()`. It casts the EVM columns, passes the table's other columns on
+ * unchecked, and drops any other key. Its error lists every bad field in `issues`.
+ *
+ * @example
+ * await db.insert(payments).values(castRow(payments, await request.json(), { only: ['payer', 'amount'] }));
+ */
+export function castRow<T extends Table, Key extends InsertKey<T> = InsertKey<T>, IsPartial extends boolean = false>(
+  table: T,
+  input: unknown,
+  options: CastRowOptions<Key, IsPartial> = {},
+): CastRow<Pick<T['$inferInsert'], NoInfer<Key>>, NoInfer<IsPartial>> {
+  const columns = columnsOf(table, 'castRow');
+  const { only = Object.keys(columns), partial = false } = options;
+  const unknown = only.find((key) => !Object.hasOwn(columns, key));
+  if (unknown !== undefined) {
+    const got = `"${printable(String(unknown))}"`;
+    throw new EvmError('invalid_argument', `expected columns of ${getTableName(table)} in only, got ${got}`);
+  }
+  const read = fieldReader(input);
+  const issues: FieldIssue[] = [];
+  const report: Report = (path, error) => {
+    const { code, message } = toEvmError(error);
+    issues.push({ field: path[0], path, code, message });
+  };
+  const row: Record<string, unknown> = {};
+  for (const key of only) {
+    const column = columns[key] as Column;
+    if (isNeverInserted(column)) continue;
+    try {
+      refuseOtherNames(read, key, column, columns);
+      const value = castField(read, key, column, partial, report);
+      if (value !== undefined) row[key] = value;
+    } catch (error) {
+      report([key], error);
+    }
+  }
+  if (issues.length > 0) throw refusal(table, issues);
+  return row as never;
+}

@@ -1,0 +1,49 @@
+// The fields of a request body or a form, behind one interface.
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+
+/** What a column asks of its field. A form has only lists of text, and needs to be told. */
+export interface FieldShape {
+  readonly isArray: boolean;
+  /** Whether an empty string is a value. */
+  readonly isText: boolean;
+  readonly isBoolean: boolean;
+}
+
+/** A form's field that was sent with nothing in it. */
+export const BLANK: unique symbol = Symbol('blank');
+
+/** Gives a field's value, `BLANK`, or `undefined` where it was not sent. */
+export type FieldReader = (key: string, shape: FieldShape) => unknown;
+
+/** `FormData` or `URLSearchParams`, of any runtime or polyfill. */
+interface Form {
+  getAll(key: string): unknown[];
+}
+
+function readForm(form: Form, key: string, { isArray, isText, isBoolean }: FieldShape): unknown {
+  const sent = isArray ? [...form.getAll(key), ...form.getAll(`${key}[]`)] : form.getAll(key);
+  if (sent.length === 0) return undefined;
+  if (sent.length > 1 && !isArray) throw new EvmError('invalid_type', `expected one value, got ${sent.length}`);
+  const values = sent
+    .filter((value) => isText || typeof value !== 'string' || value.trim() !== '')
+    // What a ticked checkbox sends, unless it has a `value`.
+    .map((value) => (isBoolean && value === 'on' ? true : value));
+  return isArray ? values : (values[0] ?? BLANK);
+}
+
+export function fieldReader(input: unknown): FieldReader {
+  if (typeof (input as Partial<Form> | undefined)?.getAll === 'function') {
+    return (key, shape) => readForm(input as Form, key, shape);
+  }
+  // A Promise, a Request or a Map would pass for a row with no fields.
+  const tag = Object.prototype.toString.call(input).slice(8, -1);
+  if (tag !== 'Object') {
+    const got = typeof input === 'object' && input && !Array.isArray(input) ? `an instance of ${tag}` : describe(input);
+    const error = new EvmError('invalid_type', `expected an object, FormData or URLSearchParams, got ${got}`);
+    throw Object.assign(error, { issues: [] });
+  }
+  const fields = input as Readonly<Record<string, unknown>>;
+  // Every object inherits a `constructor`, which is also a fair name for a column.
+  return (key) => (key in Object.prototype && !Object.hasOwn(fields, key) ? undefined : fields[key]);
+}
