@@ -197,7 +197,8 @@ export type EvmColumnBuilder<Name extends string, Value> = PgCustomColumnBuilder
   dataType: 'custom';
   columnType: 'PgCustomColumn';
   data: Value;
-  driverParam: unknown;
+  /** A mark for types alone: the one member that both versions carry through `.array()`. */
+  driverParam: { readonly evm: true };
   enumValues: undefined;
 }>;
 
