@@ -1,8 +1,9 @@
 // What the chain tables know of an address or a hash. Every query here is served by an index.
-import { type Column, count, desc, eq, or, type SQL, sql } from 'drizzle-orm';
+import { count, desc, eq, type SQL, sql } from 'drizzle-orm';
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
-import type { PgTable } from 'drizzle-orm/pg-core';
+import type { PgColumn, PgTable } from 'drizzle-orm/pg-core';
 import { type Database, queryRows } from '../drivers/database.js';
+import { logPosition } from '../schema/log-key.js';
 import { blocks, logs, tokenTransfers, transactions } from '../schema/tables.js';
 import { Address } from '../types/address.js';
 import { Hash } from '../types/bytes.js';
@@ -52,30 +53,54 @@ async function countOf(db: Reader, table: PgTable, where: SQL | undefined): Prom
   return (await db.select({ n: count() }).from(table).where(where))[0]?.n ?? 0;
 }
 
+/** The last rows by `order` that hold the address in any of the columns. With an OR, Postgres would read them all. */
+async function latest<Row>(
+  db: Reader,
+  address: Hex,
+  columns: [PgColumn, PgColumn, ...PgColumn[]],
+  order: PgColumn[],
+): Promise<Row[]> {
+  // A planner that sees the limit sorts all rows of an address that it takes for rare, however many there are.
+  const hiddenLimit = sql.raw(`(select ${LATEST})`) as unknown as number;
+  const selects = columns.map((column) =>
+    db
+      .select()
+      .from(column.table)
+      .where(eq(column, address))
+      .orderBy(...order.map((key) => desc(key)))
+      .limit(hiddenLimit)
+      .$dynamic(),
+  );
+  const rows = await selects
+    .reduce((all, one) => all.union(one))
+    .orderBy(...order.map(({ name }) => desc(sql.identifier(name))))
+    .limit(LATEST);
+  return rows as Row[];
+}
+
 async function lookupAddress(db: Reader, address: Hex): Promise<AddressReport> {
   const counts: Record<string, number> = {};
   for (const [name, column] of Object.entries(ADDRESS_COLUMNS)) {
     counts[name] = await countOf(db, column.table, eq(column, address));
   }
-  const inAny = (...columns: Column[]): SQL | undefined => or(...columns.map((column) => eq(column, address)));
   const [tx, transfer] = [transactions, tokenTransfers];
   return {
     kind: 'address',
     address,
     counts: counts as AddressReport['counts'],
-    createdBy: await db.select().from(tx).where(inAny(tx.contractAddress)),
-    latestTransactions: await db
-      .select()
-      .from(tx)
-      .where(inAny(tx.fromAddress, tx.toAddress))
-      .orderBy(desc(tx.blockNumber), desc(tx.transactionIndex))
-      .limit(LATEST),
-    latestTransfers: await db
-      .select()
-      .from(transfer)
-      .where(inAny(transfer.fromAddress, transfer.toAddress, transfer.token))
-      .orderBy(desc(transfer.blockNumber), desc(transfer.logIndex), desc(transfer.batchIndex))
-      .limit(LATEST),
+    createdBy: await db.select().from(tx).where(eq(tx.contractAddress, address)),
+    latestTransactions: await latest<TransactionRow>(
+      db,
+      address,
+      [tx.fromAddress, tx.toAddress],
+      [tx.blockNumber, tx.transactionIndex, tx.chainId],
+    ),
+    latestTransfers: await latest<TransferRow>(
+      db,
+      address,
+      [transfer.fromAddress, transfer.toAddress, transfer.token],
+      [...logPosition<PgColumn>(transfer), transfer.batchIndex, transfer.chainId],
+    ),
   };
 }
 
@@ -98,7 +123,7 @@ async function lookupHash(db: Reader, hash: Hex): Promise<HashReport> {
       .select()
       .from(tokenTransfers)
       .where(where)
-      .orderBy(tokenTransfers.logIndex, tokenTransfers.batchIndex);
+      .orderBy(tokenTransfers.logIndex, tokenTransfers.occurrence, tokenTransfers.batchIndex);
     foundTransactions.push({ ...found, logs: await countOf(db, logs, where), transfers });
   }
   const logsWithTopic = await countOf(db, logs, eq(logs.topic0, hash));
