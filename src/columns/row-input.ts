@@ -1,6 +1,7 @@
 // The fields of a request body or a form, behind one interface.
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import { trim } from '../types/trim.js';
 
 /** What a column asks of its field. A form has only lists of text, and needs to be told. */
 export interface FieldShape {
@@ -26,7 +27,7 @@ function readForm(form: Form, key: string, { isArray, isText, isBoolean }: Field
   if (sent.length === 0) return undefined;
   if (sent.length > 1 && !isArray) throw new EvmError('invalid_type', `expected one value, got ${sent.length}`);
   const values = sent
-    .filter((value) => isText || typeof value !== 'string' || value.trim() !== '')
+    .filter((value) => isText || typeof value !== 'string' || trim(value) !== '')
     // What a ticked checkbox sends, unless it has a `value`.
     .map((value) => (isBoolean && value === 'on' ? true : value));
   return isArray ? values : (values[0] ?? BLANK);

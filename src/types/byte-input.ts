@@ -2,6 +2,9 @@
 import { describe, printable, shorten } from './describe.js';
 import { EvmError, type EvmErrorCode } from './errors.js';
 import { decodeHex, encodeHex, INVALID, isBytes, prefixLength } from './hex.js';
+import { textHint } from './hints.js';
+import { singleton } from './singleton.js';
+import { trim } from './trim.js';
 
 /** The most that dynamic `bytes` or a `string` may hold: 32 MiB. */
 export const MAX_BYTES: number = 32 * 1024 * 1024;
@@ -22,14 +25,14 @@ export interface ByteShape {
  * value. Keyed by function, so that a type derived with a `dump` of its own is not taken for its parent.
  */
 export const directWriters: WeakMap<object, (input: unknown, target: Uint8Array, offset: number) => void> =
-  /* @__PURE__ */ new WeakMap();
+  /* @__PURE__ */ singleton('direct writers', () => new WeakMap());
 
 export function refusal(shape: ByteShape, code: EvmErrorCode, got: string): EvmError {
   const width = shape.size === undefined ? 'at most 32 MiB' : `${shape.size} byte${shape.size === 1 ? '' : 's'}`;
   return new EvmError(code, `expected ${shape.noun} (${width}), got ${got}`);
 }
 
-function fits(shape: ByteShape, size: number): boolean {
+export function fits(shape: ByteShape, size: number): boolean {
   return shape.size === undefined ? size <= MAX_BYTES : size === shape.size;
 }
 
@@ -42,7 +45,8 @@ function wrongSize(shape: ByteShape, size: number, sample: string): EvmError {
 function wrongLength(shape: ByteShape, text: string, digits: number): EvmError {
   if (text === '') return refusal(shape, 'invalid_length', 'an empty string');
   if (/[^0-9a-fA-F]/.test(text.slice(text.length - digits))) {
-    return refusal(shape, 'invalid_length', `${text.length} characters that are not all hex (${shorten(text)})`);
+    const got = `${text.length} characters that are not all hex (${shorten(text)})`;
+    return refusal(shape, 'invalid_length', got + textHint(text));
   }
   if (digits % 2) return refusal(shape, 'invalid_length', `an odd number of hex digits, ${digits} (${shorten(text)})`);
   return wrongSize(shape, digits / 2, text);
@@ -53,7 +57,7 @@ export function sizedText(shape: ByteShape, input: string): string {
   if (input.length > 2 * (shape.size ?? MAX_BYTES) + SLACK) {
     throw refusal(shape, 'invalid_length', `a string of ${input.length} characters`);
   }
-  const text = input.trim();
+  const text = trim(input);
   const digits = text.length - prefixLength(text);
   if (digits % 2 || !fits(shape, digits / 2)) throw wrongLength(shape, text, digits);
   return text;
@@ -63,7 +67,11 @@ export function badCharacter(shape: ByteShape, text: string): EvmError {
   const start = prefixLength(text);
   const at = text.slice(start).search(/[^0-9a-fA-F]/);
   const character = printable(text.charAt(start + at));
-  return refusal(shape, 'invalid_characters', `"${character}" as hex digit ${at + 1} (${shorten(text)})`);
+  return refusal(
+    shape,
+    'invalid_characters',
+    `"${character}" as hex digit ${at + 1} (${shorten(text)})${textHint(text)}`,
+  );
 }
 
 /** Decodes text from `sizedText` into `target`, and returns its letter-case flags. */

@@ -2,6 +2,7 @@ import {
   type ByteShape,
   badCharacter,
   directWriters,
+  fits,
   MAX_BYTES,
   readBytes,
   readStored,
@@ -11,22 +12,36 @@ import {
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
-import { encodeHex, type Hex, prefixLength } from './hex.js';
+import { DIGIT, encodeHex, type Hex, INVALID, prefixLength, UPPER } from './hex.js';
 
 /** A type whose value is lower-case hex, stored as `bytea`. */
 export type BytesType = EvmType<Hex, Uint8Array>;
 
-const CANONICAL = /^0x[0-9a-f]*$/;
-const DIGITS = /^[0-9a-fA-F]*$/;
+/** The flags of all digits from `start` on. A pattern takes three times as long: random digits defeat its branches. */
+function digitFlags(text: string, start: number): number {
+  let flags = 0;
+  let codes = 0;
+  for (let at = start; at < text.length; at++) {
+    const code = text.charCodeAt(at);
+    codes |= code;
+    flags |= DIGIT[code & 127] as number;
+  }
+  return codes > 127 ? INVALID : flags;
+}
+
+/** Lower-casing last also copies the digits, where a slice of them would keep the text that they came from alive. */
+function respell(text: string, start: number): Hex {
+  return `0x${text.slice(start)}`.toLowerCase() as Hex;
+}
 
 function createBytesType(name: string, shape: ByteShape): BytesType {
   function cast(input: unknown): Hex {
     if (typeof input !== 'string') return `0x${encodeHex(readBytes(shape, input))}`;
     const text = sizedText(shape, input);
-    if (CANONICAL.test(text)) return text as Hex;
-    const digits = text.slice(prefixLength(text));
-    if (!DIGITS.test(digits)) throw badCharacter(shape, text);
-    return `0x${digits.toLowerCase()}`;
+    const start = prefixLength(text);
+    const flags = digitFlags(text, start);
+    if (flags & INVALID) throw badCharacter(shape, text);
+    return !(flags & UPPER) && text.startsWith('0x') ? (text as Hex) : respell(text, start);
   }
   const dump = (value: Hex): Uint8Array => readBytes(shape, value);
   if (shape.size !== undefined) {
@@ -35,7 +50,11 @@ function createBytesType(name: string, shape: ByteShape): BytesType {
       else target.set(readBytes(shape, input), offset);
     });
   }
-  const load = (stored: unknown): Hex => `0x${encodeHex(readStored(shape, stored))}`;
+  function load(stored: unknown): Hex {
+    const isText = typeof stored === 'string' && stored.startsWith('\\x') && stored.length % 2 === 0;
+    if (isText && fits(shape, stored.length / 2 - 1) && !(digitFlags(stored, 2) & INVALID)) return respell(stored, 2);
+    return `0x${encodeHex(readStored(shape, stored))}`;
+  }
   return defineType({ name, sqlType: 'bytea', size: shape.size, cast, dump, load, toJson: cast });
 }
 

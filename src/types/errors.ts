@@ -1,3 +1,5 @@
+import { singleton } from './singleton.js';
+
 /** Why a call failed. A code keeps its meaning from release to release; a message may be reworded. */
 export type EvmErrorCode =
   // Values
@@ -62,6 +64,10 @@ export class EvmError extends Error {
     this.code = code;
   }
 }
+
+// An app that both imports and requires this package must see one class.
+// @ts-expect-error: JavaScript lets a class be reassigned.
+EvmError = singleton('EvmError', () => EvmError);
 
 /** The same error with the place where it happened in front, such as `payments.payer` or `row 7`. */
 export function locate(error: unknown, place: string): EvmError {

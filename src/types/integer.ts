@@ -1,6 +1,8 @@
 import { describe } from './describe.js';
 import { EvmError, type EvmErrorCode } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
+import { objectHint, textHint } from './hints.js';
+import { trim } from './trim.js';
 
 /** A type whose value is a `bigint`. `dump` gives decimal text, the one form that every driver sends exactly. */
 export interface IntegerType extends EvmType<bigint, string> {
@@ -23,7 +25,7 @@ function whyNotDigits(text: string): string {
   if (/^-?[0-9.]+e[+-]?[0-9]+$/i.test(text)) return 'has an exponent, so it may have been rounded';
   if (/^-?[0-9]*\.[0-9]*$/.test(text)) return 'has a decimal point; give whole units, such as wei';
   if (/^-?[0-9][0-9,._' ]*$/.test(text)) return 'has separators between its digits';
-  return 'is neither decimal digits nor 0x hex';
+  return `is neither decimal digits nor 0x hex${textHint(text)}`;
 }
 
 function createIntegerType(signed: boolean, bits: number): IntegerType {
@@ -33,7 +35,10 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
   const max = 2n ** BigInt(magnitude) - 1n;
 
   const refusal = (code: EvmErrorCode, input: unknown, why?: string): EvmError =>
-    new EvmError(code, `expected ${signed ? 'an' : 'a'} ${name}, got ${describe(input)}${why ? `, which ${why}` : ''}`);
+    new EvmError(
+      code,
+      `expected ${signed ? 'an' : 'a'} ${name}, got ${describe(input)}${why ? `, which ${why}` : objectHint(input)}`,
+    );
 
   function inRange(value: bigint, input: unknown): bigint {
     if (value >= min && value <= max) return value;
@@ -42,7 +47,7 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
 
   function fromText(input: string): bigint {
     if (input.length > MAX_TEXT) throw refusal('invalid_length', input, `is longer than ${MAX_TEXT} characters`);
-    const text = input.trim();
+    const text = trim(input);
     if (DECIMAL.test(text)) return BigInt(text);
     if (HEX.test(text)) return text.startsWith('-') ? -BigInt(text.slice(1)) : BigInt(text);
     if (text === '') throw refusal('invalid_length', input, 'is empty');

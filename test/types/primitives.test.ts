@@ -71,8 +71,10 @@ describe('bytes', () => {
   });
 });
 
-test("Bool takes 0, 1, 'true' and 'false', and no other spelling", () => {
-  expect([1, 'true', true, 0, 'false', false].map(Bool.cast)).toEqual([true, true, true, false, false, false]);
+test('Bool takes true, t and 1, and their opposites, in any case, and no other spelling', () => {
+  for (const input of [true, 1, 1n, 'true', 'True', 'TRUE', 't', 'T', '1', ' t\n']) expect(Bool.cast(input)).toBe(true);
+  for (const input of [false, 0, 0n, 'false', 'False', 'FALSE', 'f', 'F', '0']) expect(Bool.cast(input)).toBe(false);
+  for (const input of ['tr', 'falſe', '01', '1.0', 't f']) expect(codeOf(Bool.cast, input)).toBe('invalid_type');
   expect([2, 'yes', '', null].map((input) => codeOf(Bool.cast, input))).toEqual([
     'out_of_range',
     ...Array(3).fill('invalid_type'),
