@@ -4,6 +4,7 @@ import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { type Hex, isBytes } from '../types/hex.js';
 import { quote, reporting } from './faults.js';
+import { fileJson, fileText } from './file-text.js';
 import { type AbiItem, parseSignatures } from './parse.js';
 import { castData } from './raw-input.js';
 
@@ -19,6 +20,7 @@ export type AbiOf<Contents> = Contents extends Abi
       : Abi;
 
 const KINDS = ['function', 'event', 'error', 'constructor', 'fallback', 'receive'];
+const NO_CODE = '. Is the contract abstract, or an interface?';
 
 function refusal(message: string): EvmError {
   return new EvmError('decode_error', message);
@@ -29,22 +31,21 @@ function at(value: unknown, ...keys: string[]): unknown {
 }
 
 /** JSON is parsed. Other text, such as a .bin file, is only trimmed. */
-function read(contents: unknown): unknown {
-  const text = isBytes(contents) ? new TextDecoder().decode(contents) : contents;
-  if (typeof text !== 'string') return text;
-  const trimmed = text.trim();
-  if (!/^[[{"]/.test(trimmed)) return trimmed;
-  try {
-    return JSON.parse(trimmed);
-  } catch {
-    throw refusal(`expected JSON, got malformed text of ${trimmed.length} characters`);
-  }
+function read(contents: unknown, emptyHint: string = ''): unknown {
+  const isBuffer = Object.prototype.toString.call(contents) === '[object ArrayBuffer]';
+  const file = isBuffer ? new Uint8Array(contents as ArrayBuffer) : contents;
+  if (typeof file !== 'string' && !isBytes(file)) return file;
+  const unreadable = (cause: string): EvmError =>
+    refusal(`the file cannot be read: ${cause}${cause.endsWith('empty') ? emptyHint : ''}`);
+  const text = fileText(file, unreadable);
+  if (text.startsWith('<')) throw unreadable('it is a web page. Save the JSON itself');
+  return /^[[{"]/.test(text) ? fileJson(text, unreadable) : text;
 }
 
 /** Standard JSON output nests contracts in their files; `--combined-json` keys them as `file:Name`. */
 function choose(contracts: object, wanted: string | undefined): unknown {
   const all = Object.entries(contracts).flatMap(([key, entry]): [string, unknown][] =>
-    at(entry, 'abi') !== undefined || at(entry, 'bin') !== undefined
+    ['abi', 'bin', 'interface'].some((part) => at(entry, part) !== undefined)
       ? [[key, entry]]
       : Object.entries(entry ?? {}).map(([name, contract]) => [`${key}:${name}`, contract]),
   );
@@ -57,18 +58,19 @@ function choose(contracts: object, wanted: string | undefined): unknown {
 }
 
 /** The part of a file that is about one contract. */
-function unwrap(contents: unknown, contract: string | undefined): unknown {
-  const file = read(contents);
+function unwrap(contents: unknown, contract: string | undefined, emptyHint?: string): unknown {
+  // `import()` gives a JSON file as the module's default.
+  const file = at(contents, 'default') ?? read(contents, emptyHint);
   const result = at(file, 'result');
   if (result !== undefined && at(file, 'status') !== undefined) {
     if (String(at(file, 'status')) === '1') return Array.isArray(result) ? result[0] : read(result);
     throw refusal(`the file holds a refusal from Etherscan: ${quote(String(result ?? at(file, 'message')))}`);
   }
-  // Hardhat's build info and solc's metadata keep the compiler's output one level down.
-  const output = at(file, 'output') ?? file;
+  // Hardhat's build info, solc's metadata and 0x's artifacts keep the compiler's output one level down.
+  const output = at(file, 'output') ?? at(file, 'compilerOutput') ?? file;
   const contracts = at(output, 'contracts');
   if (typeof contracts === 'object' && contracts !== null) return choose(contracts, contract);
-  const name = at(output, 'contractName');
+  const name = at(file, 'contractName') ?? at(output, 'contractName');
   if (contract === undefined || typeof name !== 'string' || contract.split(':').at(-1) === name) return output;
   throw refusal(`expected the contract ${quote(contract)}, got the file of ${quote(name)}`);
 }
@@ -97,7 +99,7 @@ function checkItem(item: unknown, index: number): AbiItem {
 }
 
 /**
- * The ABI in the contents of a solc, Foundry, Hardhat or Etherscan file, as text, bytes or parsed JSON, or in a list
+ * The ABI in the contents of a compiler's, a framework's or Etherscan's file, as text, bytes or parsed JSON, or in a list
  * of signatures. `contract` chooses one, as `Token` or `Token.sol:Token`, where a file holds several.
  *
  * @example
@@ -105,10 +107,12 @@ function checkItem(item: unknown, index: number): AbiItem {
  */
 export function loadAbi<const Contents>(contents: Contents, contract?: string): AbiOf<Contents> {
   const entry = unwrap(contents, contract);
-  const abi = read(at(entry, 'abi') ?? at(entry, 'ABI') ?? entry);
+  const abi = read(at(entry, 'abi') ?? at(entry, 'ABI') ?? at(entry, 'interface') ?? entry);
   if (typeof abi === 'string' && /not verified/i.test(abi)) throw refusal('Etherscan has no ABI: it is not verified');
   if (!Array.isArray(abi)) {
-    const hint = typeof abi === 'string' ? ". Pass the file's contents, not its name" : ' with none in it';
+    const isName = typeof contents === 'string' && /^.{1,4096}\.\w+$/.test(contents);
+    const other = typeof abi === 'string' ? ', which is not JSON' : ' with none in it';
+    const hint = isName ? ". Pass the file's contents, not its name" : other;
     throw refusal(`expected an ABI, or a file that holds one, got ${describe(abi)}${hint}`);
   }
   const signatures = abi.length > 0 && abi.every((item) => typeof item === 'string');
@@ -116,17 +120,19 @@ export function loadAbi<const Contents>(contents: Contents, contract?: string): 
 }
 
 /**
- * The creation code in the contents of a solc, Foundry, Hardhat or Etherscan file, or in bare hex text.
+ * The creation code in the contents of a compiler's, a framework's or Etherscan's file, or in bare hex text.
  *
  * @example
  * const bytecode = loadBytecode(readFileSync('out/Token.sol/Token.json'));
  */
 export function loadBytecode(contents: unknown, contract?: string): Hex {
-  const entry = unwrap(contents, contract);
+  const entry = unwrap(contents, contract, NO_CODE);
   const places = [
     ['bytecode', 'object'],
     ['bytecode'],
     ['evm', 'bytecode', 'object'],
+    ['data', 'bytecode', 'object'],
+    ['deploymentBytecode', 'bytecode'],
     ['bin'],
     ['creationBytecode'],
     [],
@@ -142,6 +148,6 @@ export function castBytecode(code: unknown): Hex {
     throw new EvmError('invalid_hex', `the bytecode needs a library linked in, at ${quote(placeholder)}`);
   }
   const hex = castData(code);
-  if (hex === '0x') throw refusal('the bytecode is empty. Is the contract abstract, or an interface?');
+  if (hex === '0x') throw refusal(`the bytecode is empty${NO_CODE}`);
   return hex;
 }

@@ -4,7 +4,7 @@ import { Bytes } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { count, type Path, quote, rootOf } from './faults.js';
-import { castText } from './raw-input.js';
+import { textBytes } from './raw-input.js';
 import { isWord, type Shape, shapeOf, type TupleShape } from './shape.js';
 
 function listOf(input: unknown, length: number | undefined, purpose: string): readonly unknown[] {
@@ -24,7 +24,10 @@ function membersOf({ members, names, signature }: TupleShape, input: unknown): r
   return names.map((name) => (input as Record<string, unknown>)[name]);
 }
 
-/** The canonical value, but with every tuple as an array. */
+/**
+ * The canonical value, but with every tuple as an array, and every string as the hex of its UTF-8. viem would spell
+ * that out by one concatenation for each byte, which takes over 30 times the string's size in memory.
+ */
 export function castValue(shape: Shape, input: unknown, path: Path): unknown {
   if (isWord(shape)) return shape.type.cast(input);
   if (shape.kind === 'array') {
@@ -36,7 +39,7 @@ export function castValue(shape: Shape, input: unknown, path: Path): unknown {
     const values = membersOf(shape, input);
     return shape.members.map((member, index) => castAt(shape.names?.[index] ?? index, member, values[index], path));
   }
-  return shape.kind === 'bytes' ? Bytes.cast(input) : castText(input);
+  return Bytes.cast(shape.kind === 'bytes' ? input : textBytes(input));
 }
 
 export function castAt(step: string | number, shape: Shape, input: unknown, path: Path): unknown {

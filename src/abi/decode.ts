@@ -33,7 +33,7 @@ import type {
 const MAX_INFLATION = 8;
 
 const ZEROS = '0'.repeat(64);
-const UTF8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
+const UTF8 = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true, ignoreBOM: true });
 
 interface Reader {
   readonly data: Hex;
@@ -199,6 +199,10 @@ export function decodeWord<const Type extends TypeInput>(
       throw refusal(`expected a type that fits one word, got ${shape.signature}, of which a topic holds only the hash`);
     }
     if (hex.length !== 66) throw refusal(`expected a word of 32 bytes, got ${count(hex.length / 2 - 1, 'byte')}`);
-    return wordValue(shape, hex.slice(2)) as CanonicalValue<ParameterOf<Type>>;
+    const digits = hex.slice(2);
+    // Storage keeps a narrow negative integer in its own bytes alone, where the ABI extends its sign.
+    const isNarrow = shape.kind === 'int' && digits.startsWith(ZEROS.slice(2 * shape.size));
+    const value = isNarrow ? BigInt.asIntN(8 * shape.size, BigInt(hex)) : wordValue(shape, digits);
+    return value as CanonicalValue<ParameterOf<Type>>;
   });
 }

@@ -1,23 +1,22 @@
-import type { AbiParameter } from 'viem';
+import { type AbiParameter, encodeAbiParameters } from 'viem';
 import type { Hex } from '../types/hex.js';
 import { castValues } from './cast.js';
 import { reporting } from './faults.js';
 import { parseTypes } from './parse.js';
 import { isWord, type Shape, shapeOf } from './shape.js';
 import type { InputList, ParametersOf, TypeList } from './values.js';
-import { viem } from './viem.js';
 
-/** The parameter in the terms that viem's encoder knows, which lack `function`. */
+/** The parameter in the terms that viem's encoder knows, which lack `function`. A string is its bytes by then. */
 export function viemParameter(shape: Shape): AbiParameter {
   if (shape.kind === 'tuple') return { type: 'tuple', components: shape.members.map(viemParameter) };
-  if (shape.kind !== 'array') return { type: isWord(shape) ? shape.type.name : shape.kind };
+  if (shape.kind !== 'array') return { type: isWord(shape) ? shape.type.name : 'bytes' };
   const item = viemParameter(shape.item);
   return { ...item, type: `${item.type}[${shape.length ?? ''}]` };
 }
 
 export function encodeParameters(params: readonly AbiParameter[], values: unknown): Hex {
   return reporting('encode_error', (path) =>
-    viem.encodeAbiParameters(params.map(shapeOf).map(viemParameter), castValues(params, values, path)),
+    encodeAbiParameters(params.map(shapeOf).map(viemParameter), castValues(params, values, path)),
   );
 }
 

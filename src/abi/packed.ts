@@ -1,5 +1,5 @@
 // Solidity's `abi.encodePacked`, and its inverse for the types whose width is known.
-import type { AbiParameter } from 'viem';
+import { type AbiParameter, encodePacked as pack } from 'viem';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { castValues } from './cast.js';
@@ -10,7 +10,6 @@ import { parseTypes } from './parse.js';
 import { castData } from './raw-input.js';
 import { isWord, type Shape, shapeOf, type WordShape } from './shape.js';
 import type { BytesInput, CanonicalList, InputList, ParametersOf, TypeList } from './values.js';
-import { viem } from './viem.js';
 
 /** Solidity packs values, and arrays of words or of static arrays. It has no packed form for anything else. */
 function isPackable(shape: Shape): boolean {
@@ -35,7 +34,7 @@ export function encodePacked<const Types extends TypeList>(types: Types, values:
   return reporting('encode_error', (path) => {
     const params = parseTypes(types);
     const names = params.map((param, index) => viemParameter(packableShape(param, index, path)).type);
-    return viem.encodePacked(names, castValues(params, values, path));
+    return pack(names, castValues(params, values, path));
   });
 }
 

@@ -1,11 +1,10 @@
 // Reads type strings and signatures with viem's parser, after evening out the spellings that it refuses.
-import type { Abi, AbiParameter } from 'viem';
+import { type Abi, type AbiParameter, parseAbiItem, parseAbiParameter, parseAbiParameters } from 'viem';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { quote } from './faults.js';
 import { shapeOf } from './shape.js';
 import type { TypeInput, TypeList } from './values.js';
-import { viem } from './viem.js';
 
 export type AbiItem = Abi[number];
 
@@ -42,7 +41,7 @@ export function parseType(type: TypeInput): AbiParameter {
     return type;
   }
   const text = tidy(type);
-  return parsed("an ABI type such as 'uint256' or '(address,bool)[]'", text, () => viem.parseAbiParameter(text));
+  return parsed("an ABI type such as 'uint256' or '(address,bool)[]'", text, () => parseAbiParameter(text));
 }
 
 /** A string is the list of what it holds, with or without brackets round it. */
@@ -54,7 +53,7 @@ export function parseTypes(types: TypeList): readonly AbiParameter[] {
   const text = tidy(types);
   if (text === '' || text === '()') return [];
   const expected = "a list of ABI types such as '(uint256,bool)'";
-  const params: readonly AbiParameter[] = parsed(expected, text, () => viem.parseAbiParameters(text));
+  const params: readonly AbiParameter[] = parsed(expected, text, () => parseAbiParameters(text));
   const [only] = params;
   return params.length === 1 && only?.type === 'tuple' && !only.name && 'components' in only ? only.components : params;
 }
@@ -73,7 +72,7 @@ export function parseItem<Kind extends 'event' | 'function'>(
     const bare = text.replace(/;$/, '').replace(new RegExp(`^(?:${kind} )?([\\w$]+) ?(?=\\()`), '$1');
     const signature = `${kind} ${kind === 'event' ? bare.replace(/ anonymous$/, '') : bare}`;
     const anonymous = kind === 'event' && bare.endsWith(' anonymous') ? { anonymous: true } : {};
-    item = { ...parsed<AbiItem>(expected, text, () => viem.parseAbiItem(signature)), ...anonymous };
+    item = { ...parsed<AbiItem>(expected, text, () => parseAbiItem(signature)), ...anonymous };
   }
   if (item?.type !== kind || typeof item.name !== 'string' || !Array.isArray(item.inputs)) {
     throw new EvmError('invalid_type', `expected ${expected}, or its item of an ABI, got ${describe(source)}`);
@@ -91,7 +90,7 @@ export function parseSignatures(signatures: readonly string[]): AbiItem[] {
     .filter((text) => !structs.includes(text))
     .map((text) => {
       const bare = text.replace(/^(event .*) anonymous$/, '$1');
-      const item = parsed<AbiItem>(expected, text, () => viem.parseAbiItem([...structs, bare]));
+      const item = parsed<AbiItem>(expected, text, () => parseAbiItem([...structs, bare]));
       return bare === text ? item : { ...item, anonymous: true };
     });
 }

@@ -10,10 +10,10 @@ export function castData(data: unknown): Hex {
   return reporting('invalid_hex', () => Bytes.cast(data));
 }
 
-/** Unlike the `string` column, the ABI holds a NUL. A lone surrogate has no UTF-8 form, and would become U+FFFD. */
-export function castText(input: unknown): string {
+/** A text's UTF-8. Unlike the `string` column, the ABI holds a NUL. A lone surrogate would become U+FFFD. */
+export function textBytes(input: unknown): Uint8Array {
   if (typeof input !== 'string') throw new EvmError('invalid_type', `expected a string, got ${describe(input)}`);
   const at = input.search(/\p{Cs}/u);
-  if (at < 0) return input;
+  if (at < 0) return new TextEncoder().encode(input);
   throw new EvmError('invalid_characters', `expected well-formed text, got a lone surrogate at index ${at}`);
 }

@@ -1,3 +1,4 @@
+import { encodeAbiParameters, keccak256 } from 'viem';
 import type { Hex } from '../types/hex.js';
 import { castValue } from './cast.js';
 import { viemParameter } from './encode.js';
@@ -5,27 +6,22 @@ import { type Path, reporting } from './faults.js';
 import { parseType } from './parse.js';
 import { isWord, type Shape, shapeOf } from './shape.js';
 import type { InputValue, ParameterOf, TypeInput } from './values.js';
-import { viem } from './viem.js';
-
-function contents(shape: Shape, value: unknown): Hex {
-  return shape.kind === 'string' ? viem.stringToHex(value as string) : (value as Hex);
-}
 
 /** The digits that Solidity hashes for an indexed array or struct: every part padded, with no offsets or lengths. */
 function inPlace(shape: Shape, value: unknown): string {
-  if (isWord(shape)) return viem.encodeAbiParameters([viemParameter(shape)], [value]).slice(2);
+  if (isWord(shape)) return encodeAbiParameters([viemParameter(shape)], [value]).slice(2);
   const parts = value as unknown[];
   if (shape.kind === 'array') return parts.map((item) => inPlace(shape.item, item)).join('');
   if (shape.kind === 'tuple') return shape.members.map((member, index) => inPlace(member, parts[index])).join('');
-  const digits = contents(shape, value).slice(2);
+  const digits = (value as Hex).slice(2);
   return digits.padEnd(64 * Math.ceil(digits.length / 64), '0');
 }
 
 export function topicOf(shape: Shape, input: unknown, path: Path): Hex {
   const value = castValue(shape, input, path);
-  if (shape.kind === 'string' || shape.kind === 'bytes') return viem.keccak256(contents(shape, value));
+  if (shape.kind === 'string' || shape.kind === 'bytes') return keccak256(value as Hex);
   const encoded: Hex = `0x${inPlace(shape, value)}`;
-  return isWord(shape) ? encoded : viem.keccak256(encoded);
+  return isWord(shape) ? encoded : keccak256(encoded);
 }
 
 /**

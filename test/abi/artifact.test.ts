@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { compile, solcOutput } from '../../examples/compile.js';
 import { loadAbi, loadBytecode } from '../../src/abi/index.js';
@@ -8,7 +9,13 @@ import { thrownBy } from '../support/values.js';
 const { abi, bytecode } = compile(TOKEN, 'Token');
 const bin = bytecode.slice(2);
 const etherscan = (result) => ({ status: '1', message: 'OK', result });
-const spellings = (file) => [file, JSON.stringify(file), Buffer.from(`\uFEFF${JSON.stringify(file, null, 2)}\n`)];
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+function spellings(file) {
+  const text = JSON.stringify(file, null, 2);
+  const marked = `\uFEFF${text}\r\n`;
+  const encoded = [Buffer.from(marked), utf16(marked), utf16(marked).swap16(), utf16(text), utf16(text).swap16()];
+  return [file, { default: file }, text, new TextEncoder().encode(text).buffer, ...encoded];
+}
 
 test.each([
   ["solc's standard JSON", solcOutput(TOKEN)],
@@ -16,6 +23,13 @@ test.each([
   ["an old solc's combined JSON", { contracts: { 'Token.sol:Token': { abi: JSON.stringify(abi), bin } } }],
   ['a Foundry artifact', { abi, bytecode: { object: bytecode }, deployedBytecode: { object: '0x00' } }],
   ['a Hardhat artifact', { contractName: 'Token', abi, bytecode, deployedBytecode: '0x00' }],
+  [
+    "one of 0x's artifacts",
+    { contractName: 'Token', compilerOutput: { abi, evm: { bytecode: { object: bytecode } } } },
+  ],
+  ['a Remix artifact', { abi, data: { bytecode: { object: bin }, deployedBytecode: { object: '00' } } }],
+  ['an Ape contract type', { abi, deploymentBytecode: { bytecode }, runtimeBytecode: { bytecode: '0x00' } }],
+  ["solc 0.4's output", { contracts: { ':Token': { interface: JSON.stringify(abi), bytecode: bin } } }],
   ["Hardhat's build info", { input: {}, output: solcOutput(TOKEN) }],
 ])('%s gives the ABI and the creation code', (_, file) => {
   for (const contents of spellings(file)) {
@@ -35,7 +49,7 @@ test.each([
 });
 
 test("a .bin file and Etherscan's getcontractcreation give the creation code", () => {
-  const files = [`${bin}\n`, Buffer.from(bin), etherscan([{ creationBytecode: bytecode }])];
+  const files = [`${bin}\n`, utf16(`\uFEFF${bin}`), etherscan([{ creationBytecode: bytecode }])];
   expect(files.map((file) => loadBytecode(file))).toEqual([bytecode, bytecode, bytecode]);
 });
 
@@ -62,7 +76,16 @@ test.each([
   [() => loadBytecode(solcOutput(PROBE), 'Nothing'), 'decode_error', /an interface/],
   [() => loadBytecode('0x60zz'), 'invalid_hex', /"z"/],
   [() => loadAbi('out/Token.json'), 'decode_error', /contents, not its name/],
-  [() => loadAbi('{"abi": ['), 'decode_error', /malformed/],
+  [() => loadAbi('{"abi": ['), 'decode_error', /truncated/],
+  [() => loadAbi('[{},]'), 'decode_error', /not valid JSON/],
+  [() => loadAbi(Buffer.alloc(0)), 'decode_error', /is empty/],
+  [() => loadAbi('\uFEFF\n'), 'decode_error', /is empty/],
+  [() => loadBytecode(''), 'decode_error', /is empty.*abstract/],
+  [() => loadAbi(utf16('\uFEFF[]').toString()), 'decode_error', /UTF-16 that was read as UTF-8/],
+  [() => loadAbi(gzipSync('[]')), 'decode_error', /gzip/],
+  [() => loadAbi('<!doctype html>'), 'decode_error', /web page/],
+  [() => loadAbi(Buffer.from('export const abi = []')), 'decode_error', /not JSON/],
+  [() => loadAbi({ contractName: 'Token', compilerOutput: { abi } }, 'Probe'), 'decode_error', /file of "Token"/],
   [() => loadAbi(null), 'decode_error', /got null/],
   [() => loadAbi([abi[0], { type: 'function', name: 'f', inputs: [{}] }]), 'decode_error', /item 1/],
   [() => loadAbi(['balanceOf(address)']), 'decode_error', /with its keyword/],

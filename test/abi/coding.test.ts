@@ -198,6 +198,20 @@ describe('words', () => {
     expect(decodeWord(type, word)).toBe(value);
   });
 
+  test('a narrow negative integer is read padded with zeros too, but only by decodeWord', () => {
+    expect([words(0x81), words(-127), words(0x7f)].map((word) => decodeWord('int8', word))).toEqual([
+      -127n,
+      -127n,
+      127n,
+    ]);
+    expect(decodeWord('int24', words(0x800000))).toBe(-(2n ** 23n));
+    expect(decodeWord('int256', words(-1))).toBe(-1n);
+    for (const dirty of [0x181, 0xff81, -129]) {
+      expectRefusal(() => decodeWord('int8', words(dirty)), 'decode_error', /not sign-extended/);
+    }
+    expectRefusal(() => decode(['int8'], words(0x81)), 'decode_error', /not sign-extended/);
+  });
+
   test('only one whole word of a one-word type is read', () => {
     expectRefusal(() => decodeWord('uint8', '0x01'), 'decode_error', /32 bytes, got 1 byte/);
     expectRefusal(() => decodeWord('uint8', words(1, 1)), 'decode_error', /got 64 bytes/);
