@@ -1,0 +1,108 @@
+// One `sync`, as an app would run it: with a pool of its own, and started again if it could not start.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { drizzle } from 'drizzle-orm/node-postgres';
+import { pgSchema } from 'drizzle-orm/pg-core';
+import pg from 'pg';
+import { connect } from '../../../src/chain/index.js';
+import { eventTable, sync } from '../../../src/indexer/index.js';
+import { bookkeeper } from './balances.js';
+import { EVENTS, FILTERS } from './protocol.js';
+import { count } from './seeds.js';
+
+export const APPLICATION = 'fault test run';
+export const TIMEOUT_MS = 150;
+const PASSING = ['rpc_error', 'invalid_block', 'database_error'];
+
+const asksForHead = ({ method, params }) => method === 'eth_blockNumber' || /^(latest|safe|finalized)$/.test(params[0]);
+
+/** Tables in the schema on the search path are declared without one. */
+function declare(feeds, searchPath) {
+  const tables = new Map();
+  for (const { place, kind } of feeds) {
+    const [schema, name] = place.split('.');
+    tables.set(place, eventTable(name, EVENTS[kind], schema === searchPath ? {} : { schema: pgSchema(schema) }));
+  }
+  const sources = feeds.map(({ place, filter, fromBlock }) => {
+    const { address, args, parent } = FILTERS[filter];
+    const children = parent && tables.get(feeds.find((feed) => feed.filter === parent).place).child;
+    return { table: tables.get(place), address: children ?? address, args, fromBlock };
+  });
+  return { sources, tables };
+}
+
+export class Run {
+  /** How often it has asked for the head. */
+  polls = 0;
+  /** What ended it, if anything but its work being done or `stop`. */
+  failure = undefined;
+  lastRetry = undefined;
+  #stopping = new AbortController();
+
+  /** `handle` makes the node's faults, and `timeout` names a setting of the pool. */
+  constructor({
+    url,
+    chain,
+    feeds,
+    searchPath,
+    options,
+    handle = undefined,
+    timeout = undefined,
+    poolSize = 2,
+    books,
+  }) {
+    Object.assign(this, { feeds, options, handle, timeout });
+    this.pool = new pg.Pool({
+      connectionString: url,
+      application_name: APPLICATION,
+      options: `-c search_path=${searchPath}`,
+      max: poolSize,
+      ...(timeout && { [timeout]: TIMEOUT_MS }),
+    }).on('error', () => {});
+    const client = chain.client((call, forward) => {
+      if (asksForHead(call)) this.polls++;
+      return this.handle?.(call, forward);
+    });
+    const { sources, tables } = declare(feeds, searchPath);
+    const onChange = bookkeeper(tables);
+    const all = { db: drizzle({ client: this.pool }), chain: connect(client), sources, ...(books && { onChange }) };
+    this.done = this.#supervise({ ...all, pollInterval: 10, signal: this.#stopping.signal, ...options })
+      .catch((error) => {
+        this.failure = error;
+      })
+      .finally(() => this.pool.end());
+  }
+
+  /** A run has few tries until it has reached node and database, and one that does not follow has few after that. */
+  async #supervise(options) {
+    for (;;) {
+      const faulty = this.handle;
+      let started = false;
+      const onProgress = ({ retrying, reorgFrom }) => {
+        started ||= !retrying;
+        this.lastRetry = retrying;
+        if (retrying?.code === 'database_error') count('database faults waited out');
+        if (reorgFrom !== undefined) count('reorgs followed');
+      };
+      try {
+        return await sync({ ...options, onProgress });
+      } catch (error) {
+        // A node that keeps naming a head below `toBlock` makes that look like a mistake.
+        const passing = PASSING.includes(error.code) || /short of block/.test(error.message);
+        if (!faulty || !passing || (started && options.follow)) throw error;
+        count('runs that gave up and were started again');
+        await sleep(50);
+      }
+    }
+  }
+
+  /** Ends the node's faults. Connections opened from here on have no timeout. */
+  calm() {
+    this.handle = undefined;
+    if (this.timeout) this.pool.options[this.timeout] = undefined;
+  }
+
+  stop() {
+    this.#stopping.abort();
+    return this.done;
+  }
+}
