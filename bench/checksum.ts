@@ -3,7 +3,6 @@ import * as ethers from 'ethers';
 import * as ox from 'ox';
 import * as viem from 'viem';
 import { digitsToHex, eip55, writeDigits } from '../src/types/checksum.js';
-import { cachedChecksum } from '../src/types/checksum-cache.js';
 import { interleaved } from './measure.js';
 import { figures, heading, headline, verdict } from './report.js';
 import { mainnetRows, randomHex } from './rows.js';
@@ -71,7 +70,7 @@ async function compareCache(addresses: readonly Hex[]): Promise<void> {
     return microseconds(checksum, stored);
   };
   const times = await interleaved(15, {
-    'with the cache': run((bytes) => cachedChecksum(bytes, 0)),
+    'with the cache': run(Address.load),
     'without it': run(uncachedChecksum),
   });
   figures(times, 'µs');

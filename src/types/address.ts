@@ -33,8 +33,8 @@ export interface AddressType extends EvmType<Hex, Uint8Array> {
 const SHAPE: ByteShape = { noun: 'an address', size: 20, takesBigint: true };
 const MIXED = LOWER | UPPER;
 
-/** Copies an address's digits in lower case, and returns their letter-case flags. */
-function copyDigits(text: string, digits: Uint8Array): number {
+/** Copies the last 40 characters in lower case, and returns their flags as hex digits. */
+function scanDigits(text: string, digits: Uint8Array): number {
   const start = text.length - 40;
   let flags = 0;
   let codes = 0;
@@ -44,7 +44,13 @@ function copyDigits(text: string, digits: Uint8Array): number {
     flags |= DIGIT[code & 127] as number;
     digits[i] = code | 32;
   }
-  if (codes > 127 || flags & INVALID) throw badCharacter(SHAPE, text);
+  return codes > 127 ? INVALID : flags;
+}
+
+/** Copies an address's digits in lower case, and returns their letter-case flags. */
+function copyDigits(text: string, digits: Uint8Array): number {
+  const flags = scanDigits(text, digits);
+  if (flags & INVALID) throw badCharacter(SHAPE, text);
   return flags;
 }
 
@@ -81,12 +87,17 @@ export function addressType(options: AddressOptions = {}): AddressType {
     throw refusal(SHAPE, 'invalid_checksum', `${got}. Copy it again from its source`);
   }
 
-  function spell(bytes: Uint8Array): Hex {
-    if (!lower && checksummer === eip55) return cachedChecksum(bytes, 0);
-    const sum = checksummer();
-    writeDigits(sum.digits, bytes, 0);
+  /** The canonical spelling of the digits in the checksummer. */
+  function spellDigits(sum: Checksummer): Hex {
+    if (!lower && checksummer === eip55) return cachedChecksum();
     if (!lower) sum.run();
     return digitsToHex(sum.digits);
+  }
+
+  function spell(bytes: Uint8Array): Hex {
+    const sum = checksummer();
+    writeDigits(sum.digits, bytes, 0);
+    return spellDigits(sum);
   }
 
   function cast(input: unknown): Hex {
@@ -108,8 +119,9 @@ export function addressType(options: AddressOptions = {}): AddressType {
     const text = sizedText(SHAPE, input);
     // Single-case text carries no checksum, so there is nothing to hash.
     if ((readText(SHAPE, text, target, offset) & MIXED) !== MIXED) return;
-    if (checksummer === eip55 && cachedChecksum(target, offset) === text) return;
     const sum = checksummer();
+    writeDigits(sum.digits, target, offset);
+    if (checksummer === eip55 && cachedChecksum() === text) return;
     writeDigits(sum.digits, target, offset);
     verify(sum, text);
   }
@@ -121,7 +133,14 @@ export function addressType(options: AddressOptions = {}): AddressType {
   }
   directWriters.set(dump, write);
 
-  const load = (stored: unknown): Hex => spell(readStored(SHAPE, stored));
+  function load(stored: unknown): Hex {
+    // Postgres's own text already holds the digits, so no bytes come between.
+    if (typeof stored === 'string' && stored.length === 42 && stored.charCodeAt(0) === 92 && stored[1] === 'x') {
+      const sum = checksummer();
+      if (!(scanDigits(stored, sum.digits) & INVALID)) return spellDigits(sum);
+    }
+    return spell(readStored(SHAPE, stored));
+  }
 
   return {
     ...defineType({ name: 'address', sqlType: 'bytea', size: 20, cast, dump, load, toJson: cast }),

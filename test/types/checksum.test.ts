@@ -56,8 +56,8 @@ test('a runtime without WebAssembly gets the same checksum', async () => {
 
 test('addresses that share a slot of the cache keep their own checksums', async () => {
   const { Address } = await freshTypes();
-  // Bytes 11 and 12 choose the slot. The address of all zeros is what an empty slot's key looks like.
-  const rivals = [-1, 0, 5, 10, 13, 19].map((at) => Uint8Array.from({ length: 20 }, (_, i) => (i === at ? 0xab : 0)));
+  // Bytes 10 to 13 choose the slot.
+  const rivals = [-1, 0, 5, 9, 14, 19].map((at) => Uint8Array.from({ length: 20 }, (_, i) => (i === at ? 0xab : 0)));
   for (const bytes of [...rivals, ...rivals].flatMap((each) => [each, each])) {
     const expected = getAddress(`0x${Buffer.from(bytes).toString('hex')}`);
     expect(Address.load(bytes)).toBe(expected);
@@ -65,4 +65,19 @@ test('addresses that share a slot of the cache keep their own checksums', async 
   }
   Address.load(Address.dump(A));
   expect(() => Address.dump(MISTYPED)).toThrow(/checksum/);
+});
+
+test("an address loads from Postgres's text as it does from its bytes, and other text is refused", async () => {
+  const { Address, addressType } = await freshTypes();
+  for (const type of [Address, addressType({ case: 'lower' }), addressType({ eip1191ChainId: 30 })]) {
+    fc.assert(
+      fc.property(fc.uint8Array({ minLength: 20, maxLength: 20 }), (bytes) => {
+        const digits = Buffer.from(bytes).toString('hex');
+        expect(type.load(`\\x${digits}`)).toBe(type.cast(digits));
+      }),
+      seeded(200),
+    );
+    for (const last of ['g', '\x10', '\u0131', ' ']) expect(() => type.load(`\\x${A.slice(2, -1)}${last}`)).toThrow();
+    expect(() => type.load(A)).toThrow(/still text/);
+  }
 });
