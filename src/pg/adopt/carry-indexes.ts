@@ -3,17 +3,19 @@
 import { baseType } from '../../columns/driver-values.js';
 import type { Database } from '../../drivers/database.js';
 import { keepsMeaning } from './expressions.js';
+import { keepIndexNames } from './index-names.js';
 import { type IndexKey, keyColumn, readIndexes, type StoredIndex } from './indexes.js';
 import { label, tableLabel } from './report.js';
 import { quoteName, quoteText, requote, tokens } from './sql-text.js';
 import { type Change, retypedIn, type Step } from './steps.js';
 import { type StoredColumn, tableSql } from './stored-column.js';
+import { familyOf } from './target.js';
 
 const ORDERS = ['', ' DESC NULLS LAST', ' NULLS FIRST', ' DESC'];
 const PATTERN_CLASS = /^(text|varchar|bpchar|citext)_pattern_ops$/;
 
-/** A definition's keys, each with its collation, class and order, and the text on either side of their list. */
-function splitDefinition(definition: string): { head: string; keys: string[]; tail: string } {
+/** A definition's keys, each with its collation, class and order, and the text after their list. */
+function splitDefinition(definition: string): { keys: string[]; tail: string } {
   const words = tokens(definition);
   const open = words.indexOf('(');
   const keys = [''];
@@ -24,9 +26,7 @@ function splitDefinition(definition: string): { head: string; keys: string[]; ta
     if (depth === 0 && word === ',') keys.push('');
     else keys[keys.length - 1] += word;
   }
-  // With ONLY, the index of a partitioned table would be made without its partitions.
-  const head = words.slice(0, open).filter((word) => word !== 'ONLY');
-  return { head: head.join(''), keys: keys.map((key) => key.trim()), tail: words.slice(at + 1).join('') };
+  return { keys: keys.map((key) => key.trim()), tail: words.slice(at + 1).join('') };
 }
 
 function canIndex(index: StoredIndex, key: IndexKey, column: StoredColumn, { type }: Change): boolean {
@@ -34,25 +34,49 @@ function canIndex(index: StoredIndex, key: IndexKey, column: StoredColumn, { typ
   return (key.hasDefaultClass || PATTERN_CLASS.test(key.operatorClass)) && index.methodTypes.includes(newType);
 }
 
+/** What was set on an index after it was made. */
 function marks(index: StoredIndex): string[] {
-  const [table, name] = [tableSql(index), quoteName(index.name)];
+  const [table, name, qualified] = [tableSql(index), quoteName(index.name), quoteName(index.schema, index.name)];
+  const options = index.options?.map((option) => option.replace(/=(.*)/s, (_, value) => ` = ${quoteText(value)}`));
   return [
+    index.tablespace !== null && `alter index ${qualified} set tablespace ${quoteName(index.tablespace)};`,
+    index.isPartition &&
+      !index.isPartitioned &&
+      !!options &&
+      `alter index if exists ${qualified} set (${options.join(', ')});`,
     index.isClustered && `alter table ${table} cluster on ${name};`,
     index.isReplicaIdentity && `alter table ${table} replica identity using index ${name};`,
-    index.comment !== null && `comment on index ${quoteName(index.schema, index.name)} is ${quoteText(index.comment)};`,
+    index.comment !== null && `comment on index ${qualified} is ${quoteText(index.comment)};`,
+    index.constraintComment !== null &&
+      `comment on constraint ${name} on ${table} is ${quoteText(index.constraintComment)};`,
   ].filter((statement) => statement !== false);
 }
 
-function carryIndex(index: StoredIndex, change: Change): Step {
+/** Only an expression has one, and `lower(column)` is none once it is converted. */
+function statisticsTargets(index: StoredIndex, columns: readonly StoredColumn[]): string[] {
+  const alter = `alter index ${quoteName(index.schema, index.name)} alter column`;
+  return index.keys.flatMap((key, at) =>
+    (key.statisticsTarget ?? -1) < 0 || keyColumn(key, columns)
+      ? []
+      : `${alter} ${at + 1} set statistics ${key.statisticsTarget};`,
+  );
+}
+
+/** An exclusion constraint's operator is chosen for the type of its expression, such as a range of integers. */
+function keepsOperator(key: IndexKey, columns: readonly StoredColumn[], { type }: Change): boolean {
+  const words = tokens(key.expression);
+  return !key.operator || !columns.some(({ token, family }) => words.includes(token) && family !== familyOf(type));
+}
+
+function carryIndex(index: StoredIndex, workingName: string, change: Change): Step {
   const columns = retypedIn(change, index);
-  // A partition's index is made anew from its parent's, without what was set on it alone.
-  if (index.isPartition) return { after: marks(index) };
+  if (index.isPartition) return {};
   const name = `${index.isExclusion ? 'constraint' : 'index'} ${label(index.name)} on ${tableLabel(index)}`;
   const blocked = (why: string): Step => ({ obstacle: `${name} ${why}` });
   if (index.predicate && !keepsMeaning(index.predicate, columns, change.type)) {
     return blocked('has a WHERE that is written for the old type');
   }
-  const { head, keys, tail } = splitDefinition(index.definition);
+  const { keys, tail } = splitDefinition(index.definition);
   const newKeys = [...keys];
   let keepsExpression = false;
   for (const [at, key] of index.keys.entries()) {
@@ -61,30 +85,39 @@ function carryIndex(index: StoredIndex, change: Change): Step {
       if (!canIndex(index, key, column, change)) {
         return blocked(`uses ${label(index.method)} with ${label(key.operatorClass)}, which the new type lacks`);
       }
+      if (key.operator && !['=', '<>'].includes(key.operator.name))
+        return blocked(`compares by ${label(key.operator.name)}, which is written for the old type`);
       newKeys[at] = column.token + ORDERS[key.order];
-    } else if (keepsMeaning(key.expression, columns, change.type))
+    } else if (keepsMeaning(key.expression, columns, change.type) && keepsOperator(key, columns, change))
       keepsExpression ||= tokens(key.expression).length > 1;
     else return blocked('has an expression that is written for the old type');
   }
   if (newKeys.every((key, at) => key === keys[at])) return {};
   // Another printed conversion may run first, and change what the expression that we would restate means.
   if (keepsExpression || index.isExclusion) return blocked('has a key that is written for the old type');
-  const qualified = quoteName(index.schema, index.name);
+  const create = `CREATE ${index.isUnique ? 'UNIQUE ' : ''}INDEX ${quoteName(workingName)} ON ${tableSql(index)}`;
   return {
-    before: [`drop index ${qualified};`],
-    after: [
-      `${requote(`${head}(${newKeys.join(', ')})${tail}`)};`,
-      ...(index.tablespace ? [`alter index ${qualified} set tablespace ${quoteName(index.tablespace)};`] : []),
-      ...marks(index),
-    ],
+    before: [`drop index ${quoteName(index.schema, workingName)};`],
+    after: [`${create} USING ${quoteName(index.method)} ${requote(`(${newKeys.join(', ')})${tail}`)};`],
     note: `${name} changes from (${label(keys.join(', '))}) to (${label(newKeys.join(', '))})`,
   };
 }
 
 export async function carryIndexes(tx: Database, change: Change): Promise<Step[]> {
-  const indexes = await readIndexes(tx, change.retyped);
-  // Parents first: their partitions' indexes exist only once they do.
-  return indexes
-    .sort((a, b) => Number(a.isPartition) - Number(b.isPartition))
-    .map((index) => carryIndex(index, change));
+  const indexes = (await readIndexes(tx, change.retyped)).filter((index) => {
+    const { keys, tail } = splitDefinition(index.definition);
+    const words = tokens(`${keys} ${tail}`);
+    return retypedIn(change, index).some(({ token }) => words.includes(token));
+  });
+  // Parents first, or one would take a partition's own index for its share.
+  indexes.sort((a, b) => Number(a.isOnPartition) - Number(b.isOnPartition));
+  const { workingName, setAside, restore } = keepIndexNames(indexes);
+  const rebuilds = indexes.map((index) => carryIndex(index, workingName(index), change));
+  // Postgres keeps the marks of an index that it makes again by itself, unless that is a partition's share.
+  const settings = indexes.flatMap((index, at) => [
+    ...(index.isPartition || rebuilds[at]?.before ? marks(index) : []),
+    ...statisticsTargets(index, retypedIn(change, index)),
+  ]);
+  // What runs before the change does so in reverse order.
+  return [...rebuilds, setAside, restore, { after: settings }];
 }

@@ -1,4 +1,4 @@
-// Rows that a unique key tells apart only by their spelling. Postgres sorts them, so memory here stays flat.
+// Rows that a unique key or an exclusion constraint tells apart only by their spelling. Postgres sorts them, so memory here stays flat.
 import type { Database } from '../../drivers/database.js';
 import { shorten } from '../../types/describe.js';
 import { identitySql } from './cast-sql.js';
@@ -21,11 +21,16 @@ interface Search {
 
 export async function findCollisions(tx: Database, index: StoredIndex, search: Search): Promise<AuditFinding[]> {
   const { column, changing, type, examples } = search;
-  if (!index.isUnique || !index.keys.some((key) => keyColumn(key, [column]))) return [];
+  // Under <>, rows that come to agree can only cease to conflict.
+  const merges = index.keys.some((key) => keyColumn(key, [column]) && (key.operator?.name ?? '=') === '=');
+  if (!(index.isUnique || index.isExclusion) || !merges) return [];
   const keys = index.keys.map((key, at) => {
     const changed = keyColumn(key, changing);
     const value = changed ? `source.${quoteName(changed.column)}` : `(${requote(key.expression)})`;
-    return { name: `key${at}`, value, identity: changed ? identitySql(changed, type, value) : value };
+    // The identity of a converted value is text, whatever the column's own operator takes.
+    const operator =
+      key.operator && `operator(${changed ? 'pg_catalog' : requote(key.operator.schema)}.${key.operator.name})`;
+    return { name: `key${at}`, value, operator, identity: changed ? identitySql(changed, type, value) : value };
   });
   const conditions = [
     index.predicate ? requote(index.predicate) : 'true',
@@ -33,20 +38,26 @@ export async function findCollisions(tx: Database, index: StoredIndex, search: S
   ];
   const names = rowNames(column, search.indexes);
   const order = keys.map(({ name }) => name);
-  const rows = await select<{ place: string; value: string; copies: number; total: number }>(
+  const keyed = `
+    select ${names.select} as place, source.${quoteName(column.column)}::text as value,
+      ${keys.map(({ name, identity }) => `${identity} as ${name}`)}
+    from ${index.isPartitioned ? '' : 'only'} ${tableSql(index)} source
+    where ${conditions.join(' and ')}`;
+  const conflict = keys.map(({ name, operator }) => `one.${name} ${operator} other.${name}`).join(' and ');
+  const counted = index.isExclusion
+    ? `with keyed as materialized (${keyed})
+       select *, null as copies from keyed one where exists (select from keyed other where one.place <> other.place and ${conflict})`
+    : `select * from (select *, count(*) over (partition by ${order}) as copies from (${keyed}) keyed) sized where copies > 1`;
+  // An excluded type, such as a box, may have no order.
+  const rows = await select<{ place: string; value: string; copies: number | null; total: number }>(
     tx,
-    `select place, value, copies, count(*) over () as total from (
-       select *, count(*) over (partition by ${order}) as copies from (
-         select ${names.select} as place, source.${quoteName(column.column)}::text as value,
-           ${keys.map(({ name, identity }) => `${identity} as ${name}`)}
-         from ${index.isPartitioned ? '' : 'only'} ${tableSql(index)} source
-         where ${conditions.join(' and ')}) keyed) counted
-     where copies > 1 order by ${order}, place limit ${Math.max(examples, 1)}`,
+    `select place, value, copies, count(*) over () as total from (${counted}) counted
+     order by ${index.isExclusion ? 'place' : `${order}, place`} limit ${Math.max(examples, 1)}`,
   );
   if (!rows[0]) return [];
   const shown = rows.slice(0, examples).map(({ place, value, copies }) => ({
     row: names.name(place),
-    reason: `"${shorten(String(value))}" is one of ${copies} spellings of the same key`,
+    reason: `"${shorten(String(value))}" ${copies ? `is one of ${copies} spellings of the same key` : 'conflicts with a row that spells it otherwise'}`,
   }));
   return [{ kind: 'collision', index: index.name, rows: rows[0].total, examples: shown }];
 }

@@ -1,12 +1,11 @@
 import { type Database, sqlState } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { type AuditOptions, auditStored, exampleCount } from './audit.js';
 import { findChange, type Plan, planChange, roots, rootTables } from './plan.js';
 import { type AuditReport, type ColumnName, columnLabel, formatReport, label } from './report.js';
 import { auditedScript, lockNotice, lockStatement, standaloneScript } from './script.js';
-import { databaseError, execute, readOnly, withSettings } from './session.js';
+import { databaseError, execute, inTransaction, readOnly, withSettings } from './session.js';
 import { findColumn } from './stored-column.js';
 import { familyOf, heldToPlainReading, isBuiltIn, resolveTarget, type Target } from './target.js';
 
@@ -58,6 +57,12 @@ function explain(error: unknown, { table, column, timeoutMs }: Request): EvmErro
     case '25001': {
       const why = 'it needs a READ COMMITTED transaction, since an older snapshot could hide rows from the audit';
       return new EvmError('convert_blocked', `${doing}: ${why}`, options);
+    }
+    // No such function or operator, or none for these types.
+    case '42883':
+    case '42804': {
+      const why = 'a constraint, index or default is written for the old type, so nothing was changed';
+      return new EvmError('convert_blocked', `${doing}: ${why}${failure.message.slice(doing.length)}`, options);
     }
     default:
       return failure;
@@ -123,7 +128,7 @@ export async function convertColumn(
     return { columns, notes: plan.notes };
   };
   try {
-    return await atomically(db, async (tx) => {
+    return await inTransaction(db, async (tx) => {
       await execute(tx, 'set transaction isolation level read committed');
       await execute(tx, NOTICE_A_DEAD_CLIENT);
       return withSettings(tx, { lock_timeout: String(request.timeoutMs) }, () => convert(tx));

@@ -1,10 +1,12 @@
 // What rests on a column and cannot be carried over, because only its author knows what it should say instead.
 import type { Database } from '../../drivers/database.js';
-import { columnLabel, label, tableLabel } from './report.js';
+import { rowFunctionUses, triggerUses } from './function-bodies.js';
+import { columnLabel, label } from './report.js';
 import { selectDefinitions } from './session.js';
-import { type Change, retypedIn, type Step } from './steps.js';
-import { columnIds, type StoredColumn, tableIds } from './stored-column.js';
+import type { Change, Step } from './steps.js';
+import { columnIds, type StoredColumn } from './stored-column.js';
 import { familyOf } from './target.js';
+import { rowTypes, wholeRowUses } from './whole-rows.js';
 
 function ownObstacle(column: StoredColumn, { type }: Change): Step {
   const because = (why: string): Step => ({ obstacle: `${columnLabel(column)} ${why}` });
@@ -37,43 +39,20 @@ async function recordedDependents(tx: Database, { retyped }: Change): Promise<St
      where classid = 'pg_class'::regclass and (objid, objsubid) in ${columnIds(retyped)}
        and refobjid = objid and deptype = 'i'
      union
-     select pg_describe_object('pg_class'::regclass, attrelid, attnum) || ' holds rows of ' || t.oid::regclass::text
-     from pg_class t join pg_type y on y.oid = t.reltype join pg_attribute on atttypid in (y.oid, y.typarray)
+     select pg_describe_object('pg_class'::regclass, attrelid, attnum) || ' holds rows of ' || table_id::regclass::text
+     from (${rowTypes(retyped)}) held join pg_attribute on atttypid = type_id
      join pg_class holder on holder.oid = attrelid and holder.relkind in ('r', 'p', 'm')
-     where t.oid in ${tableIds(retyped)}
      order by 1`,
   );
   return found.map(({ obstacle }) => ({ obstacle: label(obstacle) }));
-}
-
-function mentions(source: string, name: string): boolean {
-  const literal = name.replace(/[\\^$.*+?()[\]{}|]/g, '\\$&').replaceAll('"', '"{1,2}');
-  return new RegExp(`(?<!\\w)${literal}(?!\\w)`, 'i').test(source);
-}
-
-/** Postgres records nothing of what a function's body uses, so the body is searched for the name. */
-async function triggers(tx: Database, change: Change): Promise<Step[]> {
-  const found = await selectDefinitions<{ name: string; tableId: string; source: string }>(
-    tx,
-    `select tgname as name, tgrelid::text as "tableId",
-       prosrc || ' ' || encode(tgargs, 'escape') as source
-     from pg_trigger t join pg_proc p on p.oid = tgfoid
-     where tgrelid in ${tableIds(change.retyped)} and not tgisinternal and tgparentid = 0 order by tgname`,
-  );
-  return found.map((trigger) => {
-    const fromText = retypedIn(change, trigger).filter(({ family }) => family === 'text');
-    if (!fromText[0]) return {};
-    const name = `trigger ${label(trigger.name)} on ${tableLabel(fromText[0])}`;
-    const used = fromText.find(({ column }) => mentions(trigger.source.replaceAll('\\000', ' '), column));
-    if (used) return { obstacle: `${name} runs code that names ${label(used.column)}, and expects text` };
-    return { note: `${name} stays, and sees the new type if it reads whole rows` };
-  });
 }
 
 export async function findDependents(tx: Database, change: Change): Promise<Step[]> {
   return [
     ...change.retyped.map((column) => ownObstacle(column, change)),
     ...(await recordedDependents(tx, change)),
-    ...(await triggers(tx, change)),
+    ...(await wholeRowUses(tx, change)),
+    ...(await triggerUses(tx, change)),
+    ...(await rowFunctionUses(tx, change)),
   ];
 }

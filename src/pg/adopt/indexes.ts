@@ -10,9 +10,14 @@ export interface IndexKey {
   readonly hasDefaultClass: boolean;
   /** `pg_index.indoption`: 1 for descending, plus 2 for nulls first. */
   readonly order: number;
+  /** In an exclusion constraint, the operator that compares two rows by this key. */
+  readonly operator: { readonly schema: string; readonly name: string } | null;
+  /** -1 or `null` unless it was set. */
+  readonly statisticsTarget: number | null;
 }
 
 export interface StoredIndex {
+  readonly id: string;
   readonly name: string;
   readonly schema: string;
   readonly table: string;
@@ -30,33 +35,46 @@ export interface StoredIndex {
   readonly isPartitioned: boolean;
   /** A partition's share of an index on its parent. */
   readonly isPartition: boolean;
+  /** For such a share, the index that it was made from in the end. */
+  readonly rootId: string | null;
+  /** A share, or a partition's own index. */
+  readonly isOnPartition: boolean;
   readonly isClustered: boolean;
   readonly isReplicaIdentity: boolean;
   readonly tablespace: string | null;
+  /** Each as `name=value`. */
+  readonly options: readonly string[] | null;
   readonly comment: string | null;
+  readonly constraintComment: string | null;
 }
 
 export function readIndexes(tx: Database, columns: readonly StoredColumn[]): Promise<StoredIndex[]> {
   return selectDefinitions(
     tx,
-    `select c.relname as name, n.nspname as schema, t.relname as table, t.oid::text as "tableId",
+    `select c.oid::text as id, c.relname as name, n.nspname as schema, t.relname as table, t.oid::text as "tableId",
        pg_get_indexdef(c.oid) as definition, am.amname as method,
        array(select format_type(opcintype, null) from pg_opclass where opcmethod = am.oid and opcdefault) as "methodTypes",
        (select json_agg(json_build_object('expression', pg_get_indexdef(c.oid, k + 1, false), 'order', i.indoption[k],
-                 'operatorClass', o.opcname, 'hasDefaultClass', o.opcdefault) order by k)
+                 'operatorClass', o.opcname, 'hasDefaultClass', o.opcdefault,
+                 'operator', (select json_build_object('schema', oprnamespace::regnamespace, 'name', oprname)
+                              from pg_operator where oid = own.conexclop[k + 1]),
+                 'statisticsTarget', (select attstattarget from pg_attribute where (attrelid, attnum) = (c.oid, k + 1))) order by k)
         from generate_series(0, i.indnkeyatts - 1) k join pg_opclass o on o.oid = i.indclass[k]) as keys,
        pg_get_expr(i.indpred, t.oid) as predicate,
        i.indisunique as "isUnique", i.indisprimary as "isPrimary", i.indisexclusion as "isExclusion",
        coalesce((to_json(i) ->> 'indnullsnotdistinct')::boolean, false) as "nullsAreEqual",
        c.relkind = 'I' as "isPartitioned", c.relispartition as "isPartition",
+       pg_partition_root(c.oid)::oid::text as "rootId", t.relispartition as "isOnPartition",
        i.indisclustered as "isClustered", i.indisreplident as "isReplicaIdentity",
        (select spcname from pg_tablespace where oid = c.reltablespace) as tablespace,
-       obj_description(c.oid, 'pg_class') as comment
+       c.reloptions as options, obj_description(c.oid, 'pg_class') as comment,
+       obj_description(own.oid, 'pg_constraint') as "constraintComment"
      from pg_index i
      join pg_class c on c.oid = i.indexrelid
      join pg_class t on t.oid = i.indrelid
      join pg_namespace n on n.oid = t.relnamespace
      join pg_am am on am.oid = c.relam
+     left join pg_constraint own on own.conindid = c.oid and own.contype in ('p', 'u', 'x')
      where i.indrelid in ${tableIds(columns)}
      order by n.nspname, c.relname`,
   );

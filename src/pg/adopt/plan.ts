@@ -4,14 +4,16 @@ import { EvmError } from '../../types/errors.js';
 import { type ConstraintPlan, carryConstraints } from './carry-constraints.js';
 import { carryDefaults } from './carry-defaults.js';
 import { carryIndexes } from './carry-indexes.js';
+import { carrySettings } from './carry-settings.js';
 import { findDependents } from './dependents.js';
 import { columnLabel, tableLabel } from './report.js';
-import type { Change } from './steps.js';
+import type { Change, Step } from './steps.js';
 import { type StoredColumn, withTiedColumns } from './stored-column.js';
 import { hasType, requireReadable, type Target } from './target.js';
 
 export interface Plan extends Change, Pick<ConstraintPlan, 'checks'> {
   readonly before: readonly string[];
+  readonly along: readonly NonNullable<Step['along']>[];
   readonly after: readonly string[];
   readonly notes: readonly string[];
 }
@@ -48,6 +50,7 @@ export async function planChange(tx: Database, named: StoredColumn, change: Chan
   const steps = [
     ...(retypes ? await findDependents(tx, change) : []),
     ...(await carryDefaults(tx, change)),
+    ...(retypes ? await carrySettings(tx, change) : []),
     ...(retypes ? await carryIndexes(tx, change) : []),
     ...constraints,
   ];
@@ -60,6 +63,7 @@ export async function planChange(tx: Database, named: StoredColumn, change: Chan
     ...change,
     checks,
     before: steps.toReversed().flatMap(({ before = [] }) => before),
+    along: steps.flatMap(({ along }) => along ?? []),
     after: steps.flatMap(({ after = [] }) => after),
     notes: steps.flatMap(({ note }) => note ?? []),
   };

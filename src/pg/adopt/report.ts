@@ -26,7 +26,7 @@ export interface AuditFinding {
     | 'out_of_range'
     | 'hex_as_text'
     | 'collision';
-  /** For a collision, the unique key or index in which the rows would be equal. */
+  /** For a collision, the unique key, index or exclusion constraint that the rows would break. */
   readonly index?: string;
   readonly rows: number;
   readonly examples: readonly AuditExample[];

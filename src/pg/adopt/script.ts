@@ -22,7 +22,8 @@ function alterTable(plan: Plan, table: StoredColumn): string[] {
     const name = quoteName(column.column);
     const type = plan.type.sqlType + '[]'.repeat(column.dimensions);
     const retype = plan.retyped.includes(column) ? [`alter column ${name} type ${type} using ${CAST}(${name})`] : [];
-    return retype.concat(plan.checks.get(column) ?? []);
+    const settings = plan.along.flatMap((each) => (each.column === column ? each.clauses : []));
+    return retype.concat(settings, plan.checks.get(column) ?? []);
   });
   return clauses.length > 0 ? [`alter table ${tableSql(table)}`, ...indent([`${clauses.join(',\n')};`])] : [];
 }

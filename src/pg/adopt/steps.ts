@@ -14,6 +14,8 @@ export interface Change {
 export interface Step {
   /** Statements to run before the types change. */
   readonly before?: readonly string[];
+  /** Clauses for the statement that changes this column's type. */
+  readonly along?: { readonly column: StoredColumn; readonly clauses: readonly string[] };
   readonly after?: readonly string[];
   /** What the user should know of it. */
   readonly note?: string;

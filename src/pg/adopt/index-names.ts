@@ -1,0 +1,45 @@
+// Postgres makes a partition's share of an index anew from its parent's, and names it after what the partition is
+// called today. That name can be any other index's, so every index of a partition goes by a spare name meanwhile.
+import type { StoredIndex } from './indexes.js';
+import { quoteName, quoteText } from './sql-text.js';
+import type { Step } from './steps.js';
+
+/** For a `regclass`, which reads no Unicode escapes. */
+const relation = (...parts: string[]): string =>
+  `to_regclass(${quoteText(parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.'))})`;
+
+// IF EXISTS, because printed SQL may run where the table has other partitions.
+const rename = (schema: string, from: string, to: string): string =>
+  `alter index if exists ${quoteName(schema, from)} rename to ${quoteName(to)};`;
+
+export interface IndexNames {
+  /** The name that an index has while the types change. */
+  workingName(index: StoredIndex): string;
+  /** To run before any index is dropped. */
+  readonly setAside: Step;
+  /** To run once all are made again. */
+  readonly restore: Step;
+}
+
+export function keepIndexNames(indexes: readonly StoredIndex[]): IndexNames {
+  const moved = indexes.filter(({ isOnPartition }) => isOnPartition);
+  const spare = new Map(moved.map((index, at) => [index, `drizzle_evm_index_${at}`]));
+  const workingName = (index: StoredIndex): string => spare.get(index) ?? index.name;
+  const findShare = (share: StoredIndex): string => {
+    const root = indexes.find(({ id }) => id === share.rootId) as StoredIndex;
+    const tree = `select relid from pg_partition_tree(${relation(root.schema, workingName(root))})`;
+    const found = `from pg_index where indrelid = ${relation(share.schema, share.table)} and indexrelid in (${tree})`;
+    return `execute coalesce((select format('alter index %s rename to ${workingName(share)}', indexrelid::regclass) ${found}), '');`;
+  };
+  const own = moved.filter(({ isPartition }) => !isPartition);
+  return {
+    workingName,
+    setAside: { before: own.map((index) => rename(index.schema, index.name, workingName(index))) },
+    restore: {
+      after: [
+        ...moved.filter(({ isPartition }) => isPartition).map(findShare),
+        ...moved.map((index) => rename(index.schema, workingName(index), index.name)),
+      ],
+    },
+  };
+}
