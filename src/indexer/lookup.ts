@@ -10,6 +10,7 @@ import { Hash } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { type Hex, prefixLength } from '../types/hex.js';
+import { trim } from '../types/trim.js';
 
 export type TransactionRow = typeof transactions.$inferSelect;
 export type TransferRow = typeof tokenTransfers.$inferSelect;
@@ -132,7 +133,7 @@ async function lookupHash(db: Reader, hash: Hex): Promise<HashReport> {
 
 /** Tells an address from a hash by its number of digits, and casts it. */
 export function castSubject(input: string): Hex {
-  const text = input.trim();
+  const text = trim(input);
   const digits = text.length - prefixLength(text);
   if (digits === 40) return Address.cast(text);
   if (digits === 64) return Hash.cast(text);

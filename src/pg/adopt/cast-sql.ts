@@ -1,13 +1,13 @@
 // `cast`, said again in SQL. Postgres's own readers take more than it does: numeric rounds '1.5', and decode skips
 // white space between digits. Width and range are left to the column's CHECK.
 import { isInteger } from '../../columns/driver-values.js';
+import { BLANKS } from '../../types/trim.js';
 import { label } from './report.js';
 import { dollarQuote, indent, quoteText, requote } from './sql-text.js';
 import type { StoredColumn } from './stored-column.js';
 import type { Target } from './target.js';
 
-/** What JavaScript's `trim` removes. */
-const SPACE = String.raw`[\t-\r \u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000\ufeff]*`;
+const SPACE = `[${BLANKS}]*`;
 const DIGIT = '[0-9a-fA-F]';
 
 interface Reading {
@@ -34,8 +34,9 @@ const INTEGER: Reading = {
 };
 
 const BOOLEAN: Reading = {
-  passes: (text) => `${text} in ('true', 'false')`,
-  value: (text) => `${text}::boolean`,
+  passes: (text) =>
+    `length(${text}) <= 1024 and ${matches(text, '(?:[tT](?:[rR][uU][eE])?|[fF](?:[aA][lL][sS][eE])?|[01])')}`,
+  value: (text) => `(${text} ~ '[tT1]')`,
 };
 
 function readingOf(type: Target): Reading {

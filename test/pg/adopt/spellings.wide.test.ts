@@ -4,10 +4,11 @@ import { expect, test } from 'vitest';
 import { storedText } from '../../../src/columns/driver-values.js';
 import { conversionSql, convertColumn } from '../../../src/pg/adopt/index.js';
 import { Address, solidityType } from '../../../src/types/index.js';
+import { trim } from '../../../src/types/trim.js';
 import { A, H, MISTYPED, rejectionOf, seeded } from '../../support/values.js';
-import { ADDRESS, a, onEachPostgres } from './fixtures.js';
+import { ADDRESS, a, onEachPostgres, widen } from './fixtures.js';
 
-const SPACES = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code)).filter((each) => !each.trim());
+const SPACES = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code)).filter((each) => !trim(each));
 const space = fc.string({ unit: fc.constantFrom(...SPACES), maxLength: 2 });
 const padded = (core) => fc.tuple(space, core, space).map((parts) => parts.join(''));
 
@@ -38,6 +39,7 @@ const anyCase = (text) => text.replace(/[ace]/g, (letter) => letter.toUpperCase(
 const SPELLINGS = Object.entries({
   address: hexSpellings(20, 20, (text) => Address.cast(text).slice(2)),
   bytes32: hexSpellings(32, 32, anyCase),
+  bool: padded(fc.constantFrom('true', 'True', 'TRUE', 't', 'T', '1', 'false', 'fAlsE', 'f', 'F', '0')),
   bytes: hexSpellings(0, 300, anyCase),
   ...Object.fromEntries(
     ['uint256', 'int256', 'uint64', 'int64', 'uint8'].map((as) => [as, integerSpellings(solidityType(as))]),
@@ -70,6 +72,7 @@ async function outcome({ pool }, printed, texts) {
   }
 }
 
+widen();
 onEachPostgres((given) => {
   test.each(SPELLINGS)('stores what cast gives for every spelling of %s', async (as, spellings) => {
     const database = await given(TABLE);
@@ -99,6 +102,10 @@ onEachPostgres((given) => {
       `0x1${'0'.repeat(64)}`,
       String(2n ** 256n),
       MISTYPED,
+      `\u200b${A}\u2060`,
+      `\u202e${A}`,
+      'yes',
+      `${' '.repeat(1024)}1`,
     ];
     for (const text of [...known, ...fc.sample(damaged(spellings), seeded(60))]) {
       const expected = type.safeCast(text).ok ? [storedText(type.dump(text))] : 'refused';
