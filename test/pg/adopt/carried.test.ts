@@ -9,7 +9,7 @@ const KEYS = `select concat_ws(' ', conrelid::regclass, conname, pg_get_constrai
 const typeOf = (table, column) =>
   `select format_type(atttypid, atttypmod) from pg_attribute where attrelid = '${table}'::regclass and attname = '${column}'`;
 
-onEachPostgres((given) =>
+onEachPostgres((given, { isPrivate }) =>
   describe.each(WAYS)('$way', ({ convert }) => {
     test.each(['text', 'varchar(42)', 'char(50)', 'citext', 'text collate "POSIX"'])(
       'keeps the values, NULLs, keys, default and comment of a %s column, and adds the CHECK',
@@ -163,13 +163,16 @@ onEachPostgres((given) =>
       expect(await database.rows('insert into t default values returning *')).toEqual([{ v: '2', w: '2' }]);
     });
 
-    test('keeps a rebuilt index in its tablespace', async () => {
-      const database = await given('create table t (v text); set allow_in_place_tablespaces = on');
-      await database.rows(`create tablespace ${database.name} location ''`);
-      await database.rows(`create index on t (lower(v)) tablespace ${database.name}`);
-      await convert(database, 't', 'v', ADDRESS);
-      expect(await database.values(`select tablespace from pg_indexes where tablename = 't'`)).toEqual([database.name]);
-    });
+    if (isPrivate)
+      test('keeps a rebuilt index in its tablespace', async () => {
+        const database = await given('create table t (v text); set allow_in_place_tablespaces = on');
+        await database.rows(`create tablespace ${database.name} location ''`);
+        await database.rows(`create index on t (lower(v)) tablespace ${database.name}`);
+        await convert(database, 't', 'v', ADDRESS);
+        expect(await database.values(`select tablespace from pg_indexes where tablename = 't'`)).toEqual([
+          database.name,
+        ]);
+      });
 
     test('converts bools', async () => {
       const database = await given(`create table t (v text default 'false'); insert into t values ('true')`);

@@ -16,23 +16,32 @@ export async function databaseWith(statements, serverUrl?) {
   return { ...database, values: async (query) => (await database.rows(query)).map((row) => Object.values(row)[0]) };
 }
 
-/** Declares the tests once for each version. `given` is `databaseWith` on that version's server. */
+/** The two ways to convert, which must end alike. The core suite takes the first. */
+export const WAYS = [{ way: 'convertColumn', convert: ({ db }, ...request) => convertColumn(db, ...request) }];
+
+let versions = [];
+
+/** Makes the tests declared after it try both ways, on a server of their own for each version. */
+export function widen() {
+  versions = [15, 18];
+  WAYS.push({
+    way: 'printed SQL',
+    convert: async ({ db, pool }, ...request) => pool.query(await conversionSql(db, ...request)),
+  });
+}
+
+/** Declares the tests for each server. `given` is `databaseWith` on it. Roles and tablespaces need a private one. */
 export function onEachPostgres(declare) {
-  describe.each([15, 18])('Postgres %i', (version) => {
+  if (versions.length === 0) return declare((statements) => databaseWith(statements), { isPrivate: false });
+  describe.each(versions)('Postgres %i', (version) => {
     let server: Awaited<ReturnType<typeof startPostgres>>;
     beforeAll(async () => {
       server = await startPostgres({ version });
     });
     afterAll(() => server?.stop());
-    declare((statements) => databaseWith(statements, server.url), version);
+    declare((statements) => databaseWith(statements, server.url), { isPrivate: true });
   });
 }
-
-/** The two ways to convert, which must end alike. */
-export const WAYS = [
-  { way: 'convertColumn', convert: ({ db }, ...request) => convertColumn(db, ...request) },
-  { way: 'printed SQL', convert: async ({ db, pool }, ...request) => pool.query(await conversionSql(db, ...request)) },
-];
 
 /** Everything that a conversion could touch: definitions, the files behind them, and a digest of the rows. */
 export async function stateOf({ rows }) {

@@ -66,9 +66,15 @@ async function otherTransaction({ pool }, statement) {
 }
 
 const someoneWaits = ({ values }) =>
-  vi.waitFor(async () => expect(await values('select 1 from pg_locks where not granted')).toHaveLength(1), 60_000);
+  vi.waitFor(
+    async () =>
+      expect(
+        await values("select 1 from pg_stat_activity where datname = current_database() and wait_event_type = 'Lock'"),
+      ).toHaveLength(1),
+    60_000,
+  );
 
-onEachPostgres((given) => {
+onEachPostgres((given, { isPrivate }) => {
   describe.each(WAYS)('$way', ({ convert }) => {
     async function refusal(statements, options = ADDRESS) {
       const database = await given(statements);
@@ -178,21 +184,22 @@ onEachPostgres((given) => {
     expect(await stateOf(database)).toEqual(before);
   });
 
-  test('works for a plain owner, but not one from whom row-level security hides rows', async () => {
-    const { db, name, values } = await given(
-      `${TABLE} alter table t enable row level security, force row level security`,
-    );
-    const printed = await conversionSql(db, 't', 'v', ADDRESS);
-    await db.transaction(async (tx) => {
-      await tx.execute(sql.raw(`create role ${name}; alter table t owner to ${name}; set local role ${name}`));
-      expect((await rejectionOf(convertColumn(tx, 't', 'v', ADDRESS))).message).toMatch(/row-level security/);
-      const failure = await rejectionOf(tx.transaction((inner) => inner.execute(sql.raw(printed))));
-      expect(failure.cause.message).toMatch(/row-level security/);
-      await tx.execute(sql`alter table t no force row level security`);
-      await convertColumn(tx, 't', 'v', ADDRESS);
+  if (isPrivate)
+    test('works for a plain owner, but not one from whom row-level security hides rows', async () => {
+      const { db, name, values } = await given(
+        `${TABLE} alter table t enable row level security, force row level security`,
+      );
+      const printed = await conversionSql(db, 't', 'v', ADDRESS);
+      await db.transaction(async (tx) => {
+        await tx.execute(sql.raw(`create role ${name}; alter table t owner to ${name}; set local role ${name}`));
+        expect((await rejectionOf(convertColumn(tx, 't', 'v', ADDRESS))).message).toMatch(/row-level security/);
+        const failure = await rejectionOf(tx.transaction((inner) => inner.execute(sql.raw(printed))));
+        expect(failure.cause.message).toMatch(/row-level security/);
+        await tx.execute(sql`alter table t no force row level security`);
+        await convertColumn(tx, 't', 'v', ADDRESS);
+      });
+      expect(await values('select v from t')).toEqual([bytesOf(a)]);
     });
-    expect(await values('select v from t')).toEqual([bytesOf(a)]);
-  });
 
   test("converts to a user's type only where it stores what the digits say", async () => {
     const Rootstock = addressType({ eip1191ChainId: 30 });

@@ -85,7 +85,10 @@ onEachPostgres((given) => {
   });
 });
 
-test.each([auditColumn, convertColumn, conversionSql])('$name says that it needs transactions', async (run) => {
-  const db = drizzle(() => Promise.reject(new Error('nothing may be sent')));
-  expect((await rejectionOf(run(db, 't', 'v', ADDRESS))).message).toMatch(/t\.v: .*no transactions.*pg/);
-});
+test.each(Object.entries({ auditColumn, convertColumn, conversionSql }))(
+  '%s says that it needs transactions',
+  async (_, run) => {
+    const db = drizzle(() => Promise.reject(new Error('nothing may be sent')));
+    expect((await rejectionOf(run(db, 't', 'v', ADDRESS))).message).toMatch(/t\.v: .*no transactions.*pg/);
+  },
+);
