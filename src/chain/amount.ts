@@ -1,8 +1,9 @@
+import { parseGwei } from 'viem';
 import type { IntegerInput } from '../abi/values.js';
-import { viem } from '../abi/viem.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { Uint256 } from '../types/integer.js';
+import { trim } from '../types/trim.js';
 import { onlyFields } from './fields.js';
 
 /** Wei, or `{ gwei: '1.5' }`. */
@@ -12,7 +13,7 @@ export type Amount = IntegerInput | { readonly gwei: string | number | bigint };
 const EXACT_DIGITS = 15;
 
 function decimalOf(gwei: unknown): string {
-  if (typeof gwei === 'string') return gwei.trim();
+  if (typeof gwei === 'string') return trim(gwei);
   if (typeof gwei !== 'number' || Number.isInteger(gwei) || !Number.isFinite(gwei)) return String(Uint256.cast(gwei));
   // Not `String`, which writes a small number with an exponent.
   const text = gwei.toFixed(9);
@@ -32,5 +33,5 @@ export function castAmount(input: unknown): bigint {
   if (/[1-9]/.test(digits[1]?.slice(9) ?? '')) {
     throw new EvmError('precision_lost', `expected gwei with at most 9 decimals, got ${describe(gwei)}`);
   }
-  return Uint256.cast(viem.parseGwei(text));
+  return Uint256.cast(parseGwei(text));
 }

@@ -1,4 +1,4 @@
-// Blocks, and the balances at them.
+// Blocks, and the state at them.
 import { encodeQuantity } from '../abi/quantity.js';
 import { Address } from '../types/address.js';
 import { Hash } from '../types/bytes.js';
@@ -6,10 +6,14 @@ import { shorten } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { Uint256 } from '../types/integer.js';
+import { ask } from './ask.js';
 import { blockParameter, type ParsedBlock, parseBlock } from './block-ref.js';
-import { type Cast, field, listOf, onlyFields, orNull } from './fields.js';
-import { ask, type Block, type PendingBlock, type Receipt, toBlock, toReceipt, toTransaction } from './replies.js';
-import type { Connection } from './rpc.js';
+import { type Cast, field, fieldsOf, orNull, Uint64 } from './fields.js';
+import { isNullRound } from './node/faults.js';
+import { forQuery } from './query-options.js';
+import { type Header, type PendingBlock, readHeader, toBlock } from './replies/block.js';
+import { toTransaction } from './replies/transaction.js';
+import { type Connection, RpcError } from './rpc.js';
 
 /** An account's ether, and the block at which it was read. */
 export interface Balance<BlockHash = Hex> {
@@ -20,51 +24,93 @@ export interface Balance<BlockHash = Hex> {
   readonly blockHash: BlockHash;
 }
 
-function found<Value>(value: Value | null, block: ParsedBlock): Value {
-  if (value !== null) return value;
+export function noSuchBlock(block: ParsedBlock): EvmError {
   const name = block.hash ? shorten(block.hash) : (block.tag ?? block.number);
-  throw new EvmError('not_found', `the node has no block ${name}`);
+  return new EvmError('not_found', `the node has no block ${name}`);
 }
 
-async function fetchBlock(
+async function fetchBlock<Value extends { readonly number: bigint | number | null }>(
   chain: Connection,
   block: ParsedBlock,
   full: boolean,
-  signal?: AbortSignal,
-): Promise<PendingBlock<unknown>> {
-  const entry: Cast<unknown> = full ? toTransaction : Hash.cast;
-  const cast = orNull((raw) => toBlock(raw, entry, block.tag === 'pending'));
+  cast: Cast<Value>,
+): Promise<Value> {
   const method = block.hash ? 'eth_getBlockByHash' : 'eth_getBlockByNumber';
-  return found(await ask(chain, method, [block.hash ?? blockParameter(block), full], cast, signal), block);
+  const found = await ask(chain, method, [block.hash ?? blockParameter(block), full], orNull(cast)).catch((error) => {
+    if (!isNullRound(error)) throw error;
+  });
+  // For a height with no block, some nodes give the one before.
+  if (found && !(block.hash === undefined && block.number !== undefined && (found.number ?? 0) < block.number))
+    return found;
+  throw noSuchBlock(block);
 }
 
 /** For any block but the pending one. */
-export function getHeader(chain: Connection, block: ParsedBlock, signal?: AbortSignal): Promise<Block> {
-  return fetchBlock(chain, block, false, signal) as Promise<Block>;
+export function getHeader(chain: Connection, block: ParsedBlock): Promise<Header> {
+  return fetchBlock(chain, block, false, readHeader);
 }
 
-export async function getBlock(chain: Connection, ref: unknown, options: unknown = {}): Promise<PendingBlock<unknown>> {
-  return fetchBlock(chain, parseBlock(ref), onlyFields(options, ['transactions']).transactions === true);
-}
-
-export async function getBlockReceipts(chain: Connection, ref: unknown): Promise<Receipt[]> {
+export async function getBlock(connection: Connection, ref: unknown, options: unknown): Promise<PendingBlock<unknown>> {
   const block = parseBlock(ref);
-  const name = block.hash ?? blockParameter(block);
-  return found(await ask(chain, 'eth_getBlockReceipts', [name], orNull(listOf(toReceipt))), block);
+  const [chain, { transactions }] = forQuery(connection, options, ['transactions']);
+  const entry: Cast<unknown> = transactions === true ? toTransaction : Hash.cast;
+  return fetchBlock(chain, block, transactions === true, (raw) => toBlock(raw, entry, block.tag === 'pending'));
+}
+
+/** Ganache 7 does not know EIP-1898, and fails over the object in which it puts a hash. */
+function refusesHash(error: unknown): boolean {
+  return (
+    error instanceof RpcError &&
+    error.kind === 'node' &&
+    /cannot wrap|unmarshal object|invalid block (number|tag)/i.test(error.nodeMessage)
+  );
+}
+
+/** Reads the state at a block. Where the node takes no hash, by the number, if that means the block before and after. */
+export async function askAt<Value>(
+  chain: Connection,
+  method: string,
+  subject: unknown,
+  block: ParsedBlock,
+  cast: Cast<Value>,
+): Promise<Value> {
+  try {
+    return await ask(chain, method, [subject, blockParameter(block)], cast);
+  } catch (error) {
+    if (!block.hash || !refusesHash(error)) throw error;
+  }
+  const number = BigInt((await getHeader(chain, block)).number);
+  const requireSame = async (): Promise<void> => {
+    if ((await getHeader(chain, { number })).hash !== block.hash) throw noSuchBlock(block);
+  };
+  await requireSame();
+  const value = await ask(chain, method, [subject, encodeQuantity(number)], cast);
+  await requireSame();
+  return value;
+}
+
+async function pendingNumber(chain: Connection): Promise<bigint> {
+  const cast = (raw: unknown): { number: bigint | null } => ({ number: fieldsOf(raw)('number', orNull(Uint64.cast)) });
+  const { number } = await fetchBlock(chain, { tag: 'pending' }, false, cast);
+  return number ?? (await ask(chain, 'eth_blockNumber', [], Uint64.cast)) + 1n;
 }
 
 export async function getBalance(
-  chain: Connection,
+  connection: Connection,
   account: unknown,
-  options: unknown = {},
+  options: unknown,
 ): Promise<Balance<Hex | null>> {
   const address = field('address', Address.cast, account);
-  const block = parseBlock(onlyFields(options, ['block']).block);
+  const [chain, fields] = forQuery(connection, options, ['block']);
+  const block = parseBlock(fields.block);
+  const weiAt = (at: ParsedBlock): Promise<bigint> =>
+    askAt(chain, 'eth_getBalance', address.toLowerCase(), at, Uint256.cast);
+  if (block.tag === 'pending') {
+    const blockNumber = await pendingNumber(chain);
+    return { address, wei: await weiAt(block), blockNumber, blockHash: null };
+  }
   // A tag or a number may come to mean another block between two calls, so the balance is read at the hash.
   const known = block.hash !== undefined && block.number !== undefined;
   const { number, hash } = known ? { number: block.number, hash: block.hash } : await getHeader(chain, block);
-  const blockHash = block.tag === 'pending' ? null : hash;
-  const at = blockHash ? { blockHash } : encodeQuantity('pending');
-  const wei = await ask(chain, 'eth_getBalance', [address.toLowerCase(), at], Uint256.cast);
-  return { address, wei, blockNumber: number, blockHash };
+  return { address, wei: await weiAt({ hash }), blockNumber: BigInt(number), blockHash: hash };
 }

@@ -19,15 +19,16 @@ import { Address } from '../types/address.js';
 import { Bytes } from '../types/bytes.js';
 import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
-import { type BlockRef, blockParameter, parseBlock } from './block-ref.js';
+import { type BlockRef, parseBlock } from './block-ref.js';
+import { askAt } from './blocks.js';
 import { field, onlyFields, orNull } from './fields.js';
-import { ask } from './replies.js';
+import { forQuery, QUERY_FIELDS, type QueryOptions } from './query-options.js';
 import { asRevert } from './revert.js';
 import type { Connection } from './rpc.js';
 import type { RevertContext } from './send.js';
 import { castDraft, type TransactionOptions, wireTransaction } from './transaction.js';
 
-export interface CallOptions extends Omit<TransactionOptions, 'nonce' | 'chainId'> {
+export interface CallOptions extends Omit<TransactionOptions, 'nonce' | 'chainId'>, QueryOptions {
   /** The latest, unless given. */
   readonly block?: BlockRef | undefined;
   readonly from?: AddressInput | undefined;
@@ -57,7 +58,7 @@ export type DeploylessResult<Returns> = string extends Returns
       ? CanonicalList<ParametersOf<Returns>>
       : CanonicalValue<ParameterOf<Returns>>;
 
-export const CALL_FIELDS: readonly string[] = [
+const CALL_FIELDS: readonly string[] = [
   'block',
   'from',
   'value',
@@ -68,22 +69,22 @@ export const CALL_FIELDS: readonly string[] = [
 ];
 
 export async function call(
-  chain: Connection,
+  connection: Connection,
   target: { readonly to: Hex | null; readonly data: unknown },
   options: unknown,
   { subject, abi }: RevertContext,
 ): Promise<Hex> {
-  const { block, from, ...fields } = onlyFields(options, CALL_FIELDS);
+  const [chain, { block, from, ...fields }] = forQuery(connection, options, CALL_FIELDS);
   const request = wireTransaction(castDraft({ ...fields, ...target }), field('from', orNull(Address.cast), from));
   try {
-    return await ask(chain, 'eth_call', [request, blockParameter(parseBlock(block))], Bytes.cast);
+    return await askAt(chain, 'eth_call', request, parseBlock(block), Bytes.cast);
   } catch (error) {
     throw asRevert(error, subject, abi);
   }
 }
 
 export async function rawCall(chain: Connection, request: unknown): Promise<Hex> {
-  const { to, data, ...options } = onlyFields(request, ['to', 'data', ...CALL_FIELDS]);
+  const { to, data, ...options } = onlyFields(request, ['to', 'data', ...CALL_FIELDS, ...QUERY_FIELDS]);
   return call(chain, { to: field('to', Address.cast, to), data }, options, { subject: 'the call', abi: [] });
 }
 
@@ -95,7 +96,7 @@ function isOneType(returnType: unknown): boolean {
 
 export async function deploylessQuery(chain: Connection, query: unknown): Promise<unknown> {
   const own = ['bytecode', 'constructorTypes', 'constructorArgs', 'returnType', 'abi'];
-  const fields = onlyFields(query, [...own, ...CALL_FIELDS]);
+  const fields = onlyFields(query, [...own, ...CALL_FIELDS, ...QUERY_FIELDS]);
   const { bytecode, constructorTypes = [], constructorArgs = [], returnType, abi = [], ...options } = fields;
   const types = reporting('encode_error', (path) => {
     path.push('constructorTypes');

@@ -5,18 +5,24 @@ import type { AddressInput, BytesInput, TypeInput, TypeList } from '../abi/value
 import { Address } from '../types/address.js';
 import type { Hex } from '../types/hex.js';
 import { Uint256 } from '../types/integer.js';
+import { ask } from './ask.js';
+import { getBlockReceipts, type ReceiptsOptions } from './block-receipts.js';
 import type { BlockRef } from './block-ref.js';
-import { type Balance, getBalance, getBlock, getBlockReceipts } from './blocks.js';
+import { type Balance, getBalance, getBlock } from './blocks.js';
 import { type CallRequest, type DeploylessQuery, type DeploylessResult, deploylessQuery, rawCall } from './call.js';
 import { bindContract, type Contract, deploy, type SendOptions } from './contract.js';
 import type { ConstructorArgsField } from './contract-types.js';
-import { type EventLog, type EventQuery, type EventSelection, getEvents } from './events.js';
+import { type EventLog, type EventQuery, getEvents } from './events.js';
 import { listOf, onlyFields, Uint64 } from './fields.js';
-import { createEventFilter, type EventFilter } from './filter.js';
+import { createEventFilter, type EventFilter, type FilterOptions } from './filter.js';
 import type { ViemClient } from './link.js';
 import { getLogs, type LogQuery } from './logs.js';
+import { forQuery, type QueryOptions } from './query-options.js';
 import { castWait, getReceipt, type WaitOptions, waitForReceipt } from './receipt.js';
-import { ask, type Block, type BlockTransaction, type Log, type PendingBlock, type Receipt } from './replies.js';
+import type { Block, PendingBlock } from './replies/block.js';
+import type { Log } from './replies/log.js';
+import type { Receipt } from './replies/receipt.js';
+import type { BlockTransaction } from './replies/transaction.js';
 import { type Connection, openConnection } from './rpc.js';
 import { type WatchOptions, watchEvents } from './watch.js';
 
@@ -31,21 +37,21 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
    * @example
    * await chain.getChainId(); // 1n
    */
-  getChainId(): Promise<bigint>;
+  getChainId(options?: QueryOptions): Promise<bigint>;
   /**
    * The accounts that the node or wallet signs for. A public node has none.
    *
    * @example
    * const [me] = await chain.getAccounts();
    */
-  getAccounts(): Promise<Hex[]>;
+  getAccounts(options?: QueryOptions): Promise<Hex[]>;
   /**
    * The number of the latest block, never from a cache.
    *
    * @example
    * const head = await chain.getBlockNumber();
    */
-  getBlockNumber(): Promise<bigint>;
+  getBlockNumber(options?: QueryOptions): Promise<bigint>;
   /**
    * A block by number, hash or tag; the latest unless given. `not_found` if the node has none such.
    *
@@ -54,7 +60,7 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
    */
   getBlock<const Ref extends BlockRef = 'latest', Full extends boolean = false>(
     block?: Ref,
-    options?: { readonly transactions?: Full | undefined },
+    options?: { readonly transactions?: Full | undefined } & QueryOptions,
   ): Promise<
     Ref extends 'pending'
       ? PendingBlock<Full extends true ? BlockTransaction : Hex>
@@ -66,7 +72,7 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
    * @example
    * const receipts = await chain.getBlockReceipts(block);
    */
-  getBlockReceipts(block?: BlockRef): Promise<Receipt[]>;
+  getBlockReceipts(block?: BlockRef, options?: ReceiptsOptions): Promise<Receipt[]>;
   /**
    * An account's balance in wei, with the number and hash of the block at which it was read.
    *
@@ -75,7 +81,7 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
    */
   getBalance<const Ref extends BlockRef = 'latest'>(
     address: AddressInput,
-    options?: { readonly block?: Ref | undefined },
+    options?: { readonly block?: Ref | undefined } & QueryOptions,
   ): Promise<Balance<Ref extends 'pending' ? null : Hex>>;
   /**
    * An `eth_call` with raw data, which gives the raw response.
@@ -111,14 +117,14 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
     query?: EventQuery<EventOf<Source>>,
   ): Promise<EventLog<EventOf<Source>>[]>;
   /**
-   * Installs a filter in the node, which collects events from now on.
+   * Installs a filter in the node, which collects events from now on, or those of a range of blocks.
    *
    * @example
    * const filter = await chain.createEventFilter(Transfer, { address: token });
    */
   createEventFilter<const Source extends EventSource>(
     event: Source,
-    selection?: EventSelection<EventOf<Source>>,
+    selection?: FilterOptions<EventOf<Source>>,
   ): Promise<EventFilter<EventOf<Source>>>;
   /**
    * Gives events in order as they are mined, through outages, until the signal is aborted or the chain is closed.
@@ -137,7 +143,7 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
    * @example
    * const mined = (await chain.getReceipt(hash)) !== null;
    */
-  getReceipt(hash: BytesInput): Promise<Receipt | null>;
+  getReceipt(hash: BytesInput, options?: QueryOptions): Promise<Receipt | null>;
   /**
    * Waits until a transaction is mined. If it failed, throws a `RevertError` that holds the receipt.
    *
@@ -170,24 +176,29 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
 
 /**
  * A node at an http(s) or ws(s) URL or an IPC path, or behind a viem client of your own. Nothing is opened until the
- * first request, and a socket that drops is opened again by the next.
+ * first request, and a socket that drops is opened again by the next. Of a list of nodes, the next takes over on an
+ * outage or a spent quota.
  *
  * @example
  * const chain = connect('http://127.0.0.1:8545', { timeout: 5000 });
+ * const steady = connect([primaryUrl, spareUrl]);
  */
-export function connect<Target extends string | URL | ViemClient>(
+export function connect<Target extends string | URL | ViemClient | readonly (string | URL | ViemClient)[]>(
   target: Target,
   options: ConnectOptions = {},
 ): Chain<Target extends ViemClient ? Target : PublicClient> {
   onlyFields(options, ['timeout']);
   const chain = openConnection(target, options.timeout);
+  // Passed to `map`, a method gets an index where its options would be.
+  const optionsIn = (more: unknown): unknown => (typeof more === 'number' ? undefined : more);
+  const within = (more: unknown): Connection => forQuery(chain, optionsIn(more))[0];
   // The interface above holds the types that are inferred from signatures; underneath, every input is checked.
   const methods: Record<Exclude<keyof Chain, keyof Connection>, (first: never, second: never) => unknown> = {
-    getChainId: () => ask(chain, 'eth_chainId', [], Uint256.cast),
-    getAccounts: () => ask(chain, 'eth_accounts', [], listOf(Address.cast)),
-    getBlockNumber: () => ask(chain, 'eth_blockNumber', [], Uint64.cast),
+    getChainId: async (more) => ask(within(more), 'eth_chainId', [], Uint256.cast),
+    getAccounts: async (more) => ask(within(more), 'eth_accounts', [], listOf(Address.cast)),
+    getBlockNumber: async (more) => ask(within(more), 'eth_blockNumber', [], Uint64.cast),
     getBlock: (block, more) => getBlock(chain, block, more),
-    getBlockReceipts: (block) => getBlockReceipts(chain, block),
+    getBlockReceipts: (block, more) => getBlockReceipts(chain, block, optionsIn(more)),
     getBalance: (address, more) => getBalance(chain, address, more),
     call: (request) => rawCall(chain, request),
     deploylessQuery: (query) => deploylessQuery(chain, query),
@@ -195,7 +206,7 @@ export function connect<Target extends string | URL | ViemClient>(
     getEvents: (event, query) => getEvents(chain, event, query),
     createEventFilter: (event, selection) => createEventFilter(chain, event, selection),
     watchEvents: (event, more) => watchEvents(chain, event, more),
-    getReceipt: (hash) => getReceipt(chain, hash),
+    getReceipt: async (hash, more) => getReceipt(within(more), hash),
     waitForReceipt: async (hash, more) => waitForReceipt(chain, hash, castWait(more), []),
     contract: (contract) => bindContract(chain, contract),
     deploy: (request) => deploy(chain, request),

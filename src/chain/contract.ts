@@ -15,19 +15,13 @@ import { attempt } from '../types/result.js';
 import { castAmount } from './amount.js';
 import { type CallOptions, call } from './call.js';
 import type { EventName, EventNamed, EventsOf, FunctionArgs, FunctionName, FunctionResult } from './contract-types.js';
-import {
-  type EventLog,
-  type EventQuery,
-  type EventSelection,
-  eventReader,
-  getEvents,
-  type MismatchOption,
-} from './events.js';
+import { type EventLog, type EventQuery, eventReader, getEvents, type MismatchOption } from './events.js';
 import { castObject, type Fields, field, onlyFields, orNull } from './fields.js';
-import { createEventFilter, type EventFilter } from './filter.js';
+import { createEventFilter, type EventFilter, type FilterOptions } from './filter.js';
 import type { PrivateKey } from './key.js';
 import { castWait, WAIT_FIELDS, type WaitOptions, waitForReceipt } from './receipt.js';
-import type { Log, Receipt } from './replies.js';
+import type { Log } from './replies/log.js';
+import type { Receipt } from './replies/receipt.js';
 import { type Connection, RpcError } from './rpc.js';
 import { send } from './send.js';
 import { OPTION_FIELDS, type TransactionOptions } from './transaction.js';
@@ -99,7 +93,7 @@ export interface Contract<ContractAbi extends Abi = Abi> {
    */
   createEventFilter<Name extends EventName<ContractAbi>>(
     name: Name,
-    selection?: Omit<EventSelection<EventNamed<ContractAbi, Name>>, 'address'>,
+    selection?: Omit<FilterOptions<EventNamed<ContractAbi, Name>>, 'address'>,
   ): Promise<EventFilter<EventNamed<ContractAbi, Name>>>;
   /**
    * The chain's `watchEvents`, for this address.

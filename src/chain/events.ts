@@ -4,10 +4,12 @@ import { filterTopics, parseEvent } from '../abi/event.js';
 import { type EventArgs, type EventFilterArgs, type EventSource, logDecoder } from '../abi/log.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
-import { type Fields, onlyFields } from './fields.js';
+import type { Fields } from './fields.js';
 import { addressFilter, fetchLogs, type LogRange, type LogSource, RANGE_FIELDS, rangeFilter } from './logs.js';
-import type { Log } from './replies.js';
+import { forQuery, type QueryOptions } from './query-options.js';
+import type { Log } from './replies/log.js';
 import type { Connection } from './rpc.js';
 
 /** A log with its event's name and arguments. */
@@ -27,7 +29,7 @@ export interface EventSelection<Event extends AbiEvent> extends LogSource, Misma
   readonly args?: EventFilterArgs<Event> | undefined;
 }
 
-export interface EventQuery<Event extends AbiEvent> extends EventSelection<Event>, LogRange {}
+export interface EventQuery<Event extends AbiEvent> extends EventSelection<Event>, LogRange, QueryOptions {}
 
 export const SELECTION_FIELDS: readonly string[] = ['address', 'args', 'onMismatch'];
 
@@ -54,15 +56,20 @@ export function eventReader(event: AbiEvent, handler: unknown): EventReader {
   };
 }
 
+interface Selected {
+  readonly filter: { readonly address?: Hex | Hex[]; readonly topics: (Hex | Hex[] | null)[] };
+  readonly read: EventReader;
+}
+
 /** The node's side of a selection, without its range, and ours. */
-export function select(source: EventSource, fields: Fields): { filter: object; read: EventReader } {
+export function select(source: EventSource, fields: Fields): Selected {
   const event = parseEvent(source);
   const filter = { ...addressFilter(fields.address), topics: filterTopics(event, fields.args) };
   return { filter, read: eventReader(event, fields.onMismatch) };
 }
 
-export async function getEvents(chain: Connection, source: EventSource, query: unknown = {}): Promise<EventLog[]> {
-  const fields = onlyFields(query, [...SELECTION_FIELDS, ...RANGE_FIELDS]);
+export async function getEvents(connection: Connection, source: EventSource, query: unknown): Promise<EventLog[]> {
+  const [chain, fields] = forQuery(connection, query, [...SELECTION_FIELDS, ...RANGE_FIELDS]);
   const { filter, read } = select(source, fields);
   return (await fetchLogs(chain, { ...filter, ...rangeFilter(fields) })).flatMap(read);
 }

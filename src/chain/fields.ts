@@ -8,7 +8,7 @@ export type Cast<Value> = (input: unknown) => Value;
 export type Fields = Readonly<Record<string, unknown>>;
 
 /** Block numbers, nonces and amounts of gas. */
-export const Uint64: IntegerType = uintType(64);
+export const Uint64: IntegerType = /* @__PURE__ */ uintType(64);
 
 export function field<Value>(name: string, cast: Cast<Value>, input: unknown): Value {
   try {
@@ -29,14 +29,19 @@ export function listOf<Value>(cast: Cast<Value>): Cast<Value[]> {
   };
 }
 
-export function castObject(input: unknown): Fields {
+export function castFlag(name: string, input: unknown): boolean {
+  if (input === undefined || typeof input === 'boolean') return input === true;
+  throw new EvmError('invalid_argument', `expected true or false as ${name}, got ${describe(input)}`);
+}
+
+export function castObject(input: unknown, what = 'an object'): Fields {
   if (typeof input === 'object' && input !== null && !Array.isArray(input)) return input as Fields;
-  throw new EvmError('invalid_argument', `expected an object, got ${describe(input)}`);
+  throw new EvmError('invalid_argument', `expected ${what}, got ${describe(input)}`);
 }
 
 /** A function that reads the object's fields, each through its cast. */
-export function fieldsOf(input: unknown): <Value>(name: string, cast: Cast<Value>) => Value {
-  const object = castObject(input);
+export function fieldsOf(input: unknown, what?: string): <Value>(name: string, cast: Cast<Value>) => Value {
+  const object = castObject(input, what);
   return (name, cast) => field(name, cast, object[name]);
 }
 

@@ -1,7 +1,8 @@
-import { viemAccounts } from '../abi/viem.js';
+import { privateKeyToAddress } from 'viem/accounts';
 import { Address } from '../types/address.js';
 import { EvmError } from '../types/errors.js';
 import { encodeHex, type Hex, isBytes } from '../types/hex.js';
+import { trim } from '../types/trim.js';
 
 /** 32 bytes, or 64 hex digits with or without `0x`. */
 export type PrivateKey = string | Uint8Array;
@@ -19,7 +20,7 @@ export function castKey(key: unknown): Hex {
   if (!isBytes(key) && typeof key !== 'string') {
     throw refusal(key === undefined || key === null ? String(key) : `a value of type ${typeof key}`);
   }
-  const digits = isBytes(key) ? encodeHex(key) : key.trim().replace(/^0x/i, '');
+  const digits = isBytes(key) ? encodeHex(key) : trim(key).replace(/^0x/i, '');
   if (/[^0-9a-f]/i.test(digits)) throw refusal('text that is not hex');
   if (digits.length !== 64) throw refusal(`${digits.length} digits`);
   const hex: Hex = `0x${digits.toLowerCase()}`;
@@ -35,5 +36,5 @@ export function castKey(key: unknown): Hex {
  * addressFromKey(process.env.PRIVATE_KEY); // '0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266'
  */
 export function addressFromKey(key: PrivateKey): Hex {
-  return Address.cast(viemAccounts.privateKeyToAddress(castKey(key)));
+  return Address.cast(privateKeyToAddress(castKey(key)));
 }

@@ -1,10 +1,12 @@
 // What differs between HTTP, a socket and a client of the user's: how one request is sent, and how it all ends.
-import type { Transport } from 'viem';
-import { viem, viemUtils } from '../abi/viem.js';
+import { createPublicClient, http, type Transport, webSocket } from 'viem';
+import { ipc } from 'viem/node';
+import { getHttpRpcClient } from 'viem/utils';
 import { describe, printable } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import { singleton } from '../types/singleton.js';
+import { trim } from '../types/trim.js';
 import { secretsOf } from './redact.js';
-import { requireIpc } from './require-ipc.cjs';
 
 /** Any viem client, public or wallet, from any copy of viem. */
 export interface ViemClient {
@@ -12,10 +14,14 @@ export interface ViemClient {
   readonly transport: object;
 }
 
+export type Target = string | URL | ViemClient;
+
 export interface Call {
   readonly method: string;
   readonly params: unknown[];
   readonly signal: AbortSignal | undefined;
+  /** In place of the link's own. */
+  readonly timeout: number | undefined;
   /** Set by an HTTP link, because viem keeps no headers for an error inside a 200 or a body that is not JSON. */
   response?: Response;
 }
@@ -28,6 +34,8 @@ export interface Link {
   send(call: Call): Promise<unknown>;
   /** Only over HTTP. One request with a call of the method for each of `params`; gives the results that came. */
   sendBatch?(call: Call): Promise<unknown[]>;
+  /** Only for several nodes. Sends the call, and gives the link to the node that answered. */
+  serving?(call: Call): Promise<Link>;
   close(): Promise<void>;
 }
 
@@ -58,31 +66,43 @@ function request(client: ViemClient, { method, params, signal }: Call): Promise<
   return send({ method, params }, { retryCount: 0, dedupe: false, signal });
 }
 
+interface Reply {
+  readonly result?: unknown;
+  readonly error?: unknown;
+}
+
+function resultOf({ result, error }: Reply): unknown {
+  if (error) throw { name: 'RpcRequestError', cause: error };
+  return result;
+}
+
 function httpLink(url: URL, timeout: number): Link {
-  const direct = viemUtils.getHttpRpcClient(url.href, { timeout });
-  const optionsOf = (call: Call): { fetchOptions: RequestInit | undefined; onResponse(response: Response): void } => ({
-    fetchOptions: call.signal ? { signal: call.signal } : undefined,
-    onResponse(response: Response): void {
+  const direct = getHttpRpcClient(url.href);
+  function post<Answer>(call: Call, body: object): Promise<Answer> {
+    const { signal, timeout: limit = timeout } = call;
+    const onResponse = (response: Response): void => {
       call.response = response;
-    },
-  });
+    };
+    const reply = direct.request({
+      body: body as never,
+      timeout: limit,
+      fetchOptions: signal && { signal },
+      onResponse,
+    });
+    // Older versions of viem drop their timeout when they are given a signal.
+    return bounded(reply as Promise<Answer>, signal && limit);
+  }
   return {
-    client: viem.createPublicClient({ transport: viem.http(url.href, { timeout }) }),
+    client: createPublicClient({ transport: http(url.href, { timeout }) }),
     label: url.origin,
     secrets: secretsOf(url.href),
-    async send(call: Call): Promise<unknown> {
-      const { error, result } = await direct.request({
-        body: { method: call.method, params: call.params },
-        ...optionsOf(call),
-      });
-      if (error) throw { name: 'RpcRequestError', cause: error };
-      return result;
-    },
+    send: async (call: Call): Promise<unknown> =>
+      resultOf(await post<Reply>(call, { method: call.method, params: call.params })),
     async sendBatch(call: Call): Promise<unknown[]> {
       const body = call.params.map((params, id) => ({ method: call.method, params, id }));
-      const replies = await direct.request({ body, ...optionsOf(call) });
+      const replies = [await post<Reply | Reply[]>(call, body)].flat();
       const results = replies.flatMap(({ result }) => result ?? []);
-      if (results.length === 0 && replies[0]?.error) throw { name: 'RpcRequestError', cause: replies[0].error };
+      if (results.length === 0) resultOf(replies[0] ?? {});
       return results;
     },
     close: async (): Promise<void> => {},
@@ -91,6 +111,7 @@ function httpLink(url: URL, timeout: number): Link {
 
 interface OpenSocket {
   readonly socket: { terminate?(): void };
+  requestAsync(request: { body: object; timeout: number }): Promise<Reply>;
   close(): void;
 }
 
@@ -99,12 +120,12 @@ type SocketTransport = Transport<
   { getRpcClient(): Promise<OpenSocket>; subscribe(parameters: never): Promise<unknown> }
 >;
 
-let sockets = 0;
+const sockets = /* @__PURE__ */ singleton('sockets', () => ({ opened: 0 }));
 
-function socketLink(address: string, label: string, create: typeof viem.webSocket, timeout: number): Link {
+function socketLink(address: string, label: string, create: typeof webSocket | typeof ipc, timeout: number): Link {
   // With no attempts viem forgets a dead socket, so the next call opens a new one; its own reconnection fails calls
   // for seconds and prints the URL. It shares sockets whose options are equal, so the unused delay keeps ours apart.
-  const reconnect = { attempts: 0, delay: ++sockets };
+  const reconnect = { attempts: 0, delay: ++sockets.opened };
   const inner = (create(address, { timeout, reconnect }) as SocketTransport)({});
   const { getRpcClient, subscribe } = inner.value as NonNullable<typeof inner.value>;
   let current: OpenSocket | undefined;
@@ -131,7 +152,7 @@ function socketLink(address: string, label: string, create: typeof viem.webSocke
     request: (...args: Parameters<typeof inner.request>) => open().then(() => inner.request(...args)),
     value: { ...inner.value, getRpcClient: open, subscribe: (what: never) => open().then(() => subscribe(what)) },
   } as ReturnType<Transport>;
-  const client = viem.createPublicClient({ transport: () => transport });
+  const client = createPublicClient({ transport: () => transport });
 
   return {
     client,
@@ -139,15 +160,17 @@ function socketLink(address: string, label: string, create: typeof viem.webSocke
     secrets: secretsOf(address),
     async send(call: Call): Promise<unknown> {
       const before = replies;
+      const { method, params, timeout: limit = timeout } = call;
       try {
-        const result = await bounded(request(client, call), timeout, call.signal);
+        const reply = open().then((socket) => socket.requestAsync({ body: { method, params }, timeout: limit }));
+        const result = resultOf(await bounded(reply, limit, call.signal));
         replies++;
         return result;
       } catch (error) {
         if (call.signal?.aborted) throw error;
         if ((error as Error).name !== 'TimeoutError') replies++;
         // A socket that has said nothing for a whole timeout may have died without a word, as behind a NAT.
-        else if (replies === before) drop();
+        else if (replies === before && limit >= timeout) drop();
         throw error;
       }
     },
@@ -178,7 +201,7 @@ function clientLink(client: ViemClient, timeout: number | undefined): Link {
     client,
     label: 'the node',
     secrets: transportSecrets(client.transport),
-    send: (call: Call): Promise<unknown> => bounded(request(client, call), timeout, call.signal),
+    send: (call: Call): Promise<unknown> => bounded(request(client, call), call.timeout ?? timeout, call.signal),
     // Its sockets are its owner's to close.
     close: async (): Promise<void> => {},
   };
@@ -190,20 +213,18 @@ function badTarget(got: string): EvmError {
 }
 
 /** No message shows any of a target that is refused: a mistyped URL still holds its key. */
-export function openLink(target: string | URL | ViemClient, timeout: number | undefined): Link {
+export function openLink(target: Target, timeout: number | undefined): Link {
   if (typeof target !== 'string' && !(target instanceof URL)) {
     if (typeof target?.request !== 'function' || !target.transport) throw badTarget(describe(target));
     return clientLink(target, timeout);
   }
-  const text = String(target).trim();
+  const text = trim(String(target));
   const limit = timeout ?? DEFAULT_TIMEOUT;
   if (/^(http|ws)s?:\/\//i.test(text)) {
     if (!URL.canParse(text)) throw badTarget('a malformed URL');
     const url = new URL(text);
     url.hash = '';
-    return url.protocol.startsWith('http')
-      ? httpLink(url, limit)
-      : socketLink(url.href, url.origin, viem.webSocket, limit);
+    return url.protocol.startsWith('http') ? httpLink(url, limit) : socketLink(url.href, url.origin, webSocket, limit);
   }
   if (text.includes('://')) throw badTarget('a URL of another scheme');
   if (!/^(\.{0,2}[/\\]|[a-z]:[/\\])|\.(ipc|sock)$/i.test(text)) {
@@ -211,5 +232,5 @@ export function openLink(target: string | URL | ViemClient, timeout: number | un
       text ? 'text with no scheme. Start a URL with https://, or a path with / or ./' : 'an empty string',
     );
   }
-  return socketLink(text, printable(text), requireIpc(), limit);
+  return socketLink(text, printable(text), ipc, limit);
 }

@@ -1,12 +1,15 @@
 // Raw logs, and the filter that selects them.
 import { encodeQuantity } from '../abi/quantity.js';
 import type { AddressInput, BytesInput } from '../abi/values.js';
-import { Address } from '../types/address.js';
 import { Hash } from '../types/bytes.js';
 import { EvmError } from '../types/errors.js';
+import type { Hex } from '../types/hex.js';
+import { ask } from './ask.js';
 import { type BlockRef, parseBlock } from './block-ref.js';
-import { type Cast, type Fields, field, listOf, onlyFields, orNull } from './fields.js';
-import { ask, type Log, toLog } from './replies.js';
+import { type Cast, type Fields, field, listOf, orNull } from './fields.js';
+import { forQuery, type QueryOptions } from './query-options.js';
+import { type Log, toLog } from './replies/log.js';
+import { lowerAddress } from './replies/values.js';
 import type { Connection } from './rpc.js';
 
 export interface LogSource {
@@ -23,7 +26,7 @@ export interface LogRange {
   readonly block?: BlockRef | undefined;
 }
 
-export interface LogQuery extends LogSource, LogRange {
+export interface LogQuery extends LogSource, LogRange, QueryOptions {
   /** For each position a topic, a list for any of several, or `null` for any. */
   readonly topics?: readonly (BytesInput | readonly BytesInput[] | null)[] | undefined;
 }
@@ -41,9 +44,8 @@ function anyOf<Value>(cast: Cast<Value>): Cast<Value | Value[]> {
   };
 }
 
-export function addressFilter(address: unknown): object {
-  const lowerCase = (input: unknown): string => Address.cast(input).toLowerCase();
-  return address === undefined ? {} : { address: field('address', anyOf(lowerCase), address) };
+export function addressFilter(address: unknown): { readonly address?: Hex | Hex[] } {
+  return address === undefined ? {} : { address: field('address', anyOf(lowerAddress), address) };
 }
 
 /** One end of a range, as a number or a tag. */
@@ -75,12 +77,12 @@ export function rangeFilter({ block, fromBlock, toBlock }: Fields): object {
   return { fromBlock: only, toBlock: only };
 }
 
-export function fetchLogs(chain: Connection, filter: object, signal?: AbortSignal): Promise<Log[]> {
-  return ask(chain, 'eth_getLogs', [filter], listOf(toLog), signal);
+export function fetchLogs(chain: Connection, filter: object): Promise<Log[]> {
+  return ask(chain, 'eth_getLogs', [filter], listOf(toLog));
 }
 
-export async function getLogs(chain: Connection, query: unknown = {}): Promise<Log[]> {
-  const fields = onlyFields(query, ['address', 'topics', ...RANGE_FIELDS]);
+export async function getLogs(connection: Connection, query: unknown): Promise<Log[]> {
+  const [chain, fields] = forQuery(connection, query, ['address', 'topics', ...RANGE_FIELDS]);
   const topics = field('topics', orNull(listOf(orNull(anyOf(Hash.cast)))), fields.topics);
   return fetchLogs(chain, { ...addressFilter(fields.address), ...rangeFilter(fields), ...(topics && { topics }) });
 }

@@ -6,9 +6,12 @@ import { shorten } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
-import { field, onlyFields, orNull, Uint64 } from './fields.js';
-import { castInterval, castSignal, isOutage, pause, retryDelay, stopSignal } from './polling.js';
-import { ask, type Receipt, toReceipt, toTransaction } from './replies.js';
+import { ask, castReply } from './ask.js';
+import { field, onlyFields, Uint64 } from './fields.js';
+import { isOutage, retryDelay } from './node/faults.js';
+import { castInterval, castSignal, pause, stopSignal } from './polling.js';
+import { lacksParties, type Receipt, toReceipt } from './replies/receipt.js';
+import { readTransaction, toTransaction } from './replies/transaction.js';
 import { asRevert, RevertError } from './revert.js';
 import { type Connection, castDelay, RpcError, requireOpen, rpc } from './rpc.js';
 import { castDraft, wireTransaction } from './transaction.js';
@@ -48,9 +51,15 @@ export function castWait(options: unknown = {}): Wait {
 }
 
 export async function getReceipt(chain: Connection, hash: unknown, signal?: AbortSignal): Promise<Receipt | null> {
+  const [method, params] = ['eth_getTransactionReceipt', [field('hash', Hash.cast, hash)]];
+  const raw = await rpc(chain, method, params, { signal });
   // Some nodes give a receipt with no block for a transaction that is still in the pool.
-  const cast = (raw: unknown): Receipt | null => ((raw as Receipt).blockHash === null ? null : toReceipt(raw));
-  return ask(chain, 'eth_getTransactionReceipt', [field('hash', Hash.cast, hash)], orNull(cast), signal);
+  if (raw === null || raw === undefined || (raw as Receipt).blockHash === null) return null;
+  const incomplete = typeof raw === 'object' && lacksParties(raw);
+  const parties = incomplete
+    ? await ask(chain, 'eth_getTransactionByHash', params, readTransaction, signal)
+    : undefined;
+  return castReply(method, (receipt) => toReceipt(receipt, parties), raw);
 }
 
 /** A receipt holds no reason, so the transaction is run again: on the state after its block, then before it. */

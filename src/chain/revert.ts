@@ -8,7 +8,8 @@ import { printable, shorten } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
-import type { Receipt } from './replies.js';
+import { singleton } from '../types/singleton.js';
+import type { Receipt } from './replies/receipt.js';
 import { RpcError } from './rpc-error.js';
 
 interface RevertFields {
@@ -47,6 +48,9 @@ export class RevertError extends EvmError {
     this.receipt = fields.receipt;
   }
 }
+
+// @ts-expect-error: JavaScript lets a class be reassigned.
+RevertError = singleton('RevertError', () => RevertError);
 
 interface ErrorItem {
   readonly name: string;
@@ -105,8 +109,8 @@ function explain(data: Hex, abi: Abi): RevertFields & { readonly summary: string
 /** Nodes put the bytes in `data`, behind the word "Reverted" there, or an object or two further down. */
 function revertData(data: unknown): Hex | undefined {
   if (typeof data === 'object' && data !== null) {
-    const nested = data as { data?: unknown; originalError?: unknown };
-    return revertData(nested.data ?? nested.originalError);
+    const nested = data as { data?: unknown; originalError?: unknown; result?: unknown };
+    return revertData(nested.data ?? nested.originalError ?? nested.result);
   }
   const hex = typeof data === 'string' ? /^(?:revert\w*:? )?(0x[0-9a-f]*)$/i.exec(data)?.[1] : undefined;
   const bytes = Bytes.safeCast(hex);
@@ -120,7 +124,10 @@ export function asRevert(error: unknown, subject: string, abi: Abi, receipt?: Re
   if (error.rpcCode !== 3 && !/revert/i.test(said)) return error;
   const { summary, ...fields } = explain(revertData(error.data) ?? '0x', abi);
   // Some nodes give the reason in words alone.
-  const worded = fields.data === '0x' ? /^execution reverted: (.+)/i.exec(error.nodeMessage)?.[1] : undefined;
+  const worded =
+    fields.data === '0x'
+      ? /(?:^execution reverted:|processing transaction: revert) (.+)/i.exec(error.nodeMessage)?.[1]
+      : undefined;
   const why = summary ?? (worded && show(worded));
   const message = why
     ? `${subject} reverted: ${printable(why.slice(0, MAX_SHOWN))}`

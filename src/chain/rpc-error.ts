@@ -1,5 +1,6 @@
 import { printable } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import { singleton } from '../types/singleton.js';
 import { redactJson, redactor, secretsOf } from './redact.js';
 
 /** A JSON-RPC error, a refusal by HTTP status, no answer in time, no usable answer, or one past the size limit. */
@@ -45,6 +46,9 @@ export class RpcError extends EvmError {
   }
 }
 
+// @ts-expect-error: JavaScript lets a class be reassigned.
+RpcError = singleton('RpcError', () => RpcError);
+
 /** What any error in a chain of causes may have. Read by name, since a user's client may be another copy of viem. */
 interface Fault {
   readonly name?: unknown;
@@ -86,10 +90,13 @@ function wordsOf(fault: Fault | undefined): string {
   return typeof words !== 'string' ? '' : fault && 'shortMessage' in fault ? (words.split('\n\n')[0] ?? '') : words;
 }
 
+const isGateway = (httpStatus = 0): boolean => httpStatus >= 502 && httpStatus <= 504;
+
 function kindOf(faults: readonly Fault[], answered: boolean, httpStatus: number | undefined): RpcErrorKind {
   const has = (name: string): boolean => faults.some((fault) => fault.name === name || fault.code === name);
   if (has('ResponseBodyTooLargeError') || has('WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')) return 'too_large';
-  if (answered) return 'node';
+  // A gateway speaks for a node that it could not reach, even where it does so in JSON-RPC.
+  if (answered && !isGateway(httpStatus)) return 'node';
   if (httpStatus !== undefined) return 'http';
   return has('TimeoutError') ? 'timeout' : 'network';
 }
@@ -122,7 +129,7 @@ export function toRpcError(error: unknown, { method, label, secrets, response }:
   const marks = [httpStatus && `HTTP ${httpStatus}`, rpcCode !== undefined && `code ${rpcCode}`].filter(Boolean);
   const outcome = {
     node: 'was refused by',
-    http: 'was refused by',
+    http: isGateway(httpStatus) ? 'got no answer from' : 'was refused by',
     timeout: 'timed out at',
     network: 'got no answer from',
     too_large: 'got too large a reply from',

@@ -5,10 +5,10 @@ import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { Uint256 } from '../types/integer.js';
-import { getHeader } from './blocks.js';
-import { Uint64 } from './fields.js';
+import { singleton } from '../types/singleton.js';
+import { ask } from './ask.js';
+import { fieldsOf, orNull, Uint64 } from './fields.js';
 import { addressFromKey, type PrivateKey } from './key.js';
-import { ask } from './replies.js';
 import { asRevert } from './revert.js';
 import { type Connection, RpcError, requireOpen, rpc } from './rpc.js';
 import { encodeTransaction, signTransaction } from './sign.js';
@@ -29,7 +29,7 @@ export interface RevertContext {
 }
 
 /** For each chain and sender, the last send that is still under way. */
-const queues = new WeakMap<Connection, Map<Hex, Promise<unknown>>>();
+const queues = /* @__PURE__ */ singleton('send queues', () => new WeakMap<Connection, Map<Hex, Promise<unknown>>>());
 
 /** Sends from one account go one by one, or each would be told the same nonce. */
 function inTurn<Value>(chain: Connection, from: Hex, work: () => Promise<Value>): Promise<Value> {
@@ -62,7 +62,9 @@ async function suggestedTip(chain: Connection, baseFee: bigint): Promise<bigint>
 async function fees(chain: Connection, draft: Draft): Promise<Pick<Transaction, `max${'' | 'Priority'}FeePerGas`>> {
   const { maxFeePerGas: cap, maxPriorityFeePerGas: given } = draft;
   if (cap !== null && given !== null) return { maxFeePerGas: cap, maxPriorityFeePerGas: given };
-  const { baseFeePerGas } = await getHeader(chain, { tag: 'latest' });
+  const baseFeeOf = (block: unknown): bigint | null =>
+    fieldsOf(block, 'a block')('baseFeePerGas', orNull(Uint256.cast));
+  const baseFeePerGas = await ask(chain, 'eth_getBlockByNumber', ['latest', false], baseFeeOf);
   if (baseFeePerGas === null) {
     throw new EvmError('wrong_chain', "the node's latest block has no base fee, so it takes no EIP-1559 transaction");
   }
@@ -105,7 +107,8 @@ async function broadcast(chain: Connection, transaction: Transaction, key: Priva
   try {
     await rpc(chain, 'eth_sendRawTransaction', [encodeTransaction(signed)]);
   } catch (error) {
-    if (!(error instanceof RpcError) || error.kind === 'node' || (error.httpStatus ?? 500) < 500) throw error;
+    if (!(error instanceof RpcError) || error.kind === 'node') throw error;
+    if ((error.httpStatus ?? 500) < 500 && error.httpStatus !== 408) throw error;
     const warning = `The node may have taken the transaction: look for ${signed.hash} before you send it again`;
     throw new RpcError(`${error.message}. ${warning}`, error);
   }

@@ -1,6 +1,7 @@
 import type { TransactionSerializableEIP1559 } from 'viem';
+import { keccak256, serializeTransaction } from 'viem';
+import { sign } from 'viem/accounts';
 import { reporting } from '../abi/faults.js';
-import { viem, viemAccounts } from '../abi/viem.js';
 import { Hash } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
@@ -27,7 +28,7 @@ function unsigned(transaction: unknown): Transaction {
 function serialize({ gasLimit, ...fields }: Transaction, signature?: Signature): Hex {
   // viem types the nonce and the chain id as numbers, but only turns them into hex, which a bigint survives exactly.
   const transaction = { ...fields, gas: gasLimit } as unknown as TransactionSerializableEIP1559;
-  return viem.serializeTransaction(transaction, signature);
+  return serializeTransaction(transaction, signature);
 }
 
 function castScalar(input: unknown): Hex {
@@ -55,12 +56,12 @@ function castSignature(input: unknown): Signature {
 export async function signTransaction(transaction: Transaction, key: PrivateKey): Promise<SignedTransaction> {
   const privateKey = castKey(key);
   const checked = reporting('sign_error', () => unsigned(transaction));
-  const signature = await viemAccounts.sign({ hash: viem.keccak256(serialize(checked)), privateKey }).then(
+  const signature = await sign({ hash: keccak256(serialize(checked)), privateKey }).then(
     castSignature,
     // With no cause, since the curve library's errors may quote the key.
     () => Promise.reject(new EvmError('sign_error', 'the curve library could not sign the transaction')),
   );
-  const hash = viem.keccak256(serialize(checked, signature));
+  const hash = keccak256(serialize(checked, signature));
   return { ...checked, from: addressFromKey(privateKey), hash, signature };
 }
 
@@ -81,7 +82,7 @@ export function encodeTransaction(signed: SignedTransaction): Hex {
     }
     const encoded = serialize(unsigned(signed), field('signature', castSignature, signature));
     // Changed fields would still recover to some sender, only not to the signer.
-    if (hash === undefined || Hash.equal(hash, viem.keccak256(encoded))) return encoded;
+    if (hash === undefined || Hash.equal(hash, keccak256(encoded))) return encoded;
     throw new EvmError('encode_error', 'the transaction was changed after it was signed. Sign it again');
   });
 }

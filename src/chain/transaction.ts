@@ -121,6 +121,10 @@ export function buildTransaction(
   requireDestination(draft);
   const maxFeePerGas = draft.maxFeePerGas ?? 0n;
   const maxPriorityFeePerGas = draft.maxPriorityFeePerGas ?? 0n;
+  if (draft.maxFeePerGas === null && maxPriorityFeePerGas > 0n) {
+    const remedy = 'sendTransaction can ask a node for it';
+    throw new EvmError('invalid_argument', `maxFeePerGas is required beside maxPriorityFeePerGas. ${remedy}`);
+  }
   if (maxPriorityFeePerGas > maxFeePerGas) {
     const got = `${describe(maxPriorityFeePerGas)} against ${describe(maxFeePerGas)}`;
     throw new EvmError('out_of_range', `maxPriorityFeePerGas: expected no more than maxFeePerGas, got ${got}`);

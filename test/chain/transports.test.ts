@@ -106,6 +106,8 @@ describe.each([
     const filter = await probe.createEventFilter('Count', { args: { who: B } });
     await transact(probe, 'count', [A, 1, 1]);
     const { events } = await transact(probe, 'count', [B, 1, 2]);
+    // anvil has a block's receipts before it tells its filters of the block, but does so before it mines the next.
+    await transact(probe, 'count', [A, 1, 3]);
     expect(await filter.getChanges()).toEqual(events);
     expect(await filter.getChanges()).toEqual([]);
     expect([await filter.uninstall(), await filter.uninstall()]).toEqual([true, false]);

@@ -102,7 +102,7 @@ test('a reply that stops at the head of a lagging node is not taken for whole', 
 test('while no node has the block, the cursor stays before it', async () => {
   const t = await rig();
   await t.emitEach(1);
-  t.proxy.handle = ({ method }) => (/Logs|Receipts/.test(method) ? [] : undefined);
+  t.proxy.handle = ({ method }) => (/Logs|Receipts/.test(method) ? [] : /Receipt/.test(method) ? null : undefined);
   expect((await rejectionOf(t.sync({ fromBlock: 3n, retries: 1 }))).message).toMatch(
     /expected the 1 receipts of block 3, got 0/,
   );

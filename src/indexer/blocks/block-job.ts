@@ -1,6 +1,6 @@
 import { blocks } from '../../schema/tables.js';
 import { type Batch, hasRows, type Job } from '../engine/job.js';
-import { type BlockRows, blockRows, readBlock, weightOf } from './block-rows.js';
+import { fetchBlockRows, weightOf } from './block-rows.js';
 import { type Counts, removeBlocks, storeBlocks } from './store-blocks.js';
 
 /** The name under which `evm.sync_state` keeps the progress of the four chain tables. */
@@ -18,17 +18,15 @@ export function blockJob(fromBlock: number | undefined): Job {
     feeds: [{ target: BLOCKS_TARGET, filter: ALL_BLOCKS, fromBlock: fromBlock ?? 0, resumes: fromBlock === undefined }],
     span: () => span,
     async fetch({ node, chainId, from, to }): Promise<Batch> {
-      const fetchBlock = async (number: number): Promise<BlockRows> => {
-        const block = readBlock((await node.block(number, true))[1], chainId);
-        return blockRows(block, await node.receipts(block.header, block.transactionHashes));
-      };
-      const all = await Promise.all(Array.from({ length: to - from + 1 }, (_, i) => fetchBlock(from + i)));
-      const weight = all.reduce((sum, rows) => sum + weightOf(rows), 0);
-      span = Math.min(MAX_SPAN, 2 * span, Math.ceil((all.length * BATCH_WEIGHT) / weight));
+      const heights = Array.from({ length: to - from + 1 }, (_, i) => fetchBlockRows(node, chainId, from + i));
+      const fetched = await Promise.all(heights);
+      const all = fetched.flatMap(({ rows }) => rows ?? []);
+      const weight = all.reduce((sum, rows) => sum + weightOf(rows), 1);
+      span = Math.min(MAX_SPAN, 2 * span, Math.ceil((fetched.length * BATCH_WEIGHT) / weight));
       return {
         to,
-        headers: all.map(({ header }) => header),
-        filled: [BLOCKS_TARGET],
+        headers: fetched.map(({ header }) => header),
+        filled: all.length ? [BLOCKS_TARGET] : [],
         write(tx, onSent): Promise<Counts> {
           // Four tables take long enough that any moment is as good.
           onSent();

@@ -1,11 +1,15 @@
+import { fieldsOf, orNull } from '../../chain/fields.js';
+import type { NodeClient } from '../../chain/node/client.js';
+import { fetchReceipts } from '../../chain/node/receipts.js';
+import { type Header, readHeader, requireSeconds, transactionList } from '../../chain/replies/block.js';
+import type { BlockReceipts } from '../../chain/replies/block-receipts.js';
+import { type NodeTransaction, readTransaction } from '../../chain/replies/transaction.js';
+import { blockData, lowerAddress, ZERO_HASH } from '../../chain/replies/values.js';
+import { distinctLogs } from '../../chain/scan/distinct-logs.js';
 import type { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
-import { Bytes, Hash } from '../../types/bytes.js';
 import { EvmError, locate } from '../../types/errors.js';
-import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import { distinctLogs, rawLogRow } from '../node/distinct-logs.js';
-import type { Receipt } from '../node/receipts.js';
-import { field, fields, type Header, invalidBlock, list, lowerAddress, optional, readHeader } from '../node/replies.js';
+import { rawLogRow } from '../raw-log.js';
 import { transfersIn } from './token-transfers.js';
 
 type TransactionRow = typeof transactions.$inferInsert;
@@ -14,8 +18,7 @@ type TransactionRow = typeof transactions.$inferInsert;
 export interface Block {
   readonly header: Header;
   readonly row: typeof blocks.$inferInsert;
-  readonly transactions: readonly TransactionRow[];
-  readonly transactionHashes: readonly Hex[];
+  readonly transactions: readonly NodeTransaction[];
 }
 
 /** All that the chain tables hold of one block. */
@@ -27,54 +30,63 @@ export interface BlockRows {
   readonly transfers: readonly (typeof tokenTransfers.$inferInsert)[];
   /** Logs with a transfer's first topic and another shape. They are in `logs` only. */
   readonly undecoded: number;
+  /** Transactions with no receipt, whose status is NULL. */
+  readonly missingReceipts: number;
 }
 
-function readTransaction(input: unknown, chainId: bigint, blockNumber: bigint, index: number): TransactionRow {
-  if (typeof input === 'string') {
-    throw invalidBlock(
-      'got only its hash. Fetch the block with `true` as the second parameter of eth_getBlockByNumber',
-    );
-  }
-  const transaction = fields(input, 'a transaction');
+function readSigned(raw: unknown, chainId: bigint): NodeTransaction {
+  const transaction = readTransaction(raw);
   // Transactions from before replay protection have none, or 0.
-  const signedFor = field(transaction, 'chainId', optional(Uint256.cast)) || chainId;
-  if (signedFor !== chainId)
-    throw new EvmError('wrong_chain', `it is signed for chain ${signedFor}, not chain ${chainId}`);
-  return {
-    chainId,
-    blockNumber,
-    transactionIndex: BigInt(index),
-    hash: field(transaction, 'hash', Hash.cast),
-    fromAddress: field(transaction, 'from', lowerAddress),
-    toAddress: field(transaction, 'to', optional(lowerAddress)),
-    value: field(transaction, 'value', Uint256.cast),
-    input: field(transaction, 'input', Bytes.cast),
-  };
+  const signedFor = blockData((input) => fieldsOf(input)('chainId', orNull(Uint256.cast)), raw) || chainId;
+  if (signedFor === chainId) return transaction;
+  throw new EvmError('wrong_chain', `it is signed for chain ${signedFor}, not chain ${chainId}`);
 }
 
 /** Reads the result of `eth_getBlockByNumber(n, true)`. */
 export function readBlock(input: unknown, chainId: bigint): Block {
   const header = readHeader(input);
-  const block = fields(input, 'a block');
-  const { hash, parentHash, timestamp } = header;
+  requireSeconds(header);
+  const read = fieldsOf(input);
+  const { hash, parentHash = ZERO_HASH, timestamp } = header;
   const number = BigInt(header.number);
-  const transactions = list(block.transactions).map((transaction, index) => {
+  const listed = read('transactions', transactionList).map((transaction, index) => {
     try {
-      return readTransaction(transaction, chainId, number, index);
+      return readSigned(transaction, chainId);
     } catch (error) {
       throw locate(error, `transaction ${index} of block ${number}`);
     }
   });
-  const row = { chainId, number, hash, parentHash, miner: field(block, 'miner', lowerAddress), timestamp };
-  return { header, row, transactions, transactionHashes: transactions.map((transaction) => transaction.hash) };
+  const miner = blockData(() => read('miner', lowerAddress), input);
+  return { header, row: { chainId, number, hash, parentHash, miner, timestamp }, transactions: listed };
 }
 
-/** `receipts` are those of the block's transactions, in order. */
-export function blockRows({ header, row, transactions }: Block, receipts: readonly Receipt[]): BlockRows {
+function transactionRows({ row, transactions }: Block, { own }: BlockReceipts): TransactionRow[] {
+  // The node's indexes are the ones that its logs name. Positions serve only where those could not be a key.
+  const indexes = new Set(transactions.map(({ index }) => index));
+  const numbered = indexes.size === transactions.length && !indexes.has(null);
+  return transactions.map(({ hash, index, from, to, value, input }, position) => {
+    const { status = null, contractAddress = null } = own[position] ?? {};
+    return {
+      chainId: row.chainId,
+      blockNumber: row.number,
+      transactionIndex: BigInt(numbered ? (index as number) : position),
+      hash,
+      fromAddress: from,
+      toAddress: to,
+      value,
+      input,
+      status: status === null ? null : BigInt(status),
+      contractAddress,
+    };
+  });
+}
+
+export function blockRows(block: Block, receipts: BlockReceipts): BlockRows {
+  const { header, row } = block;
   const logRows: BlockRows['logs'][number][] = [];
   const transfers: BlockRows['transfers'][number][] = [];
   let undecoded = 0;
-  for (const [log, occurrence] of distinctLogs(receipts.flatMap((receipt) => receipt.logs))) {
+  for (const [log, occurrence] of distinctLogs(receipts.logs)) {
     const logRow = rawLogRow(row.chainId, log, occurrence);
     logRows.push(logRow);
     const found = transfersIn(log);
@@ -83,11 +95,21 @@ export function blockRows({ header, row, transactions }: Block, receipts: readon
       transfers.push({ ...logRow, ...transfer, token: log.address, batchIndex: BigInt(index) });
     }
   }
-  const withOutcome = transactions.map((transaction, index) => {
-    const { status, contractAddress } = receipts[index] as Receipt;
-    return { ...transaction, status: status === null ? null : BigInt(status), contractAddress };
-  });
-  return { header, block: row, transactions: withOutcome, logs: logRows, transfers, undecoded };
+  const missingReceipts = receipts.own.filter((receipt) => !receipt).length;
+  const rows = transactionRows(block, receipts);
+  return { header, block: row, transactions: rows, logs: logRows, transfers, undecoded, missingReceipts };
+}
+
+/** The header at this height, and its block's rows unless the chain skips the height. */
+export async function fetchBlockRows(
+  node: NodeClient,
+  chainId: bigint,
+  number: number,
+): Promise<{ readonly header: Header; readonly rows: BlockRows | undefined }> {
+  const [header, raw] = await node.block(number, true);
+  if (header.skipped) return { header, rows: undefined };
+  const block = readBlock(raw, chainId);
+  return { header, rows: blockRows(block, await fetchReceipts(node, header, block.transactions)) };
 }
 
 export function weightOf(rows: BlockRows): number {

@@ -1,6 +1,7 @@
 // Read here and not through drizzle-evm/abi, so that indexing files needs no viem.
+
+import type { NodeLog } from '../../chain/replies/log.js';
 import type { Hex } from '../../types/hex.js';
-import type { Log } from '../node/replies.js';
 
 export interface Transfer {
   readonly standard: 'erc20' | 'erc721' | 'erc1155';
@@ -52,7 +53,7 @@ function whatMoved([topic, , , fourth]: readonly Hex[], words: readonly bigint[]
 }
 
 /** The transfers in a log; `undefined` if it has a transfer's first topic but not exactly a transfer's shape. */
-export function transfersIn({ topics, data }: Log): Transfer[] | undefined {
+export function transfersIn({ topics, data }: NodeLog): Transfer[] | undefined {
   const [topic, ...indexed] = topics;
   if (topic !== TRANSFER && topic !== TRANSFER_SINGLE && topic !== TRANSFER_BATCH) return [];
   // ERC-1155 names an operator first.

@@ -41,7 +41,7 @@ function advance(states: States, { feeds, from, to, headers, filled }: Fetched<F
     if (sizeOf(gapsOf(states, feed, [from, to])) <= to - from) throw new Overtaken();
     const state = states.get(feed.target) as TargetState;
     for (const { number, hash, parentHash } of headers) {
-      addCheckpoint(state, number - 1, parentHash);
+      if (parentHash) addCheckpoint(state, number - 1, parentHash);
       addCheckpoint(state, number, hash);
     }
     state.ranges[feed.filter] = withRange(state.ranges[feed.filter] ?? [], [from, to]);

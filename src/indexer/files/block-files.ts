@@ -1,9 +1,9 @@
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { matchReceipts, readReceipts } from '../../chain/replies/block-receipts.js';
 import { printable } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
 import { type BlockRows, blockRows, readBlock } from '../blocks/block-rows.js';
-import { readReceipts } from '../node/receipts.js';
 import { readJsonFile } from './json-file.js';
 
 export interface BlockFiles {
@@ -57,9 +57,16 @@ async function fromFile<Value>(path: string, read: (json: unknown) => Value): Pr
   }
 }
 
-export async function readBlockFiles(files: BlockFiles, chainId: bigint): Promise<BlockRows> {
+export async function readBlockFiles(
+  files: BlockFiles,
+  chainId: bigint,
+  allowMissingReceipts = false,
+): Promise<BlockRows> {
   const block = await fromFile(files.block, (json) => readBlock(json, chainId));
   if (block.header.number !== files.number) throw invalid(files.block, `it holds block ${block.header.number}`);
-  const receipts = await fromFile(files.receipts, (json) => readReceipts(json, block.header, block.transactionHashes));
+  const { header, transactions } = block;
+  const receipts = await fromFile(files.receipts, (json) =>
+    matchReceipts(readReceipts(json, header), header, transactions, allowMissingReceipts),
+  );
   return blockRows(block, receipts);
 }

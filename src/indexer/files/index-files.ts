@@ -13,12 +13,14 @@ export interface IndexFilesOptions {
   readonly db: Database;
   readonly files: readonly BlockFiles[];
   readonly chainId: bigint;
+  readonly allowMissingReceipts?: boolean | undefined;
   readonly signal: AbortSignal;
   readonly onProgress: (progress: Progress) => void;
 }
 
 /** Fills the chain tables from saved replies, each block whole or not at all. Those before a bad file are kept. */
-export async function indexFiles({ db, files, chainId, signal, onProgress }: IndexFilesOptions): Promise<Progress> {
+export async function indexFiles(options: IndexFilesOptions): Promise<Progress> {
+  const { db, files, chainId, allowMissingReceipts, signal, onProgress } = options;
   await migrate(db);
   let progress: Progress = { chainId, blocks: 0, remaining: files.length, reorgs: 0, counts: {} };
   let batch: BlockRows[] = [];
@@ -48,7 +50,7 @@ export async function indexFiles({ db, files, chainId, signal, onProgress }: Ind
   try {
     for (const pair of files) {
       if (signal.aborted) break;
-      const rows = await readBlockFiles(pair, chainId);
+      const rows = await readBlockFiles(pair, chainId, allowMissingReceipts);
       batch.push(rows);
       weight += weightOf(rows);
       if (weight >= BATCH_WEIGHT / 4) await flush();

@@ -1,0 +1,22 @@
+import { reporting } from '../abi/faults.js';
+import type { Cast } from './fields.js';
+import { type Connection, rpc } from './rpc.js';
+
+/** A result that fails its cast is a `decode_error`. */
+export function castReply<Value>(method: string, cast: Cast<Value>, result: unknown): Value {
+  return reporting('decode_error', (path) => {
+    path.push(`the node's reply to ${method}`);
+    return cast(result);
+  });
+}
+
+/** A call whose result goes through a cast. */
+export async function ask<Value>(
+  chain: Connection,
+  method: string,
+  params: unknown[],
+  cast: Cast<Value>,
+  signal?: AbortSignal,
+): Promise<Value> {
+  return castReply(method, cast, await rpc(chain, method, params, { signal }));
+}

@@ -1,0 +1,76 @@
+// One `eth_getLogs`, and what its refusal teaches.
+import { faultOf, mayBeLimit } from '../node/faults.js';
+import type { Header } from '../replies/block.js';
+import { type NodeLog, readLog } from '../replies/log.js';
+import { invalidBlock, list, toQuantity } from '../replies/values.js';
+import type { RpcError } from '../rpc-error.js';
+import { hintIn } from './limit.js';
+import type { Choices } from './log-filter.js';
+import { longestList, paramsOf } from './queries.js';
+import { isWanted, type Scan, StartAgain } from './scan.js';
+
+/** The reply, or the refusal if asking for less may help. */
+async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown[] | RpcError> {
+  if (scan.abandoned) throw new StartAgain();
+  try {
+    const reply = list(await scan.node.call('eth_getLogs', [{ ...paramsOf(query), ...blocks }]));
+    scan.planner.lists.answered(longestList(query));
+    return reply;
+  } catch (error) {
+    if (mayBeLimit(error)) return error;
+    throw error;
+  }
+}
+
+/** No wording tells a list that is too long from a range that is: one block does, with the list and without. */
+async function blameLists(scan: Scan, query: Choices, error: RpcError, block: object, tried: boolean): Promise<void> {
+  const { lists } = scan.planner;
+  const size = longestList(query);
+  if (size <= Math.max(1, lists.taken) || faultOf(error) !== 'other') return;
+  const refusal = tried ? error : await send(scan, query, block);
+  if (Array.isArray(refusal)) return;
+  const shortened = query.map((some) => some?.slice(0, 1) ?? null);
+  if (!Array.isArray(await send(scan, shortened, block))) return;
+  lists.refused(size, hintIn(refusal, size, []));
+  throw new StartAgain();
+}
+
+/** `undefined` if the reply may have been cut off: some nodes stop at a round number of logs, and say nothing. */
+function logsIn(scan: Scan, reply: readonly unknown[]): NodeLog[] | undefined {
+  const { trust } = scan;
+  if (reply.length > 0 && reply.length % 1000 === 0 && reply.length >= trust.largestReply) return undefined;
+  trust.largestReply = Math.max(trust.largestReply, reply.length);
+  const logs = reply.map(readLog);
+  for (const log of logs) {
+    scan.weight += 1 + log.data.length / 1000;
+    if (!isWanted(scan, log)) scan.unwanted++;
+  }
+  return logs;
+}
+
+/** The logs of these blocks, or else the smaller number of blocks to try. */
+export async function askRange(scan: Scan, query: Choices, from: number, to: number): Promise<NodeLog[] | number> {
+  const fromBlock = toQuantity(from);
+  const size = to - from + 1;
+  const limit = scan.planner.rangeLimit(query);
+  const reply = await send(scan, query, { fromBlock, toBlock: toQuantity(to) });
+  if (!Array.isArray(reply)) {
+    await blameLists(scan, query, reply, { fromBlock, toBlock: fromBlock }, size === 1);
+    return limit.refused(size, hintIn(reply, size, [from, to]));
+  }
+  const logs = logsIn(scan, reply);
+  if (!logs) return limit.refused(size, undefined);
+  if (logs.some(({ blockNumber }) => blockNumber < from || blockNumber > to)) {
+    throw invalidBlock(`asked for the logs of blocks ${from} to ${to}, the node sent those of other blocks`);
+  }
+  limit.answered(size);
+  return logs;
+}
+
+/** The logs that the node gives for a block's hash, or `undefined` if it will not give them all. */
+export async function askBlock(scan: Scan, query: Choices, { hash }: Header): Promise<NodeLog[] | undefined> {
+  const reply = await send(scan, query, { blockHash: hash });
+  if (Array.isArray(reply)) return logsIn(scan, reply);
+  await blameLists(scan, query, reply, { blockHash: hash }, true);
+  return undefined;
+}

@@ -1,0 +1,131 @@
+import type { NodeClient } from '../node/client.js';
+import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
+import type { NodeLog } from '../replies/log.js';
+import { recentLogs } from './block-logs.js';
+import { Headers, numbersIn } from './headers.js';
+import type { LogFilter } from './log-filter.js';
+import { oldLogs, type Walked } from './old-logs.js';
+import { type Plan, Planner } from './planner.js';
+import { type Scan, StartAgain, type Trust } from './scan.js';
+import { secondsOf } from './vet-logs.js';
+
+/** How many blocks behind the head count as near it, at the least. */
+export const RECENT_BLOCKS = 128;
+/** Blocks fetched together near the head. */
+const RECENT_SPAN = 32;
+/** A silence up to this long at the end of a fetch is proved block by block; a longer one is asked for again. */
+const PROVED_BLOCKS = 8;
+/** The blocks with a log that are checked against their header at the start of every run. */
+const PROBATION = 16;
+/** A header costs a request, and so counts for this many logs. */
+const HEADER_WEIGHT = 10;
+/** Chains with logs of their own that a bloom may leave out: Polygon, zkSync Era, Celo, and their test chains. */
+const LOGS_OUTSIDE_BLOOMS: readonly unknown[] = [137n, 80001n, 80002n, 324n, 300n, 42220n, 44787n];
+
+export interface FetcherOptions {
+  /** Check every log against its header, ask for every recent block whatever its bloom, and prove final ones too. */
+  readonly verify?: boolean | undefined;
+  /** Whether a recent block that its bloom rules out goes unasked. True by default. */
+  readonly blooms?: boolean | undefined;
+  /** Whether `blocks` is to be filled, which may take a header for each. True by default. */
+  readonly timestamps?: boolean | undefined;
+}
+
+export interface LogRequest {
+  readonly filters: readonly LogFilter[];
+  readonly from: number;
+  readonly to: number;
+  /** Near the head, where blocks get replaced and nodes lag: every block's header is read, and its logs proved. */
+  readonly recent: boolean;
+  /** The node calls these blocks safe or finalized, so they count as old however near the head they are. */
+  readonly final?: boolean | undefined;
+  /** Headers that need not be fetched. */
+  readonly known?: Iterable<Header> | undefined;
+}
+
+export interface FetchedLogs {
+  readonly to: number;
+  /** Those that were read: all if recent, or else at least the last block's, and the first's unless it is final. */
+  readonly headers: ReadonlyMap<number, Header>;
+  /** Every block that has a log or a header. */
+  readonly blocks: ReadonlyMap<number, BlockStamp>;
+  /** For each filter, in no order. A log may come more than once. */
+  readonly logs: readonly (readonly NodeLog[])[];
+}
+
+function stampsOf(logs: FetchedLogs['logs'], headers: FetchedLogs['headers']): Map<number, BlockStamp> {
+  const blocks = new Map<number, BlockStamp>(headers);
+  for (const { blockNumber: number, blockHash: hash, blockTimestamp } of logs.flat()) {
+    if (!blocks.has(number))
+      blocks.set(number, { number, hash, timestamp: new Date(1000 * (blockTimestamp as number)) });
+  }
+  for (const block of blocks.values()) requireSeconds(block);
+  return blocks;
+}
+
+/** Fetches logs over a whole run, learning as it goes what the node takes and how far it can be believed. */
+export class LogFetcher {
+  readonly #planner: Planner = new Planner();
+  readonly #verify: boolean;
+  readonly #timestamps: boolean;
+  readonly #trust: Trust;
+
+  constructor({ verify = false, blooms = true, timestamps = true }: FetcherOptions = {}) {
+    this.#verify = verify;
+    this.#timestamps = timestamps;
+    this.#trust = { logs: !verify, probation: PROBATION, blooms: blooms && !verify, silences: 2, largestReply: 0 };
+  }
+
+  /** How many blocks to ask for next. */
+  span(recent: boolean): number {
+    return recent ? Math.min(RECENT_SPAN, this.#planner.span) : this.#planner.span;
+  }
+
+  /** The logs from block `from` on, up to `to` or as far as makes a batch of the right size. */
+  async fetch(node: NodeClient, request: LogRequest): Promise<FetchedLogs> {
+    const { filters, from } = request;
+    const [planner, trust, timestamps] = [this.#planner, this.#trust, this.#timestamps];
+    trust.blooms &&= !LOGS_OUTSIDE_BLOOMS.includes(node.state.chainId);
+    const choices = filters.map((filter) => filter.choices()).filter(([address]) => address?.length !== 0);
+    const headers = new Headers(node, request.known ?? []);
+    const shared = { node, planner, trust, headers, filters, timestamps, receipts: new Map() };
+    for (;;) {
+      const scan: Scan = { ...shared, weight: 0, unwanted: 0, abandoned: false };
+      try {
+        return await this.#fetch(scan, planner.plan(choices, request.to - from + 1), request);
+      } catch (error) {
+        scan.abandoned = true;
+        if (!(error instanceof StartAgain)) throw error;
+      }
+    }
+  }
+
+  async #fetch(scan: Scan, plan: Plan, request: LogRequest): Promise<FetchedLogs> {
+    const { from, filters } = request;
+    const final = request.final === true && !this.#verify;
+    const recent = request.recent && !final;
+    // A way of asking that has not been tried starts small, for it may bring every log of the chain.
+    const last = Math.min(
+      request.to,
+      from + (plan.way === 'exact' && !recent ? Number.POSITIVE_INFINITY : plan.span) - 1,
+    );
+    // Before the logs: a node that is away fails here, and not as if each smaller range were too large.
+    const ends = await scan.headers.of(recent ? numbersIn(from, last) : final ? [last] : [from, last]);
+    const first = ends.get(from);
+    const period = [first && !first.skipped ? secondsOf(first) : 0, secondsOf(ends.get(last) as Header)] as const;
+    const stretch = { from, to: last, period, provable: final ? 1 : PROVED_BLOCKS };
+    const walked: Walked[] = await Promise.all(
+      plan.queries.map(async (query) =>
+        recent ? { to: last, logs: await recentLogs(scan, query, from, last) } : oldLogs(scan, query, stretch),
+      ),
+    );
+    const to = walked.reduce((least, each) => Math.min(least, each.to), last);
+    const all = walked.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
+    const logs = filters.map((filter) => all.filter(filter.matches));
+    await scan.headers.of([to]);
+    const headers = await scan.headers.between(from, to);
+    const headerWeight = recent ? 0 : HEADER_WEIGHT * Math.max(0, headers.size - 2);
+    scan.planner.fetched(plan, to - from + 1, scan.weight + headerWeight, scan.unwanted);
+    return { to, headers, logs, blocks: scan.timestamps ? stampsOf(logs, headers) : headers };
+  }
+}
