@@ -49,18 +49,19 @@ export async function benchIndexing(server: Server): Promise<void> {
     const rates = await interleaved(3, {
       sync: ours(1, peaks.ours),
       script: rate(async (scratch) => peaks.script.push(await script('script.mjs', scratch.url, lastBlock))),
-      ponder: rate((scratch) => runPonder(url, scratch.url, lastBlock)),
     });
+    // Once: it takes longer than all the rounds of the other two, and is far from its target.
+    const ponderRate = await rate((scratch) => runPonder(url, scratch.url, lastBlock))();
     const tenfold = await ours(10, peaks.tenfold)();
     const plain = 'viem and Drizzle insert';
     figures(
-      { sync: rates.sync, 'sync, ten times the logs': tenfold, [plain]: rates.script, [ponder]: rates.ponder },
+      { sync: rates.sync, 'sync, ten times the logs': tenfold, [plain]: rates.script, [ponder]: ponderRate },
       'logs/s',
     );
     const [peak, tenfoldPeak] = [median(peaks.ours), median(peaks.tenfold)];
     figures({ sync: peak, 'sync, ten times the logs': tenfoldPeak, [plain]: median(peaks.script) }, 'MB at peak');
     headline('Indexing, against a plain script', rates.sync / rates.script, 4);
-    headline('Indexing, against Ponder', rates.sync / rates.ponder, 3);
+    headline('Indexing, against Ponder', rates.sync / ponderRate, 3);
     verdict('peak memory', peak, { atMost: 400 }, ' MB');
     verdict('peak memory at ten times the logs', tenfoldPeak / peak, { atMost: 1 });
   } finally {

@@ -15,44 +15,48 @@ export function installPonder(): string {
   return JSON.parse(readFileSync(join(PACKAGE, 'package.json'), 'utf8')).version;
 }
 
-/** Runs Ponder until it says that it is ready, which is when the rows are stored and their indexes built. */
-export async function runPonder(url: string, databaseUrl: string, lastBlock: number): Promise<void> {
+export interface Ponder {
+  /** Whether it says so, which is when the rows of final blocks are stored and their indexes built. */
+  ready(): Promise<boolean>;
+  stop(): Promise<void>;
+}
+
+/** Starts the project in the folder `root` of bench/ponder. */
+export async function startPonder(root: string, settings: Record<string, string>): Promise<Ponder> {
   const port = await freePort();
-  const env = {
-    ...process.env,
-    RPC_URL: url,
-    DATABASE_URL: databaseUrl,
-    LAST_BLOCK: String(lastBlock),
-    PONDER_TELEMETRY_DISABLED: '1',
-  };
-  const args = [
-    'start',
-    '--schema',
-    'public',
-    '--hostname',
-    '127.0.0.1',
-    '--port',
-    String(port),
-    '--log-level',
-    'warn',
-  ];
+  // Ponder sends several queries at once on one pg client, of which pg warns.
+  const env = { ...process.env, ...settings, PONDER_TELEMETRY_DISABLED: '1', NODE_NO_WARNINGS: '1' };
+  const flags = { root, schema: 'public', hostname: '127.0.0.1', port, 'log-level': 'error' };
+  const args = ['start', ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)];
   const child = spawn(join(cwd, 'node_modules/.bin/node'), [join(cwd, 'node_modules/.bin/ponder'), ...args], {
     cwd,
     env,
     stdio: ['ignore', 'inherit', 'inherit'],
   });
   const exited = once(child, 'exit');
-  const ready = (): Promise<boolean> =>
-    fetch(`http://127.0.0.1:${port}/ready`).then(
-      ({ ok }) => ok,
-      () => false,
-    );
+  return {
+    async ready(): Promise<boolean> {
+      if (child.exitCode !== null) throw new Error(`Ponder ended with status ${child.exitCode}`);
+      return fetch(`http://127.0.0.1:${port}/ready`).then(
+        ({ ok }) => ok,
+        () => false,
+      );
+    },
+    async stop(): Promise<void> {
+      child.kill('SIGKILL');
+      await exited;
+    },
+  };
+}
+
+/** Indexes transfers until it is ready. */
+export async function runPonder(url: string, databaseUrl: string, lastBlock: number): Promise<void> {
+  const ponder = await startPonder('.', { RPC_URL: url, DATABASE_URL: databaseUrl, LAST_BLOCK: String(lastBlock) });
   try {
-    for (const deadline = Date.now() + 30 * 60_000; !(await ready()); await sleep(200)) {
-      if (child.exitCode !== null || Date.now() > deadline) throw new Error('Ponder did not finish');
+    for (const deadline = Date.now() + 30 * 60_000; !(await ponder.ready()); await sleep(200)) {
+      if (Date.now() > deadline) throw new Error('Ponder did not finish');
     }
   } finally {
-    child.kill('SIGKILL');
-    await exited;
+    await ponder.stop();
   }
 }
