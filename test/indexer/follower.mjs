@@ -1,6 +1,7 @@
-// A user's program that follows a chain, for tests that kill it.
+// A user's program that follows a chain and keeps balances, for tests that kill it.
 import { connect } from 'drizzle-evm/chain';
 import { eventTable, sync } from 'drizzle-evm/indexer';
+import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 
 const [url, databaseUrl] = process.argv.slice(2);
@@ -8,11 +9,25 @@ const transfers = eventTable('transfers', 'event Transfer(address indexed from, 
 const stopping = new AbortController();
 process.on('SIGINT', () => stopping.abort());
 
+function book(tx, holder, amount) {
+  return tx.execute(sql`insert into balances values ('transfers', decode(${holder.slice(2)}, 'hex'), ${String(amount)})
+    on conflict (place, holder) do update set amount = balances.amount + excluded.amount`);
+}
+
+async function onChange({ tx, added, removed }) {
+  const undone = removed(transfers).map(({ from, to, value }) => ({ from: to, to: from, value }));
+  for (const { from, to, value } of [...undone, ...added(transfers)]) {
+    await book(tx, from, -value);
+    await book(tx, to, value);
+  }
+}
+
 const db = drizzle(databaseUrl);
 await sync({
   db,
   chain: connect(url),
   sources: [{ table: transfers }],
+  onChange,
   follow: true,
   pollInterval: 20,
   signal: stopping.signal,

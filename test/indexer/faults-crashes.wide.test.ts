@@ -1,6 +1,5 @@
 // Set FAULT_SEEDS for more runs than the few that every test run has, and FAULT_FIRST_SEED to start elsewhere.
 import { setTimeout as sleep } from 'node:timers/promises';
-import fc from 'fast-check';
 import { afterAll, beforeAll, expect, onTestFinished, test } from 'vitest';
 import { connect } from '../../src/chain/index.js';
 import { indexNode } from '../../src/indexer/blocks/index-node.js';
@@ -11,17 +10,14 @@ import { createTables } from '../support/create-tables.js';
 import { testDatabase } from '../support/database.js';
 import { startPostgres } from '../support/postgres-server.js';
 import { start } from '../support/processes.js';
-import { DROP, httpError, rangeOf, rpcError } from '../support/rpc-proxy.js';
+import { A, B } from '../support/values.js';
+import { bookedBalances, CREATE_BALANCES, summedBalances } from './faults/balances.js';
+import { count, dice, seedsToRun, totals } from './faults/seeds.js';
+import { unreliable } from './faults/unreliable-node.js';
 import { DEEP, inOrder, rig, transfers } from './rig.js';
 import { transfer } from './test-chain.js';
 
-const { FAULT_SEEDS = 3, FAULT_FIRST_SEED = 1 } = process.env;
-const seeds = Array.from({ length: Number(FAULT_SEEDS) }, (_, i) => Number(FAULT_FIRST_SEED) + i);
-
-const totals = {};
-const count = (name, by = 1) => {
-  totals[name] = (totals[name] ?? 0) + by;
-};
+const seeds = seedsToRun(3);
 
 let server: Awaited<ReturnType<typeof startPostgres>>;
 beforeAll(async () => {
@@ -31,42 +27,6 @@ afterAll(async () => {
   await server.stop();
   console.log(`Faults over ${seeds.length} seeds:`, totals);
 });
-
-/** Whole numbers below a bound, from a seeded stream. */
-function dice(seed) {
-  const [stream] = fc.sample(fc.infiniteStream(fc.noBias(fc.nat())), { seed, numRuns: 1 });
-  return (bound) => stream.next().value % bound;
-}
-
-/** A node behind a bad load balancer. The order of calls depends on timing, so a seed fixes the odds, not the run. */
-function unreliable(roll, head) {
-  const earlier = new Map();
-  const limit = 2 + roll(8);
-  const faults = {
-    'limit errors': () => rpcError(-32005, 'query returned more than 10000 results'),
-    'rate limits': () => httpError(429),
-    'dropped replies': () => DROP,
-    outages: () => httpError(503),
-    'stale replies': (question) => earlier.get(question),
-    'lagging replies'(_question, call) {
-      if (rangeOf(call)) return rangeOf(call).to > head() - 20 ? [] : undefined;
-      return call.method === 'eth_getLogs' || (call.method === 'eth_getBlockReceipts' && roll(2)) ? [] : null;
-    },
-  };
-  return async (call, forward) => {
-    const question = JSON.stringify([call.method, call.params]);
-    const drawn = rangeOf(call)?.size > limit ? 'limit errors' : Object.keys(faults)[roll(150)];
-    const name = drawn ?? (earlier.has(question) && roll(10) === 0 ? 'stale replies' : undefined);
-    const reply = name && faults[name](question, call);
-    if (reply !== undefined) {
-      count(name);
-      return reply;
-    }
-    const result = await forward();
-    if (!earlier.has(question) || roll(4) === 0) earlier.set(question, result);
-    return result;
-  };
-}
 
 /** Keeps a program running. It may end only by a signal of ours, or by starting while Postgres is down. */
 function supervise(args) {
@@ -101,13 +61,15 @@ test.each(seeds)(
     const { chain, proxy } = t;
     let value = 0;
     const misfit = () => ({ ...transfer(++value), data: '0x' });
-    const someLogs = () => Array.from({ length: roll(4) }, () => (roll(8) ? transfer(++value) : misfit()));
+    const someLogs = () =>
+      Array.from({ length: roll(4) }, () => (roll(8) ? transfer(++value, ...(roll(2) ? [B, A] : [A, B])) : misfit()));
 
     for (let i = 0; i < 12; i++) await chain.emit(someLogs());
     await chain.mine(DEEP - 10);
     for (let i = 0; i < 8; i++) await chain.emit(someLogs());
     let head = await chain.head();
-    proxy.handle = unreliable(dice(-seed), () => head);
+    proxy.handle = unreliable(dice(-seed), { head: () => head, limit: 2 + roll(8) });
+    await t.rows(CREATE_BALANCES);
     const programs = [
       supervise(['test/indexer/follower.mjs', proxy.url, t.url]),
       supervise(['dist/cli/main.js', 'index', '--rpc', proxy.url, '--db', t.url, '--follow', '--poll-interval', '20']),
@@ -157,6 +119,12 @@ test.each(seeds)(
     expect(await t.stored()).toEqual(await inOrder(clean.db));
     expect(await t.stored()).toEqual(await chain.transfers());
     expect(await t.stored(undecodedLogs)).toEqual(await inOrder(clean.db, undecodedLogs));
+    const moves = (await chain.transfers()).map((row) => [
+      row.from.toLowerCase(),
+      row.to.toLowerCase(),
+      Number(row.value),
+    ]);
+    expect(await bookedBalances(t, 'transfers')).toEqual(summedBalances(moves));
     expect(await chainTables(t)).toEqual(await chainTables(clean));
   },
 );
