@@ -40,6 +40,12 @@ export function encodeHex(bytes: Uint8Array): string {
     if (bytes instanceof native) return bytes.toString('hex');
     if (bytes.length > 64) return native.from(bytes.buffer, bytes.byteOffset, bytes.length).toString('hex');
   }
+  if (bytes.length > 64) {
+    // A string that is built in pieces takes some 30 bytes a digit until it is read.
+    const codes = new Uint8Array(2 * bytes.length);
+    for (let i = 0; i < codes.length; i++) codes[i] = (PAIRS[bytes[i >> 1] as number] as string).charCodeAt(i & 1);
+    return new TextDecoder().decode(codes);
+  }
   let digits = '';
   for (const byte of bytes) digits += PAIRS[byte];
   return digits;
