@@ -21,8 +21,10 @@ export interface StoredTable {
   /** False for a view, or under row-level security or rules, which COPY refuses or skips. */
   readonly takesCopy: boolean;
   readonly columns: readonly StoredColumn[];
-  /** The column names of each key that ON CONFLICT can name, the primary key first. */
-  readonly keys: readonly (readonly string[])[];
+  /** Each key that ON CONFLICT can name, the primary key first. */
+  readonly keys: readonly { readonly names: readonly string[]; readonly nullsMeet: boolean }[];
+  /** Whether the table or a partition has a trigger of the user's for each row. */
+  readonly hasRowTriggers: boolean;
 }
 
 interface CatalogColumn extends StoredColumn {
@@ -73,10 +75,18 @@ export async function readTable(db: Database, quotedName: string): Promise<Store
         join pg_type e on e.oid = case when t.typcategory = 'A' and t.typelem <> 0 then t.typelem else t.oid end
         left join pg_attrdef d on d.adrelid = a.attrelid and d.adnum = a.attnum
         where a.attrelid = c.oid and a.attnum > 0 and not a.attisdropped),
+      'hasRowTriggers', c.relhastriggers and exists(
+        select from pg_trigger g where g.tgrelid = c.oid and not g.tgisinternal and g.tgtype & 1 = 1
+      ) or c.relkind = 'p' and exists(
+        select from pg_partition_tree(c.oid) p
+        join pg_trigger g on g.tgrelid = p.relid and not g.tgisinternal and g.tgtype & 1 = 1),
       'keys', array(
-        select (
-          select json_agg(a.attname) from pg_attribute a
-          where a.attrelid = c.oid and a.attnum = any((i.indkey::int2[])[0:i.indnkeyatts - 1]))
+        select json_build_object(
+          'names', (
+            select json_agg(a.attname) from pg_attribute a
+            where a.attrelid = c.oid and a.attnum = any((i.indkey::int2[])[0:i.indnkeyatts - 1])),
+          -- By name, since Postgres 14 lacks the column.
+          'nullsMeet', (to_json(i) ->> 'indnullsnotdistinct')::boolean is true)
         from pg_index i
         where i.indrelid = c.oid and i.indisunique and i.indisvalid and i.indimmediate
           and i.indpred is null and i.indexprs is null

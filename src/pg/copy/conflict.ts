@@ -1,9 +1,10 @@
-import { is, SQL, sql } from 'drizzle-orm';
-import type { Plan, PlannedColumn } from './plan.js';
+import { type SQL, sql } from 'drizzle-orm';
+import { isSql, type Key, type Plan, type PlannedColumn } from './plan.js';
 
 /** The key that an update meets on: the first one whose columns the rows all give. */
-export function conflictKey(plan: Plan, given: readonly boolean[]): readonly number[] | undefined {
-  return plan.onConflict === 'update' ? plan.keys.find((key) => key.every((position) => given[position])) : undefined;
+export function conflictKey(plan: Plan, given: readonly boolean[]): Key | undefined {
+  if (plan.onConflict !== 'update') return undefined;
+  return plan.keys.find(({ positions }) => positions.every((position) => given[position]));
 }
 
 export function namesAt(plan: Plan, positions: readonly number[]): string {
@@ -11,9 +12,9 @@ export function namesAt(plan: Plan, positions: readonly number[]): string {
 }
 
 /** A value as `db.insert` would send it. */
-export function cell({ column }: PlannedColumn, value: unknown): SQL {
+function cell({ column }: PlannedColumn, value: unknown): SQL {
   if (value === undefined) return sql`default`;
-  return is(value, SQL) ? value : sql`${sql.param(value, column)}`;
+  return isSql(value) ? value : sql`${sql.param(value, column)}`;
 }
 
 /** An update sets the columns that the rows give, and those with `$onUpdate`. The others keep what they hold. */
@@ -26,7 +27,7 @@ export function conflictClause(plan: Plan, given: readonly boolean[]): SQL {
     if (given[position]) return [sql`${name} = excluded.${name}`];
     return planned.column.onUpdateFn ? [sql`${name} = ${cell(planned, planned.column.onUpdateFn())}`] : [];
   });
-  return sql` on conflict (${sql.raw(namesAt(plan, key))}) do update set ${sql.join(assignments, sql`, `)}`;
+  return sql` on conflict (${sql.raw(namesAt(plan, key.positions))}) do update set ${sql.join(assignments, sql`, `)}`;
 }
 
 /** Whether one ON CONFLICT clause serves both rows. */
@@ -34,9 +35,15 @@ export function sameClause(plan: Plan, a: readonly boolean[], b: readonly boolea
   return plan.onConflict !== 'update' || a.every((given, position) => given === b[position]);
 }
 
+/** Runs a statement, and returns how many rows it wrote, if the driver says. */
+export async function rowsAffected(tx: Plan['tx'], statement: SQL): Promise<number | undefined> {
+  const result = (await tx.execute(statement)) as { rowCount?: number; affectedRows?: number; count?: number };
+  return result.rowCount ?? result.affectedRows ?? result.count;
+}
+
 /** Runs an INSERT of `rows` rows, and returns how many count as written. */
 export async function countInsert(plan: Plan, insert: SQL, rows: number, tx: Plan['tx'] = plan.tx): Promise<number> {
-  const result = (await tx.execute(insert)) as { rowCount?: number; affectedRows?: number; count?: number };
+  const affected = await rowsAffected(tx, insert);
   // An update writes every row in turn, even where a later one with the same key replaces it.
-  return plan.onConflict === 'update' ? rows : (result.rowCount ?? result.affectedRows ?? result.count ?? rows);
+  return plan.onConflict === 'update' ? rows : (affected ?? rows);
 }

@@ -1,13 +1,15 @@
-import { type InferInsertModel, is } from 'drizzle-orm';
+import { getTableName, type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import { invalidateCache } from '../../columns/drizzle-versions.js';
 import type { Database } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
+import { atomically, hasTransactions } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { Loader } from './loader.js';
+import { OneRequest } from './one-request.js';
 import { type OnConflict, planLoad } from './plan.js';
 import { inTurn } from './queue.js';
+import { Source } from './source.js';
 
 export interface CopyOptions {
   /**
@@ -15,43 +17,6 @@ export interface CopyOptions {
    * Rows count as written in order, so with `'ignore'` the first of a key stays, and with `'update'` the last.
    */
   readonly onConflict?: OnConflict | undefined;
-}
-
-/** How long a source may be silent before the COPY gives the connection back. */
-const STALL_MS = 50;
-
-/** A source that reads from the same transaction would wait for ever behind a COPY that waits for it. */
-async function feedAsync(loader: Loader, rows: AsyncIterable<unknown>): Promise<void> {
-  let state: 'busy' | 'waiting' | 'stalled' = 'waiting';
-  let pause: Promise<void> | undefined;
-  const watch = setInterval(() => {
-    if (state === 'waiting') state = 'stalled';
-    else if (state === 'stalled' && !pause && loader.streaming) {
-      pause = loader.flush();
-      // Awaited below, once the source speaks again.
-      pause.catch(() => {});
-    }
-  }, STALL_MS / 2);
-  try {
-    for await (const row of rows) {
-      state = 'busy';
-      if (pause) await pause;
-      pause = undefined;
-      const sending = loader.add(row);
-      if (sending) await sending;
-      state = 'waiting';
-    }
-  } finally {
-    clearInterval(watch);
-    await pause;
-  }
-}
-
-async function feed(loader: Loader, rows: Iterable<unknown>): Promise<void> {
-  for (const row of rows) {
-    const sending = loader.add(row);
-    if (sending) await sending;
-  }
 }
 
 /**
@@ -77,21 +42,33 @@ export async function copyInto<Table extends PgTable>(
   if (typeof rows !== 'object' || !rows || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
     refuse('an array, an iterable or an async iterable of rows', rows);
   }
-  const { name, written } = await inTurn(db, (onReading) =>
-    atomically(db, async (tx) => {
-      const plan = await planLoad(tx, table, onConflict);
-      const loader = new Loader(plan);
-      onReading();
-      try {
-        await (Symbol.asyncIterator in rows ? feedAsync(loader, rows) : feed(loader, rows));
-        await loader.flush();
-      } catch (error) {
-        await loader.abort();
-        throw error;
-      }
-      return { name: plan.name, written: loader.written };
-    }),
-  );
-  await invalidateCache(db, name);
+  const source = new Source(db, rows);
+  const fromArray = Array.isArray(rows);
+
+  async function inTransaction(tx: Database, onReading: () => void): Promise<number> {
+    const loader = new Loader(await planLoad(tx, table, onConflict, fromArray));
+    onReading();
+    try {
+      await source.feed(loader);
+    } catch (error) {
+      await loader.abort();
+      throw error;
+    }
+    return loader.written;
+  }
+
+  async function inOneRequest(): Promise<number> {
+    const plan = await planLoad(db, table, onConflict, fromArray);
+    const request = new OneRequest(plan);
+    await source.feed(new Loader(plan, request));
+    return request.send();
+  }
+
+  const load = hasTransactions(db)
+    ? inTurn(db, (onReading) => atomically(db, (tx) => inTransaction(tx, onReading)))
+    : inOneRequest();
+  // Only once the load is undone: a source that cleans up on this connection would otherwise wait behind the COPY.
+  const written = await load.finally(() => source.close());
+  await invalidateCache(db, getTableName(table));
   return written;
 }

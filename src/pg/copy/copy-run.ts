@@ -1,14 +1,13 @@
-import { randomBytes } from 'node:crypto';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { is, SQL, sql } from 'drizzle-orm';
 import type { CopyDriver, CopySink } from '../../drivers/copy.js';
 import { CopyBuffer } from './buffer.js';
-import { conflictClause, conflictKey, countInsert, namesAt, sameClause } from './conflict.js';
-import { loadError, type Plan, type PlannedColumn, type Row } from './plan.js';
+import { namesAt, sameClause } from './conflict.js';
+import { loadError, valueError } from './load-error.js';
+import { isSql, type Plan, type PlannedColumn, type Row } from './plan.js';
+import { Staging } from './staging.js';
 
 const CHUNK_BYTES = 60 * 1024;
 const SIGNATURE = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
-const ORDINAL = '"drizzle-evm row"';
 
 /**
  * One COPY statement: a run of rows that leave the same columns to the database. Where conflicts are allowed it
@@ -22,7 +21,7 @@ export class CopyRun {
   /** The positions of the columns that the run carries, and of those that it leaves out. */
   readonly #sent: number[] = [];
   readonly #left: number[] = [];
-  readonly #staging: string | undefined;
+  readonly #staging: Staging | undefined;
   readonly #buffer: CopyBuffer = new CopyBuffer(CHUNK_BYTES + 4096);
   #sink: CopySink | undefined;
   #rows: number = 0;
@@ -37,7 +36,7 @@ export class CopyRun {
       const left = first.values[position] === undefined && (!encode || (hasDefault && !fixedDefault));
       (left ? this.#left : this.#sent).push(position);
     });
-    if (plan.onConflict !== 'error') this.#staging = `pg_temp.drizzle_evm_${randomBytes(6).toString('hex')}`;
+    if (plan.onConflict !== 'error') this.#staging = new Staging(plan, this.#sent, this.#given);
     this.#buffer.at = SIGNATURE.copy(this.#buffer.bytes);
   }
 
@@ -51,7 +50,7 @@ export class CopyRun {
   }
 
   get full(): boolean {
-    return this.#bytes + this.#buffer.at >= this.#driver.maxBytes;
+    return this.#bytes + this.#buffer.at >= this.#driver.maxBytes || this.#rows === this.#staging?.maxRows;
   }
 
   /** Encodes the row, or returns false if this run cannot carry it. */
@@ -86,24 +85,17 @@ export class CopyRun {
       // INSERT says which row broke NOT NULL; the way through a temporary table could not.
       return !column.notNull;
     }
-    if (!column.encode || (typeof value === 'object' && is(value, SQL))) return false;
+    if (!column.encode || isSql(value)) return false;
     try {
       return column.encode(this.#buffer, value);
     } catch (error) {
-      throw loadError(this.#plan, error, row, column.name);
+      throw valueError(this.#plan, error, row, column, value);
     }
   }
 
   async #open(): Promise<CopySink> {
-    const { tx, quoted } = this.#plan;
-    const names = namesAt(this.#plan, this.#sent);
-    if (!this.#staging) return this.#driver.open(`${quoted} (${names})`);
-    await tx.execute(
-      sql.raw(
-        `create temporary table ${this.#staging} as select ${names}, 0::bigint ${ORDINAL} from ${quoted} with no data`,
-      ),
-    );
-    return this.#driver.open(this.#staging);
+    const { quoted } = this.#plan;
+    return this.#driver.open((await this.#staging?.create()) ?? `${quoted} (${namesAt(this.#plan, this.#sent)})`);
   }
 
   #explain(error: unknown): never {
@@ -133,25 +125,10 @@ export class CopyRun {
     await this.send();
     try {
       const copied = await (this.#sink as CopySink).end();
-      return this.#staging ? await this.#merge(this.#staging) : copied;
+      return this.#staging ? await this.#staging.merge(this.#rows) : copied;
     } catch (error) {
       return this.#explain(error);
     }
-  }
-
-  async #merge(staging: string): Promise<number> {
-    const plan = this.#plan;
-    const names = namesAt(plan, this.#sent);
-    const key = conflictKey(plan, this.#given);
-    // One statement may not update a row twice, so the last of each key stands for all. NULL keys never meet.
-    const source = key
-      ? `(select *, max(${ORDINAL}) over (partition by ${namesAt(plan, key)}) "drizzle-evm last" from ${staging}) staged
-         where ${ORDINAL} = "drizzle-evm last" or num_nulls(${namesAt(plan, key)}) > 0`
-      : staging;
-    const insert = sql.raw(`insert into ${plan.quoted} (${names}) select ${names} from ${source} order by ${ORDINAL}`);
-    const written = await countInsert(plan, sql`${insert}${conflictClause(plan, this.#given)}`, this.#rows);
-    await plan.tx.execute(sql.raw(`drop table ${staging}`));
-    return written;
   }
 
   /** Frees the connection, so that the transaction can roll back. */

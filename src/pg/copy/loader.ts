@@ -2,17 +2,25 @@ import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { CopyRun } from './copy-run.js';
 import { InsertRun } from './insert-run.js';
-import { loadError, type Plan, type PlannedColumn, type Row } from './plan.js';
+import { loadError } from './load-error.js';
+import type { OneRequest } from './one-request.js';
+import type { Plan, PlannedColumn, Row } from './plan.js';
+import { RowKeys } from './row-keys.js';
 
 /** Cuts a stream of rows into statements, in order: COPY where it can carry them, and INSERT elsewhere. */
 export class Loader {
   written: number = 0;
   readonly #plan: Plan;
   readonly #row: Row = { number: 0, values: [], given: [] };
+  readonly #keys: RowKeys<PlannedColumn>;
+  readonly #request: OneRequest | undefined;
   #run: CopyRun | InsertRun | undefined;
 
-  constructor(plan: Plan) {
+  /** With a `request`, the statements go into that and are not run. */
+  constructor(plan: Plan, request?: OneRequest) {
     this.#plan = plan;
+    this.#keys = new RowKeys(plan.columns, plan.rowKeys);
+    this.#request = request;
   }
 
   get streaming(): boolean {
@@ -36,19 +44,23 @@ export class Loader {
       throw loadError(this.#plan, error, row.number);
     }
     const { columns } = this.#plan;
+    let given = 0;
     for (let position = 0; position < columns.length; position++) {
       const { key, fill } = columns[position] as PlannedColumn;
       const value = (input as Record<string, unknown>)[key];
       row.given[position] = value !== undefined;
       row.values[position] = value === undefined ? fill?.() : value;
+      if (value !== undefined) given++;
     }
+    const fault = given < columns.length && this.#keys.fault(input as Record<string, unknown>, given === 0);
+    if (fault) throw loadError(this.#plan, fault.error, row.number, fault.column);
   }
 
   #begin(mayCopy: boolean): CopyRun | InsertRun {
     const { driver } = this.#plan;
     const copy = mayCopy && driver ? new CopyRun(this.#plan, driver, this.#row) : undefined;
     if (copy?.add(this.#row)) return copy;
-    const insert = new InsertRun(this.#plan, this.#row);
+    const insert = new InsertRun(this.#plan, this.#row, this.#request);
     insert.add(this.#row);
     return insert;
   }
@@ -57,6 +69,7 @@ export class Loader {
   async #switchToInsert(): Promise<void> {
     await this.flush();
     this.#run = this.#begin(false);
+    if (this.#run.full) await this.flush();
   }
 
   /** Ends the current statement. */

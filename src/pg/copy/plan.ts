@@ -1,10 +1,9 @@
-import { type Column, getTableColumns } from 'drizzle-orm';
+import { type Column, getTableColumns, is, SQL } from 'drizzle-orm';
 import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import { isNeverInserted, storedName } from '../../columns/drizzle-versions.js';
 import { type CopyDriver, copyDriver } from '../../drivers/copy.js';
-import { type Database, driverError } from '../../drivers/database.js';
-import { printable } from '../../types/describe.js';
-import { EvmError, locate } from '../../types/errors.js';
+import type { Database } from '../../drivers/database.js';
+import { EvmError } from '../../types/errors.js';
 import type { FieldEncoder } from './binary-fields.js';
 import { readTable, type StoredColumn } from './catalog.js';
 import { columnEncoder } from './column-encoder.js';
@@ -16,9 +15,18 @@ export interface PlannedColumn extends StoredColumn {
   readonly key: string;
   readonly quoted: string;
   readonly column: Column;
+  /** The column as the encoder of a value that it has already converted. */
+  readonly asMapped: Column;
   readonly encode: FieldEncoder | undefined;
   /** What Drizzle calls for a row that leaves the column out. */
   readonly fill: (() => unknown) | undefined;
+}
+
+export interface Key {
+  /** In the plan's columns. */
+  readonly positions: readonly number[];
+  /** True for NULLS NOT DISTINCT. */
+  readonly nullsMeet: boolean;
 }
 
 /** All that is known about a load before its first row. */
@@ -28,8 +36,13 @@ export interface Plan {
   readonly quoted: string;
   readonly onConflict: OnConflict;
   readonly columns: readonly PlannedColumn[];
-  /** Each unique key, as positions in `columns`, the primary key first. */
-  readonly keys: readonly (readonly number[])[];
+  /** The keys of the Drizzle table, with those of columns that are never written. */
+  readonly rowKeys: readonly string[];
+  /** Each unique key, the primary key first. */
+  readonly keys: readonly Key[];
+  readonly hasRowTriggers: boolean;
+  /** The rows of an array are all made already, so no value changes while it waits to be sent. */
+  readonly fromArray: boolean;
   /** `undefined` where every row must go by INSERT. */
   readonly driver: CopyDriver | undefined;
 }
@@ -44,6 +57,11 @@ export interface Row {
   readonly given: boolean[];
 }
 
+/** Drizzle's `is` throws on an object with no prototype. */
+export function isSql(value: unknown): value is SQL {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, SQL);
+}
+
 export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 export function quotedName(table: PgTable): string {
@@ -51,7 +69,12 @@ export function quotedName(table: PgTable): string {
   return schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`;
 }
 
-export async function planLoad(tx: Database, table: PgTable, onConflict: OnConflict): Promise<Plan> {
+export async function planLoad(
+  tx: Database,
+  table: PgTable,
+  onConflict: OnConflict,
+  fromArray: boolean,
+): Promise<Plan> {
   const quoted = quotedName(table);
   const stored = await readTable(tx, quoted);
   const columns = Object.entries(getTableColumns(table) as Record<string, Column>)
@@ -67,23 +90,21 @@ export async function planLoad(tx: Database, table: PgTable, onConflict: OnConfl
       if (!found)
         throw new EvmError('not_found', `the table ${quoted} has no column ${quote(name)}. Has its migration run?`);
       const fill = column.defaultFn ?? (column.default ? undefined : column.onUpdateFn);
-      return { ...found, key, quoted: quote(name), column, encode: columnEncoder(column, found), fill };
+      const asMapped = Object.create(column, { mapToDriverValue: { value: (mapped: unknown) => mapped } }) as Column;
+      return { ...found, key, quoted: quote(name), column, asMapped, encode: columnEncoder(column, found), fill };
     });
   if (onConflict === 'update' && stored.keys.length === 0) {
     throw new EvmError('invalid_argument', `onConflict 'update' needs a primary or unique key, and ${quoted} has none`);
   }
   const keys = stored.keys
-    .map((names) => names.map((name) => columns.findIndex((column) => column.name === name)))
-    .filter((positions) => !positions.includes(-1));
+    .map(({ names, nullsMeet }) => ({
+      nullsMeet,
+      positions: names.map((name) => columns.findIndex((column) => column.name === name)),
+    }))
+    .filter(({ positions }) => !positions.includes(-1));
   const driver = stored.takesCopy ? copyDriver(tx) : undefined;
-  return { tx, name: getTableConfig(table).name, quoted, onConflict, columns, keys, driver };
-}
-
-/** An error of the database or of a column, with the row and the column that it concerns, as far as they are known. */
-export function loadError(plan: Plan, thrown: unknown, row?: number, column?: string): EvmError {
-  const cause = driverError(thrown) as Error & { column?: string; column_name?: string; detail?: string };
-  const name = column ?? cause.column ?? cause.column_name;
-  const place = (row === undefined ? '' : `row ${row}, `) + (name ? `${plan.name}.${name}` : plan.name);
-  if (cause instanceof EvmError) return locate(cause, place);
-  return new EvmError('database_error', printable(`${place}: ${cause.message}`), { cause });
+  const { name } = getTableConfig(table);
+  const rowKeys = Object.keys(getTableColumns(table));
+  const { hasRowTriggers } = stored;
+  return { tx, name, quoted, onConflict, columns, rowKeys, keys, hasRowTriggers, fromArray, driver };
 }

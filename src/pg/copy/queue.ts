@@ -1,13 +1,14 @@
 import type { Database } from '../../drivers/database.js';
 import { isOneConnection } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
+import { singleton } from '../../types/singleton.js';
 
 interface Queue {
   last: Promise<unknown>;
   reading: boolean;
 }
 
-const queues = new WeakMap<Database, Queue>();
+const queues = singleton('copyInto queues', () => new WeakMap<Database, Queue>());
 
 /**
  * Loads that start together on one connection, as under `Promise.all`, take turns: their savepoints would undo each
