@@ -135,11 +135,11 @@ onEachPostgres((given) => {
   });
 
   test('refuses to report on the rows that row-level security leaves visible', async () => {
-    const { db, name } = await given(`
+    const { db } = await given(`
       create table t (v text); insert into t values ('bad'); alter table t enable row level security;
       create view through with (security_invoker) as select * from t; grant select on t, through to public`);
     await db.transaction(async (tx) => {
-      await tx.execute(sql.raw(`create role ${name}; set local role ${name}`));
+      await tx.execute(sql`set local role pg_monitor`);
       for (const table of ['t', 'through']) {
         expect((await rejectionOf(auditColumn(tx, table, 'v', ADDRESS))).message).toMatch(/row-level security/);
       }

@@ -10,7 +10,9 @@ import { A, B, MISTYPED, V } from '../../support/values.js';
 import { a, b, bytesOf, stateOf } from './fixtures.js';
 
 const blocks = codeBlocks(readFileSync(join(ROOT, 'docs/adopting.md'), 'utf8'));
-const [OLD_SCHEMA, NEW_SCHEMA] = blocks.filter(({ note }) => note?.endsWith('guide.wide.test.ts')).map(({ code }) => code);
+const [OLD_SCHEMA, NEW_SCHEMA] = blocks
+  .filter(({ note }) => note?.endsWith('guide.wide.test.ts'))
+  .map(({ code }) => code);
 const [AUDIT, WRITE, MIGRATE, CONVERT] = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
 
 const CONFIG = `export default {
