@@ -141,6 +141,10 @@ export function addressType(options: AddressOptions = {}): AddressType {
     }
     return spell(readStored(SHAPE, stored));
   }
+  // For columns, and for checksum-batch.ts. On the functions, so that a derived type keeps only what is true of it.
+  const standardCase = checksummer === eip55 && letterCase;
+  Object.assign(load, { takesText: true, standardCase });
+  Object.assign(dump, { standardCase });
 
   return {
     ...defineType({ name: 'address', sqlType: 'bytea', size: 20, cast, dump, load, toJson: cast }),

@@ -1,0 +1,83 @@
+import { build } from 'esbuild';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { digitsToHex, portableChecksummer, wasmChecksummer, writeDigits } from '../../src/types/checksum.js';
+import { scalarChecksummer, simdChecksummer } from '../../src/types/checksum-batch.js';
+import { CHECKSUM_SIMD_WASM, CHECKSUM_WASM } from '../../src/types/wasm/binary.generated.js';
+import { ROOT, run } from '../support/processes.js';
+import { A, MISTYPED, seeded } from '../support/values.js';
+
+/** The vectors of EIP-55. */
+const VECTORS = [
+  '0x52908400098527886E0F7030069857D2E4169EE7',
+  '0x8617E340B3D01FA5F11F306F4090FD50E238070D',
+  '0xde709f2102306220921060314715629080e2fb77',
+  '0x27b1fdb04752bbc536007a920d24acb045561c26',
+  '0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed',
+  '0xfB6916095ca1df60bB79Ce92cE3Ea74c37c5d359',
+  '0xdbF03B407c01E7cD3CBea99509d93f8DDDC8C6FB',
+  '0xD1220A0cf47c7B9Be7A2E6BA89F429762e7b9aDb',
+];
+
+const flip = (text, at) => text.slice(0, at) + String.fromCharCode(text.charCodeAt(at) ^ 32) + text.slice(at + 1);
+
+function oneByOne(sum, addresses) {
+  return addresses.map((bytes) => {
+    writeDigits(sum.digits, bytes, 0);
+    sum.run();
+    return digitsToHex(sum.digits);
+  });
+}
+
+const BATCHES = [
+  ['SIMD', simdChecksummer()],
+  ['scalar', scalarChecksummer()],
+];
+
+test.each(BATCHES)('the %s batch agrees with the scalar kernel and with noble, at every count', (_name, batch) => {
+  const addresses = [
+    ...VECTORS.map((text) => Buffer.from(text.slice(2), 'hex')),
+    ...[0x00, 0xff, 0x99, 0xaa].map((byte) => Buffer.alloc(20, byte)),
+    ...fc.sample(fc.uint8Array({ minLength: 20, maxLength: 20 }), seeded(2 * batch.capacity)),
+  ];
+  const expected = oneByOne(portableChecksummer(), addresses);
+  expect(expected.slice(0, VECTORS.length)).toEqual(VECTORS);
+  expect(oneByOne(wasmChecksummer(), addresses)).toEqual(expected);
+  for (let count = 0; count <= batch.capacity; count++) {
+    // From a start that moves, so that each address takes both halves of a vector.
+    const from = count % 2 ? count : (count % 4) >> 1;
+    const wanted = expected.slice(from, from + count);
+    batch.bytes.set(Buffer.concat(addresses.slice(from, from + count)));
+    expect(batch.spell(count, 'checksum').join()).toBe(wanted.join());
+    expect(batch.spell(count, 'lower').join()).toBe(wanted.join().toLowerCase());
+    expect(batch.findMistyped(wanted)).toBe(-1);
+  }
+});
+
+test.each(BATCHES)('the %s batch finds any one flipped letter, in any place', (_name, batch) => {
+  const letters = oneByOne(portableChecksummer(), [Buffer.alloc(20, 0xab)])[0];
+  for (const count of [1, 2, 3, batch.capacity - 1, batch.capacity]) {
+    for (const index of new Set([0, count >> 1, count - 1])) {
+      for (let at = 2; at < 42; at++) {
+        expect(batch.findMistyped(Array(count).fill(A).with(index, flip(letters, at)))).toBe(index);
+      }
+    }
+  }
+  expect(batch.findMistyped([A, MISTYPED, MISTYPED])).toBe(1);
+  expect(batch.findMistyped([A])).toBe(-1);
+});
+
+test('a runtime without WebAssembly gets the same batch', async () => {
+  const script = `import { batchChecksummer } from './dist/types/checksum-batch.js';
+    const batch = batchChecksummer();
+    batch.bytes.set(Buffer.from('${A.slice(2)}', 'hex'));
+    console.log(typeof WebAssembly, batch.spell(1, 'checksum')[0], batch.findMistyped(['${A}', '${MISTYPED}']))`;
+  const { stdout } = await run(process.execPath, ['--jitless', '--input-type=module', '-e', script]);
+  expect(stdout).toBe(`undefined ${A} 1\n`);
+});
+
+test('the SIMD kernel stays out of the bundle of an app that imports only Address', async () => {
+  const stdin = { contents: "export { Address } from 'drizzle-evm/types'", resolveDir: ROOT };
+  const [{ text }] = (await build({ stdin, bundle: true, format: 'esm', write: false })).outputFiles;
+  expect([text.includes(CHECKSUM_WASM), text.includes(CHECKSUM_SIMD_WASM)]).toEqual([true, false]);
+});
