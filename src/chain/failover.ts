@@ -2,7 +2,7 @@
 import { createPublicClient, custom } from 'viem';
 import { EvmError } from '../types/errors.js';
 import { Uint256 } from '../types/integer.js';
-import type { Call, Link } from './link.js';
+import { bounded, type Call, type Link } from './link.js';
 import { faultOf, isOutage } from './node/faults.js';
 import { RpcError, toRpcError } from './rpc-error.js';
 
@@ -13,19 +13,22 @@ const FIRST_CHECK = 2000;
 
 interface Member {
   readonly link: Link;
-  /** Forgotten at each failure, since another node may come back at the same address. */
-  checked: Promise<void> | undefined;
   failedAt: number;
 }
 
 /** Sent again, a transaction that the first node did take would be refused by the next, and seem not to be sent. */
 const isBroadcast = (method: string): boolean => /^eth_send/.test(method);
 
+/** Checks are shared between calls, so a call's signal ends only its own wait. */
+const unlessAborted = (check: Promise<void>, { signal }: Call): Promise<void> => bounded(check, undefined, signal);
+
 export function failoverLink(links: readonly Link[]): Link {
-  const members: Member[] = links.map((link) => ({ link, checked: undefined, failedAt: 0 }));
+  const members: Member[] = links.map((link) => ({ link, failedAt: 0 }));
   const secrets = links.flatMap((link) => link.secrets);
   let first: { readonly id: bigint; readonly name: string } | undefined;
   let started: Promise<void> | undefined;
+  /** The node in use. It is checked each time that it takes over, as another may be at its address by then. */
+  let current: { readonly member: Member; readonly checked: Promise<void> } | undefined;
 
   async function sendTo<Result>(
     { link }: Member,
@@ -67,32 +70,36 @@ export function failoverLink(links: readonly Link[]): Link {
     const ids = await Promise.allSettled(members.map((member) => chainIdOf(member, timeout)));
     members.forEach((member, i) => {
       const id = ids[i] as PromiseSettledResult<bigint>;
-      if (id.status === 'rejected') return;
+      if (id.status === 'rejected') {
+        if (isOutage(id.reason)) member.failedAt = Date.now();
+        return;
+      }
       compare(member, id.value);
-      member.checked = Promise.resolve();
+      current ??= { member, checked: Promise.resolve() };
     });
   }
 
   async function inTurn<Result>(call: Call, send: (link: Link, call: Call) => Promise<Result>): Promise<Result> {
     started ??= checkAll(Math.min(FIRST_CHECK, call.timeout ?? FIRST_CHECK));
-    await started;
+    await unlessAborted(started, call);
     const now = Date.now();
     const rank = ({ failedAt }: Member): number => (now - failedAt < REST ? failedAt : 0);
     const failures: RpcError[] = [];
     for (const member of members.toSorted((a, b) => rank(a) - rank(b))) {
       let sent = false;
       try {
-        member.checked ??= chainIdOf(member, call.timeout).then((id) => compare(member, id));
-        await member.checked;
+        if (current?.member !== member) {
+          current = { member, checked: chainIdOf(member, call.timeout).then((id) => compare(member, id)) };
+        }
+        await unlessAborted(current.checked, call);
         sent = true;
         const result = await sendTo(member, call, send);
         member.failedAt = 0;
         return result;
       } catch (error) {
-        if (!sent) member.checked = undefined;
+        if (current?.member === member && (!sent || isOutage(error))) current = undefined;
         if (!isOutage(error)) throw error;
         const limited = faultOf(error) === 'rate_limit';
-        if (!limited) member.checked = undefined;
         member.failedAt = Date.now();
         if (sent && !limited && isBroadcast(call.method)) throw error;
         failures.push(error);

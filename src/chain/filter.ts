@@ -10,7 +10,7 @@ import type { BlockRef } from './block-ref.js';
 import { getHeader } from './blocks.js';
 import { type EventLog, type EventSelection, SELECTION_FIELDS, select } from './events.js';
 import { type Fields, listOf, onlyFields, Uint64 } from './fields.js';
-import { fetchLogs, rangeEnd, rangeFilter } from './logs.js';
+import { fetchLogs, rangeEnd } from './logs.js';
 import { type Log, toLog } from './replies/log.js';
 import { type Connection, pinned, RpcError, rpc } from './rpc.js';
 
@@ -46,14 +46,16 @@ interface Range {
 
 const headOf = (chain: Connection): Promise<bigint> => ask(chain, 'eth_blockNumber', [], Uint64.cast);
 
-/** In numbers, since nodes differ over the tags that a filter may have, and over what they mean there. */
 async function rangeOf(chain: Connection, { fromBlock, toBlock }: Fields): Promise<Range | undefined> {
   const [first, last] = [rangeEnd(fromBlock, 'fromBlock'), rangeEnd(toBlock, 'toBlock')];
   if (fromBlock === undefined && last === 'latest') return undefined;
   const numberOf = async (end: typeof first): Promise<bigint> =>
     typeof end === 'bigint' ? end : BigInt((await getHeader(chain, { tag: end })).number);
   const from = fromBlock === undefined ? (await headOf(chain)) + 1n : await numberOf(first);
-  return { from, to: last === 'latest' ? undefined : await numberOf(last) };
+  const to = last === 'latest' ? undefined : await numberOf(last);
+  if (to === undefined || from <= to) return { from, to };
+  const start = fromBlock === undefined ? `the next block, ${from},` : from;
+  throw new EvmError('invalid_argument', `expected fromBlock to be at most toBlock, got ${start} and ${to}`);
 }
 
 /** Asked for by themselves, as most nodes collect only what is mined after a filter is installed. */
@@ -75,8 +77,8 @@ export async function createEventFilter(
   const { filter, read } = select(source, fields);
   const chain = await pinned(connection);
   const range = await rangeOf(chain, fields);
-  const blocks = range && rangeFilter({ fromBlock: range.from, toBlock: range.to });
-  const id = await ask(chain, 'eth_newFilter', [{ ...filter, ...blocks }], castId);
+  // The range is kept here: one node refuses a first block that is not mined yet, another ignores the last.
+  const id = await ask(chain, 'eth_newFilter', [filter], castId);
   // After the filter is installed, so that no block falls between the two. Some may then come from both.
   const mined = range
     ? await minedLogs(chain, filter, range).catch(async (error) => {

@@ -42,7 +42,11 @@ export interface Link {
 const DEFAULT_TIMEOUT = 10_000;
 
 /** Stops waiting at the timeout or the signal, which viem's sockets do not heed while they connect. */
-function bounded<Value>(work: Promise<Value>, timeout: number | undefined, signal?: AbortSignal): Promise<Value> {
+export function bounded<Value>(
+  work: Promise<Value>,
+  timeout: number | undefined,
+  signal?: AbortSignal,
+): Promise<Value> {
   if (timeout === undefined && !signal) return work;
   return new Promise((resolve, reject) => {
     const settle = (finish: () => void): void => {

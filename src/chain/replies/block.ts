@@ -57,8 +57,8 @@ export interface Block<Entry = Hex> {
   readonly timestamp: Date;
   readonly miner: Hex;
   readonly gasUsed: bigint;
-  /** `null` on a chain whose blocks have none, as Celo's early ones. */
-  readonly gasLimit: bigint | null;
+  /** 0 on a chain whose blocks have none, as Celo's early ones. */
+  readonly gasLimit: bigint;
   /** `null` before EIP-1559. */
   readonly baseFeePerGas: bigint | null;
   /** This and the next three are `0x` where the node gives none. */
@@ -87,7 +87,7 @@ export function toBlock<Entry>(raw: unknown, entry: Cast<Entry>, pending: boolea
     timestamp: read('timestamp', time),
     miner: read('miner', onceMined(Address.cast)),
     gasUsed: read('gasUsed', Uint64.cast),
-    gasLimit: read('gasLimit', orNull(Uint64.cast)),
+    gasLimit: read('gasLimit', orNull(Uint64.cast)) ?? 0n,
     baseFeePerGas: read('baseFeePerGas', orNull(Uint256.cast)),
     stateRoot: bytes('stateRoot'),
     transactionsRoot: bytes('transactionsRoot'),

@@ -17,29 +17,34 @@ async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown
     scan.planner.lists.answered(longestList(query));
     return reply;
   } catch (error) {
-    if (mayBeLimit(error)) return error;
-    throw error;
+    if (!mayBeLimit(error)) throw error;
+    // Some nodes choke on a query that is too large. One that is away for all calls fails here, and teaches nothing.
+    if (faultOf(error) !== 'other') await scan.node.call('eth_chainId', []);
+    return error;
   }
 }
 
-/** No wording tells a list that is too long from a range that is: one block does, with the list and without. */
-async function blameLists(scan: Scan, query: Choices, error: RpcError, block: object, tried: boolean): Promise<void> {
+/**
+ * No wording tells a list that is too long from a range that is: one block does, asked for with the list and without.
+ * `blocks` is how many the refused query had.
+ */
+async function blameLists(scan: Scan, query: Choices, error: RpcError, block: object, blocks: number): Promise<void> {
   const { lists } = scan.planner;
   const size = longestList(query);
   if (size <= Math.max(1, lists.taken) || faultOf(error) !== 'other') return;
-  const refusal = tried ? error : await send(scan, query, block);
+  const expected = lists.met && size > lists.safe;
+  const refusal = expected || blocks === 1 ? error : await send(scan, query, block);
   if (Array.isArray(refusal)) return;
   const shortened = query.map((some) => some?.slice(0, 1) ?? null);
-  if (!Array.isArray(await send(scan, shortened, block))) return;
+  if (!expected && !Array.isArray(await send(scan, shortened, block))) return;
   lists.refused(size, hintIn(refusal, size, []));
+  scan.abandoned = true;
   throw new StartAgain();
 }
 
 /** `undefined` if the reply may have been cut off: some nodes stop at a round number of logs, and say nothing. */
 function logsIn(scan: Scan, reply: readonly unknown[]): NodeLog[] | undefined {
-  const { trust } = scan;
-  if (reply.length > 0 && reply.length % 1000 === 0 && reply.length >= trust.largestReply) return undefined;
-  trust.largestReply = Math.max(trust.largestReply, reply.length);
+  if (reply.length > 0 && reply.length % 1000 === 0) return undefined;
   const logs = reply.map(readLog);
   for (const log of logs) {
     scan.weight += 1 + log.data.length / 1000;
@@ -55,11 +60,12 @@ export async function askRange(scan: Scan, query: Choices, from: number, to: num
   const limit = scan.planner.rangeLimit(query);
   const reply = await send(scan, query, { fromBlock, toBlock: toQuantity(to) });
   if (!Array.isArray(reply)) {
-    await blameLists(scan, query, reply, { fromBlock, toBlock: fromBlock }, size === 1);
+    await blameLists(scan, query, reply, { fromBlock, toBlock: fromBlock }, size);
     return limit.refused(size, hintIn(reply, size, [from, to]));
   }
   const logs = logsIn(scan, reply);
-  if (!logs) return limit.refused(size, undefined);
+  // A block fewer tells a round number that came by chance from one that comes every time.
+  if (!logs) return limit.refused(size, size - 1);
   if (logs.some(({ blockNumber }) => blockNumber < from || blockNumber > to)) {
     throw invalidBlock(`asked for the logs of blocks ${from} to ${to}, the node sent those of other blocks`);
   }
@@ -71,6 +77,6 @@ export async function askRange(scan: Scan, query: Choices, from: number, to: num
 export async function askBlock(scan: Scan, query: Choices, { hash }: Header): Promise<NodeLog[] | undefined> {
   const reply = await send(scan, query, { blockHash: hash });
   if (Array.isArray(reply)) return logsIn(scan, reply);
-  await blameLists(scan, query, reply, { blockHash: hash }, true);
+  await blameLists(scan, query, reply, { blockHash: hash }, 1);
   return undefined;
 }

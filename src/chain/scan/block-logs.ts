@@ -13,14 +13,14 @@ const WORTH_A_RANGE = 4;
 const isAbsent = (scan: Scan, query: Choices, header: Header): boolean =>
   ruledOut(scan, header) || absentFrom(header, query);
 
-/** Takes note of a log that its own block's bloom rules out. */
-export function checkBloom(scan: Scan, log: NodeLog, header: Header): void {
-  scan.trust.blooms &&= !scan.filters.some((filter) => filter.matches(log) && filter.absentFrom(header));
+/** Takes note of a log that its own block's bloom leaves out. The chain's own come first or last in a block. */
+export function checkBloom({ trust }: Scan, { address, topics }: NodeLog, header: Header): void {
+  trust.blooms &&= !absentFrom(header, [[address], topics[0] ? [topics[0]] : null]);
 }
 
 function accepted(scan: Scan, logs: readonly NodeLog[] | undefined, header: Header): boolean {
   if (!logs?.[0] || !logs.every((log) => belongsTo(log, header))) return false;
-  checkBloom(scan, logs[0], header);
+  for (const log of [logs[0], logs.at(-1) as NodeLog]) checkBloom(scan, log, header);
   return true;
 }
 

@@ -59,12 +59,13 @@ export class Limit {
     const guessed = size <= this.#guess;
     if (size <= this.#taken) this.#taken = 0;
     if (size > this.#refused) this.#patience = Math.min(MAX_PATIENCE, 2 * this.#patience);
-    this.#refused = Math.min(this.#refused, size);
+    // A hint that has been borne out ends the search.
+    this.#refused = Math.min(this.#refused, hint === this.#taken ? hint + 1 : size);
     this.#answers = 0;
     const hinted = hint !== undefined && guessed ? Math.min(hint, half) : hint;
     // An error that comes late must not undo what later ones have taught.
-    const standing = this.#guess < this.#refused ? this.#guess : 0;
-    const smaller = Math.max(1, Math.min(hinted ?? (Math.max(this.#taken, standing) || half), this.#refused - 1));
+    const standing = this.#guess > this.#taken && this.#guess < this.#refused ? this.#guess : 0;
+    const smaller = Math.max(1, Math.min(hinted ?? Math.max(this.#taken, standing || half), this.#refused - 1));
     this.#guess = smaller;
     return smaller;
   }

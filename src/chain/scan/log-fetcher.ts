@@ -73,7 +73,7 @@ export class LogFetcher {
   constructor({ verify = false, blooms = true, timestamps = true }: FetcherOptions = {}) {
     this.#verify = verify;
     this.#timestamps = timestamps;
-    this.#trust = { logs: !verify, probation: PROBATION, blooms: blooms && !verify, silences: 2, largestReply: 0 };
+    this.#trust = { logs: !verify, probation: PROBATION, blooms: blooms && !verify, silences: 2 };
   }
 
   /** How many blocks to ask for next. */

@@ -62,8 +62,8 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
       size = reply;
       continue;
     }
-    const logs = await vetted(scan, query, reply, period, found.length === 0);
-    if (logs.length) found.push(logs);
+    const { all: logs, wanted } = await vetted(scan, query, reply, period, found.length === 0);
+    if (wanted.length) found.push(wanted);
     if (logs.some(({ blockNumber }) => blockNumber <= (silent[0] ?? -1))) trust.silences = WARY_SILENCES;
     const start = next;
     next = logs.reduce((first, { blockNumber }) => Math.max(first, blockNumber + 1), next);

@@ -16,8 +16,6 @@ export interface Trust {
   blooms: boolean;
   /** How many replies must be silent about a stretch of old blocks. */
   silences: number;
-  /** The most logs that came in one reply. */
-  largestReply: number;
 }
 
 export interface Scan {

@@ -21,6 +21,12 @@ function agree(logs: readonly NodeLog[], [first, last]: Period): boolean {
   });
 }
 
+export interface Vetted {
+  readonly all: readonly NodeLog[];
+  /** Those that a filter selected as they came. An address that joins a filter later has not had its logs checked. */
+  readonly wanted: readonly NodeLog[];
+}
+
 /**
  * The reply, with each block that has a log of another fork read again by its hash. While the node is trusted only
  * some blocks are checked: the first of the run, those whose header is needed anyway, and with `sample` the last.
@@ -31,7 +37,7 @@ export async function vetted(
   reply: readonly NodeLog[],
   period: Period,
   sample: boolean,
-): Promise<readonly NodeLog[]> {
+): Promise<Vetted> {
   const { trust, headers } = scan;
   const trusted = trust.logs;
   const wanted = reply.filter((log) => isWanted(scan, log)).sort((a, b) => a.blockNumber - b.blockNumber);
@@ -47,14 +53,17 @@ export async function vetted(
     const header = checked.get(log.blockNumber);
     if (!header) continue;
     if (!belongsTo(log, header)) doubted.add(header);
-    else if (log.blockNumber !== wanted[i - 1]?.blockNumber) checkBloom(scan, log, header);
+    else if (wanted[i - 1]?.blockNumber !== wanted[i + 1]?.blockNumber || wanted.length === 1)
+      checkBloom(scan, log, header);
     sound &&= (log.blockTimestamp ?? secondsOf(header)) === secondsOf(header);
   }
   if (trusted && (!sound || doubted.size)) {
     trust.logs = false;
     throw new StartAgain();
   }
-  if (doubted.size === 0) return reply;
+  if (doubted.size === 0) return { all: reply, wanted };
   const reread = await Promise.all([...doubted].map((header) => logsOfBlock(scan, query, header)));
-  return reply.filter(({ blockNumber }) => !doubted.has(checked.get(blockNumber) as Header)).concat(...reread);
+  const mended = (logs: readonly NodeLog[]): NodeLog[] =>
+    logs.filter(({ blockNumber }) => !doubted.has(checked.get(blockNumber) as Header)).concat(...reread);
+  return { all: mended(reply), wanted: mended(wanted) };
 }
