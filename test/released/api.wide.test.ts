@@ -33,12 +33,30 @@ beforeAll(() => {
     project.write(path, releasedFile(path));
 });
 
-/** The names that each module exports, types included. */
-function exportsOf(files) {
+const PLAIN_TYPE = /^((bigint|number|string|boolean|Date|Hex|null|undefined)(\[\])?( \| )?)+$/;
+
+/** Fields whose type takes in a value for which the release threw: an Optimism deposit has no nonce. */
+const WIDENED = ['BlockTransaction.nonce'];
+
+/** A program that imports each name that the release exports, and reads each plain field of its interfaces. */
+function everyName() {
+  const files = ENTRIES.map(({ folder }) => join(RELEASED, 'src', folder, 'index.ts'));
   const program = ts.createProgram(files, { module: ts.ModuleKind.NodeNext, noLib: true, types: [] });
   const checker = program.getTypeChecker();
-  const modules = files.map((file) => checker.getSymbolAtLocation(program.getSourceFile(file)));
-  return modules.map((module) => checker.getExportsOfModule(module).map(({ name }) => name));
+  const lines = ENTRIES.flatMap(({ entry }, at) =>
+    checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(files[at]))).flatMap((symbol) => {
+      const { name } = symbol;
+      const declared = checker.getAliasedSymbol(symbol).declarations.find(ts.isInterfaceDeclaration);
+      const members = declared?.typeParameters?.some((each) => !each.default) ? [] : (declared?.members ?? []);
+      const reads = members
+        .filter((member) => ts.isPropertySignature(member) && !member.questionToken)
+        .map((member) => [member.name.getText(), member.type.getText()])
+        .filter(([key, type]) => PLAIN_TYPE.test(type) && !WIDENED.includes(`${name}.${key}`))
+        .map(([key, type]) => `export const ${name}${at}_${key} = (it: ${name}${at}): ${type} => it.${key};`);
+      return [`import type { ${name} as ${name}${at} } from '${entry}';`, ...reads];
+    }),
+  );
+  return ["import type { Hex } from 'drizzle-evm';", ...lines].join('\n');
 }
 
 test('these are all the entry points of the release', () => {
@@ -84,20 +102,19 @@ test('every command keeps its arguments and flags', async () => {
 test("every exported type remains, and the release's typed programs and docs compile", {
   timeout: 600_000,
 }, async () => {
-  const sources = ENTRIES.map(({ folder }) => join(RELEASED, 'src', folder, 'index.ts'));
-  const imports = exportsOf(sources).map((names, at) => {
-    expect(names.length).toBeGreaterThan(1);
-    return `import type { ${names.map((name) => `${name} as ${name}${at}`)} } from '${ENTRIES[at].entry}';`;
-  });
+  const names = everyName();
+  expect(names).toContain('{ SyncOptions as ');
+  expect(names).toContain('bigint => it.gasUsed');
   const byPackage = (path) => releasedFile(path).replace(/'(?:\.\.\/)+src\/(\w+)\/index\.js'/g, "'drizzle-evm/$1'");
   const inlined = /const program = `([\s\S]*?)\n`;/
     .exec(releasedFile('test/indexer/types.test.ts'))[1]
     .replace(/\\(.)/g, '$1');
   const files = [
-    project.write('typed/names.ts', imports.join('\n')),
+    project.write('typed/names.ts', names),
     project.write('typed/abi.ts', byPackage('test/abi/inferred.ts')),
     project.write('typed/chain.ts', byPackage('test/chain/inferred.ts')),
     project.write('typed/columns.ts', releasedFile('test/conformance/typed-usage.ts')),
+    project.write('typed/sparse.ts', 'declare global { type SparseList = (bigint | null)[] }'),
     project.write('typed/indexer.ts', inlined),
     ...PAGES.map(writePage),
   ];
