@@ -1,12 +1,15 @@
-// The forms that values take between a type and a driver, chosen so that one form suits every driver.
+// A column's values on their way to any driver, and back.
 import { type SQL, sql } from 'drizzle-orm';
+import { formatArray, mapElements } from '../drivers/array-literal.js';
+import { asBytes, Bytea, storedText } from '../drivers/bytea.js';
+import { elementsOf, isMisreadNull } from '../drivers/driver-arrays.js';
+import { withExactDigits } from '../drivers/exact-json.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
-import { decodeHex, encodeHex, INVALID, isBytes } from '../types/hex.js';
-import { formatArray, mapElements, parseArray } from './array-literal.js';
-import { decodeEscaped } from './escaped-bytea.js';
-import { withExactDigits } from './exact-digits.js';
+import { isBytes } from '../types/hex.js';
+
+export { storedText };
 
 /** What one of our columns holds. */
 export interface ColumnSpec {
@@ -18,23 +21,7 @@ export interface ColumnSpec {
 type Type = ColumnSpec['type'];
 
 const PRIMITIVES = new Set(['string', 'number', 'bigint', 'boolean']);
-const REMEDY = "give drizzle() a client wrapped in exactNumbers(), from 'drizzle-evm/pg'";
-
-/** Drizzle inlines a parameter by `toString()` and logs it as JSON; a plain Uint8Array would give `90,174,…`. */
-class Bytea extends Uint8Array {
-  override toString(): string {
-    return storedText(this);
-  }
-
-  toJSON(): string {
-    return storedText(this);
-  }
-}
-
-/** What `dump` gave, in Postgres's text form. */
-export function storedText(stored: unknown): string {
-  return isBytes(stored) ? `\\x${encodeHex(stored)}` : String(stored);
-}
+const REMEDY = 'wrap the database in withEvm(), or its client in exactNumbers()';
 
 /** A query parameter. Scalars go as bytes, since postgres.js and PGlite would encode `\x` text a second time. */
 export function toDriver({ type, dimensions }: ColumnSpec, value: unknown): unknown {
@@ -77,28 +64,12 @@ export function isInteger(type: Type): boolean {
   return /^(smallint|integer|bigint|numeric)\b/.test(type.sqlType);
 }
 
-/** Inside JSON and array literals bytea is text, in the form that the server's `bytea_output` names. */
-function bytesOfText(type: Type, text: string): unknown {
-  if (text.startsWith('\\x')) {
-    const bytes = new Uint8Array((text.length - 2) >> 1);
-    return text.length % 2 || decodeHex(text, 2, bytes.length, bytes, 0) & INVALID ? text : bytes;
-  }
-  // Hex from a text column that was never converted would pass for the escape form, and must not.
-  const isHex = text.length !== type.size && /^(0x[0-9a-f]*|[0-9a-f]+)$/i.test(text) && text.length % 2 === 0;
-  return (isHex ? undefined : decodeEscaped(text)) ?? text;
-}
-
-/** One shape for `load`, whatever the path, so that a user's type that works in a select works in `with:` too. */
-function asBytes(type: Type, stored: unknown): unknown {
-  if (isBytes(stored)) return stored;
-  if (typeof stored === 'string') return bytesOfText(type, stored);
-  // A Buffer that has been through JSON, as in Drizzle's query cache.
-  const { type: tag, data } = Object(stored) as { type?: unknown; data?: unknown };
-  return tag === 'Buffer' && Array.isArray(data) ? Uint8Array.from(data) : stored;
-}
-
 function loadElement(type: Type, stored: unknown): unknown {
-  if (type.sqlType === 'bytea') return type.load(asBytes(type, stored));
+  if (type.sqlType === 'bytea') {
+    // A user's `load` gets bytes whatever the path, so that one that works in a select works in `with:` too.
+    const direct = typeof stored === 'string' && 'takesText' in type.load && stored.startsWith('\\x');
+    return type.load(direct ? stored : asBytes(stored, type.size));
+  }
   if (typeof stored !== 'number' || Number.isSafeInteger(stored) || !isInteger(type)) return type.load(stored);
   const exact = withExactDigits(stored);
   // Not left to `load`, since that of a user's type may well be `BigInt(stored)`.
@@ -110,12 +81,13 @@ function loadElement(type: Type, stored: unknown): unknown {
   );
 }
 
-/** postgres.js 3 does not know NULL in an array, and hands the word to the element's parser. */
 function loadArrayElement(type: Type, stored: unknown): unknown {
-  if ((stored === 'NULL' || Number.isNaN(stored)) && isInteger(type)) return null;
-  if (type.size !== undefined && isBytes(stored) && stored.length === 0) {
-    const cause = `postgres.js 3 reads a NULL element so; if that is your driver, ${REMEDY}`;
-    throw new EvmError('invalid_length', `expected ${type.size} bytes, got an empty element. ${cause}`);
+  if (isMisreadNull(stored)) {
+    if (isInteger(type) && !isBytes(stored)) return null;
+    if (isBytes(stored) && type.size !== undefined && stored.length !== type.size) {
+      const cause = `Some drivers read a NULL element so; if that is what it is, ${REMEDY}`;
+      throw new EvmError('invalid_length', `expected ${type.size} bytes, got an element of ${stored.length}. ${cause}`);
+    }
   }
   return loadElement(type, stored);
 }
@@ -123,6 +95,5 @@ function loadArrayElement(type: Type, stored: unknown): unknown {
 export function fromDriver({ type, dimensions }: ColumnSpec, stored: unknown): unknown {
   if (stored === null) return null;
   if (!dimensions) return loadElement(type, stored);
-  const array = typeof stored === 'string' ? parseArray(stored) : stored;
-  return mapElements(array, dimensions, (element) => loadArrayElement(type, element));
+  return mapElements(elementsOf(stored), dimensions, (element) => loadArrayElement(type, element));
 }

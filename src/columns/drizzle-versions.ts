@@ -1,10 +1,11 @@
 // Everything that touches Drizzle's internals, and so everything that differs between 0.x and 1.0.
-import { type Column, entityKind, getTableName, is, SQL, sql, type Table } from 'drizzle-orm';
+import { Column, entityKind, getTableName, is, SQL, StringChunk, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
+import { formatArray, parseArray } from '../drivers/array-literal.js';
 import type { Database } from '../drivers/database.js';
+import { JsonText } from '../drivers/json-text.js';
 import { locate } from '../types/errors.js';
 import { MAX_INT32 } from '../types/whole-number.js';
-import { formatArray, parseArray } from './array-literal.js';
 import {
   baseType,
   type ColumnSpec,
@@ -15,7 +16,6 @@ import {
   toDriver,
   toLiteral,
 } from './driver-values.js';
-import { JsonText } from './json-text.js';
 
 const SPEC = Symbol.for('drizzle-evm.column');
 const IN_CONSTRAINT = Symbol.for('drizzle-evm.constraint');
@@ -141,7 +141,7 @@ function codecOf({ type, dimensions }: ColumnSpec): string | undefined {
 }
 
 /** How 1.0 selects a column inside JSON, where no codec does it. */
-function jsonSelector({ type, dimensions }: ColumnSpec): ((identifier: SQL) => SQL) | undefined {
+export function jsonSelector({ type, dimensions }: ColumnSpec): ((identifier: SQL) => SQL) | undefined {
   if (dimensions) return isInteger(type) ? (identifier) => sql`${identifier}::text` : undefined;
   // The same text whatever the server's `bytea_output`.
   return type.sqlType === 'bytea' ? (identifier) => sql`E'\\\\x' || encode(${identifier}, 'hex')` : undefined;
@@ -211,13 +211,25 @@ export function createBuilder<Name extends string, Value>(
   return adoptBuilder(builder, type, 0) as unknown as EvmColumnBuilder<Name, Value>;
 }
 
-/** A column that stands for an expression over `source`. 1.0 keeps a result exact in JSON only if a column decodes it. */
-export function derivedColumn(source: Column, type: ColumnSpec['type']): Column {
-  return pgTable(getTableName(source.table), { derived: createBuilder(source.name, type) }).derived;
+/** A column that stands for an expression. 1.0 keeps a result exact in JSON only if a column decodes it. */
+export function derivedColumn(table: string, name: string, type: ColumnSpec['type']): Column {
+  return pgTable(table, { derived: createBuilder(name, type) }).derived;
+}
+
+/** The column that says what a field holds: the field itself, or the one that decodes or makes up an expression. */
+export function columnOf(field: unknown): Column | undefined {
+  if (typeof field !== 'object' || field === null || Object.getPrototypeOf(field) === null) return undefined;
+  if (is(field, Column)) return field;
+  if (is(field, SQL.Aliased)) return columnOf(field.sql);
+  if (!is(field, SQL)) return undefined;
+  const { decoder } = field as unknown as { decoder: unknown };
+  if (is(decoder, Column)) return decoder;
+  const parts = field.queryChunks.filter((chunk) => !is(chunk, StringChunk) || String(chunk.value).trim() !== '');
+  return parts.length === 1 ? columnOf(parts[0]) : undefined;
 }
 
 /** A column's name in the database. 0.x applies `casing` when it builds a query, and 1.0 when it builds the table. */
-export function storedName(db: Database, column: Column): string {
+export function storedName(db: Database | { readonly dialect: object }, column: Column): string {
   const { dialect } = db as { dialect?: { casing?: { getColumnCasing(column: Column): string } } };
   return dialect?.casing?.getColumnCasing(column) ?? column.name;
 }

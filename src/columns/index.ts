@@ -4,4 +4,5 @@ export { type CastRowOptions, castRow } from './cast-row.js';
 export { evmChecks } from './checks.js';
 export type { EvmColumnBuilder } from './drizzle-versions.js';
 export { type JsonRow, toJsonRow } from './json-row.js';
-export { anyOf, param, placeholder, startsWith, sumOf, toHex } from './query.js';
+export { anyOf, fromHex, param, placeholder, type SumOptions, startsWith, sumOf, toHex } from './query.js';
+export { withEvm } from './with-evm.js';

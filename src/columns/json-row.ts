@@ -1,8 +1,8 @@
 import type { Column, Table } from 'drizzle-orm';
+import { mapElements } from '../drivers/array-literal.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
-import { mapElements } from './array-literal.js';
 import { columnsOf } from './cast-row.js';
 import type { ColumnSpec } from './driver-values.js';
 import { labelOf, specOf } from './drizzle-versions.js';

@@ -1,14 +1,14 @@
 // A Drizzle database as this package needs it, whatever the driver and the Drizzle version.
 import type { SQL } from 'drizzle-orm';
 
-/** What `drizzle()` returns for `pg`, postgres.js or PGlite, or a transaction of it. */
+/** What `drizzle()` returns for any Postgres driver, or a transaction of it. */
 export interface Database {
-  execute(query: SQL): PromiseLike<unknown>;
+  execute(query: SQL | string): PromiseLike<unknown>;
   transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value>;
 }
 
 /** Runs raw SQL and returns its rows, which postgres.js gives as an array and the other drivers under `rows`. */
-export async function queryRows<Row>(db: Database, query: SQL): Promise<Row[]> {
+export async function queryRows<Row>(db: Database, query: SQL | string): Promise<Row[]> {
   const result = await db.execute(query);
   return Array.isArray(result) ? [...result] : (result as { rows: Row[] }).rows;
 }

@@ -1,5 +1,5 @@
-import { mapElements } from '../../columns/array-literal.js';
 import { toLiteral } from '../../columns/driver-values.js';
+import { mapElements } from '../../drivers/array-literal.js';
 import type { Database } from '../../drivers/database.js';
 import { attempt } from '../../types/result.js';
 import { render } from './carry-constraints.js';

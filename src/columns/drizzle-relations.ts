@@ -1,0 +1,74 @@
+// Drizzle 0.x reads related rows as JSON, where a big integer would be rounded. 1.0 lets a column say how it is
+// selected there; here the query is changed to the same effect once it is built.
+import { type Column, is, SQL, StringChunk, sql } from 'drizzle-orm';
+import { columnOf, jsonSelector, specOf } from './drizzle-versions.js';
+
+type Extras = Record<string, SQL.Aliased>;
+
+interface Request {
+  readonly queryConfig: true | { readonly extras?: Extras | ((...args: unknown[]) => Extras) };
+  readonly nestedQueryRelation?: unknown;
+}
+
+interface Built {
+  readonly sql: SQL;
+  readonly selection: readonly { readonly tsKey: string; readonly field: unknown; readonly isJson: boolean }[];
+}
+
+export type BuildRelational = (request: Request) => Built;
+
+/** The list inside this level's `json_build_array(…)`. Those of deeper levels are in subqueries. */
+function rowItems(query: SQL): unknown[] | undefined {
+  const [first, second] = query.queryChunks;
+  if (is(first, StringChunk) && String(first.value) === 'json_build_array(' && is(second, SQL))
+    return second.queryChunks;
+  for (const chunk of query.queryChunks) {
+    const found = is(chunk, SQL) ? rowItems(chunk) : undefined;
+    if (found) return found;
+  }
+  return undefined;
+}
+
+const oursIn = (field: unknown): Column | undefined => {
+  const column = columnOf(field);
+  return column && specOf(column) ? column : undefined;
+};
+
+function selectExactly(items: unknown[], { selection }: Built): void {
+  selection.forEach(({ field, isJson }, position) => {
+    const isExtra = is(field, SQL.Aliased);
+    const column = isJson
+      ? undefined
+      : oursIn(isExtra ? (field.sql as unknown as { decoder: unknown }).decoder : field);
+    const spec = column && specOf(column);
+    const select = spec && (jsonSelector(spec) ?? (/^(bigint|numeric)/.test(spec.type.sqlType) ? asText : undefined));
+    // The items stand between commas.
+    if (select) items[2 * position] = select(sql`(${items[2 * position]})`);
+  });
+}
+
+const asText = (item: SQL): SQL => sql`${item}::text`;
+
+/** Also gives each of `extras` its column back, which Drizzle drops with the rest of `mapWith`. */
+export function exactRelations(build: BuildRelational): BuildRelational {
+  return function (this: unknown, request) {
+    const { queryConfig } = request;
+    const given = queryConfig === true ? undefined : queryConfig.extras;
+    let extras: Extras = {};
+    const watched = (...args: unknown[]): Extras => {
+      extras = typeof given === 'function' ? given(...args) : (given as Extras);
+      return extras;
+    };
+    const built = build.call(
+      this,
+      given ? { ...request, queryConfig: { ...(queryConfig as object), extras: watched } } : request,
+    );
+    for (const { tsKey, field, isJson } of built.selection) {
+      const column = isJson ? undefined : oursIn((extras[tsKey]?.sql as { decoder?: unknown } | undefined)?.decoder);
+      if (column && is(field, SQL.Aliased)) field.sql.mapWith(column);
+    }
+    const items = request.nestedQueryRelation ? rowItems(built.sql) : undefined;
+    if (items) selectExactly(items, built);
+    return built;
+  };
+}

@@ -1,0 +1,44 @@
+import type { CopyDriver } from './copy.js';
+
+/** A connection that is ours until it is given back. */
+export interface Lease {
+  readonly client: object;
+  /** With an error, the connection is in a state that no one else should meet. */
+  release(error?: unknown): void;
+}
+
+/**
+ * All that differs between database drivers. `client` is what the user handed to `drizzle`, or what the driver makes
+ * of it for a transaction. Only `name` and `sessions` are required: a driver that says no more is served by what
+ * Drizzle's SQL shows, and by Drizzle's own transactions.
+ */
+export interface Driver<Client = never> {
+  readonly name: string;
+  /** The entity kinds of Drizzle's sessions on this driver. */
+  readonly sessions: readonly string[];
+  /** Set where each statement is a request of its own. */
+  readonly lacksTransactions?: true;
+  /** Tells a client of this driver from anything else, for the functions that take one. */
+  isClient?(client: object): boolean;
+  /**
+   * The client, sending a `0x` string as bytes wherever the server expects `bytea`; `undefined` if this client cannot
+   * ask the server. With `forDrizzle` only Drizzle will use it, and arrays and `bytea` must be read right as well.
+   */
+  convert?(client: Client, forDrizzle: boolean): object | undefined;
+  /** The client, reading exactly what Postgres sent. */
+  exact?(client: Client): object;
+  /** Makes a statement that Drizzle 0.x has prepared give each `bytea` as the server's text. */
+  keepByteaText?(prepared: object): void;
+  /** Whether all its statements share a connection, on which the caller may have sent BEGIN by hand. */
+  isOneConnection?(client: Client): boolean;
+  /** Whether it will never run a statement again. */
+  isDead?(client: Client): boolean;
+  /** A connection for a transaction, where Drizzle's own way to one is not safe. */
+  lease?(client: Client): Promise<Lease>;
+  /** Queues a statement that no timeout of the client's may drop. */
+  insist?(client: Client, statement: string): void;
+  /** Keeps the loss of an idle connection from ending the process. Returns the undo. */
+  guard?(client: Client): () => void;
+  /** COPY on a transaction's client. */
+  copy?(client: Client): CopyDriver | undefined;
+}

@@ -1,0 +1,90 @@
+import { MAX_INT32 } from '../types/whole-number.js';
+import { pgCopy } from './copy-pg.js';
+import type { Driver, Lease } from './driver.js';
+import { JSON_OID, keepingDigits } from './exact-json.js';
+import { BYTEA_OID } from './hex-parameters.js';
+import { convertPg, isPool, type PgClient, wrapPg } from './pg-client.js';
+import type { TypeParsers } from './pg-parameters.js';
+import type { PgWireClient } from './pg-wire.js';
+
+type Parser = ReturnType<TypeParsers['getTypeParser']>;
+
+/** The same parsers, but for one type. What else `types` holds is the declared types of the parameters. */
+function withParser(types: TypeParsers, oid: number, replace: (parse: Parser) => Parser): TypeParsers {
+  const getTypeParser = (asked: number, format?: string): Parser => {
+    const parse = types.getTypeParser(asked, format);
+    return asked === oid && format !== 'binary' ? replace(parse) : parse;
+  };
+  return Object.assign(Array.isArray(types) ? [...types] : {}, { getTypeParser });
+}
+
+/** Drizzle brings its own parsers with each query, so they are wrapped there and `pg`'s globals stay untouched. */
+function exact(client: PgClient): PgClient {
+  const query = (config: unknown, ...rest: unknown[]): unknown => {
+    const { types, submit } = (config ?? {}) as { types?: TypeParsers; submit?: unknown };
+    if (!types || submit) return client.query(config, ...rest);
+    return client.query({ ...(config as object), types: withParser(types, JSON_OID, keepingDigits) }, ...rest);
+  };
+  return wrapPg(client, { query }, exact);
+}
+
+/** `pg-native` leaves the protocol to libpq, whose bindings cannot describe a statement. */
+function canDescribe(client: PgClient): boolean {
+  const { Client = client.constructor } = client as { Client?: unknown };
+  const { Query } = Client as { Query?: { prototype: object } };
+  return !Query || 'prepare' in Query.prototype;
+}
+
+/** On a lost connection, Drizzle 0.x's own `transaction` ends the process with an unhandled event, or leaks the client. */
+async function lease(source: PgClient): Promise<Lease> {
+  const client = isPool(source) ? await source.connect() : source;
+  let lost: unknown;
+  const onError = (error: unknown): void => {
+    lost ??= error;
+  };
+  client.on('error', onError);
+  return {
+    client,
+    release(error): void {
+      const broken = client !== source && (lost ?? error);
+      // A dying connection may report more than once.
+      if (!broken && !lost) client.removeListener('error', onError);
+      if (client !== source) client.release(broken);
+    },
+  };
+}
+
+const ignore = (): void => {};
+
+/** `pg`, and Neon over WebSocket, which is `pg` on another socket. */
+export const pg: Driver<PgClient> = {
+  name: 'pg',
+  sessions: ['NodePgSession', 'NeonSession'],
+  isClient: (client) => typeof (client as Partial<PgClient>).query === 'function',
+  // `drizzle.mock()` has an empty object for a client.
+  convert: (client) => (typeof client.query === 'function' && canDescribe(client) ? convertPg(client) : undefined),
+  exact,
+  keepByteaText(prepared): void {
+    const { queryConfig } = prepared as { queryConfig?: { types?: TypeParsers } };
+    // The escape form is left to the parser: as text it could not be told from a column that is not bytea at all.
+    const keepHex = (parse: Parser) => (text: string) =>
+      text.charCodeAt(1) === 120 && text[0] === '\\' ? text : parse(text);
+    if (queryConfig?.types) queryConfig.types = withParser(queryConfig.types, BYTEA_OID, keepHex);
+  },
+  isOneConnection: (client) => !isPool(client),
+  isDead(client): boolean {
+    const { _queryable, _ending, ending } = client as { _queryable?: boolean; _ending?: boolean; ending?: boolean };
+    return _queryable === false || _ending === true || ending === true;
+  },
+  lease,
+  insist(client, text): void {
+    // A timeout takes a statement that is still waiting out of the queue.
+    (client.query({ text, query_timeout: MAX_INT32 }) as Promise<unknown>).catch(ignore);
+  },
+  guard(client): () => void {
+    const listener = (): void => {};
+    client.on('error', listener);
+    return () => client.removeListener('error', listener);
+  },
+  copy: (client) => pgCopy(client as PgWireClient),
+};

@@ -1,0 +1,183 @@
+// postgres.js describes every statement, and hands each parameter to the serializer of its type. Serializers and
+// parsers belong to the client, so they are changed in place.
+import { singleton } from '../types/singleton.js';
+import { storedText } from './bytea.js';
+import type { Driver } from './driver.js';
+import {
+  asByteaParameter,
+  BYTEA_OID,
+  BYTEA_TYPES,
+  CONVERTS,
+  hexIndexes,
+  holdsHex,
+  isPatternIn,
+  patternRefusal,
+} from './hex-parameters.js';
+import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parser } from './text-parsers.js';
+
+type Method = (...args: unknown[]) => unknown;
+
+interface Query extends PromiseLike<[string][]> {
+  handler: (query: Query) => unknown;
+  reject(error: unknown): void;
+  values(): Query;
+}
+
+/** A client, a transaction of it or a reserved connection. */
+interface Handle {
+  (...args: unknown[]): unknown;
+  unsafe(text: string, ...rest: unknown[]): Query;
+  /** On version 3, only the client itself has them. */
+  readonly options?: Options;
+  /** Came with version 4. */
+  readonly batch?: unknown;
+  readonly release?: unknown;
+}
+
+interface Options {
+  readonly max: number;
+  /** Version 3 marks its array parsers, and gives those the text without its first character. */
+  readonly parsers: Record<number, (Parser & { array?: boolean }) | undefined>;
+  readonly serializers: Record<number, ((value: unknown) => unknown) | undefined>;
+}
+
+/** What has been done to one client. */
+interface Changes {
+  /** Whether every `0x` string is converted, and not only those that `unsafe` has marked. */
+  always: boolean;
+  hasParsers: boolean;
+  hasSerializers: boolean;
+}
+
+function changesTo(options: Options): Changes {
+  const all = singleton('postgres.js clients', () => new WeakMap<Options, Changes>());
+  const changes = all.get(options) ?? { always: false, hasParsers: false, hasSerializers: false };
+  all.set(options, changes);
+  return changes;
+}
+
+const IS_PATTERN = Symbol.for('drizzle-evm.pattern');
+
+/** Still the same text to every serializer but ours, so that the client's other users see no change. */
+function mark(value: unknown, isPattern: boolean): unknown {
+  if (Array.isArray(value)) return value.map((item) => mark(item, isPattern));
+  return typeof value === 'string' ? Object.assign(Object(value), { [IS_PATTERN]: isPattern }) : value;
+}
+
+const isMarked = (value: unknown): boolean =>
+  Array.isArray(value) ? value.some(isMarked) : IS_PATTERN in Object(value);
+const unmark = (value: unknown): unknown =>
+  Array.isArray(value) ? value.map(unmark) : isMarked(value) ? String(value) : value;
+
+/** Waits for a connection, since the driver makes its serializers for arrays then, and since domains need one too. */
+async function installSerializers(handle: Handle, options: Options, changes: Changes): Promise<void> {
+  const oids = (await handle.unsafe(BYTEA_TYPES).values()).map(([oid]) => Number(oid));
+  const own = oids.map((oid) => options.serializers[oid] ?? String);
+  oids.forEach((oid, index) => {
+    options.serializers[oid] = (value) => {
+      if (Object(value)[IS_PATTERN]) throw patternRefusal(String(value));
+      const converts = isMarked(value) || (changes.always && holdsHex(value));
+      return converts ? storedText(asByteaParameter(unmark(value))) : own[index]?.(value);
+    };
+  });
+  changes.hasSerializers = true;
+}
+
+function wrap(handle: Handle, options: Options): Handle {
+  const changes = changesTo(options);
+
+  /** Holds a query back, once it is run, until the serializers are in place. */
+  function whenReady(query: Query, needsThem: boolean): Query {
+    if (changes.hasSerializers || typeof query?.handler !== 'function') return query;
+    const { handler } = query;
+    const waiting = (ready: Query): unknown => {
+      if (changes.hasSerializers || !(needsThem || installing)) return handler(ready);
+      installing ??= installSerializers(handle, options, changes).finally(() => {
+        installing = undefined;
+      });
+      return installing.then(
+        () => handler(ready),
+        (error: unknown) => ready.reject(error),
+      );
+    };
+    query.handler = Object.assign(waiting, handler);
+    return query;
+  }
+  /** For this handle alone: a transaction that waited for the pool's could hold its only connection. */
+  let installing: Promise<void> | undefined;
+
+  function unsafe(text: string, ...rest: unknown[]): Query {
+    const [values, ...more] = rest;
+    const hex = Array.isArray(values) ? hexIndexes(text, values) : [];
+    if (hex.length === 0) return whenReady(handle.unsafe(text, ...rest), false);
+    const marked = [...(values as unknown[])];
+    for (const index of hex) marked[index] = mark(marked[index], isPatternIn(text, index + 1));
+    // Version 4 keeps the serializers of a statement that ran before they were changed, so this must be another.
+    return whenReady(handle.unsafe(`${text}\n/* drizzle-evm */`, marked, ...more), true);
+  }
+
+  const scoped =
+    (method: Method): Method =>
+    (...args) =>
+      method(...args.map((arg) => (typeof arg === 'function' ? (inner: Handle) => arg(wrap(inner, options)) : arg)));
+
+  return new Proxy(handle, {
+    apply: (target, self, args) => whenReady(Reflect.apply(target, self, args) as Query, true),
+    get(target, key): unknown {
+      if (key === CONVERTS) return true;
+      if (key === 'unsafe') return unsafe;
+      const member = Reflect.get(target, key) as Method | undefined;
+      if (member && (key === 'begin' || key === 'savepoint')) return scoped(member);
+      if (member && key === 'reserve')
+        return async (...args: unknown[]) => wrap((await member(...args)) as Handle, options);
+      return member;
+    },
+  });
+}
+
+/** Version 3 takes any `bytea` for hex, and does not know NULL in an array. Version 4 reads both right. */
+function mendParsers(client: Handle, options: Options): void {
+  const changes = changesTo(options);
+  if (typeof client.batch === 'function' || changes.hasParsers) return;
+  changes.hasParsers = true;
+  const { parsers } = options;
+  parsers[BYTEA_OID] &&= givenHex(parsers[BYTEA_OID]);
+  for (const [oid, element] of ARRAY_OIDS) {
+    let installed = parsers[oid];
+    // One that the user configured is theirs to keep.
+    if (installed && !installed.array) continue;
+    const parse = arrayParser(() => parsers[element]);
+    const whole = (rest: string): string => (/^-?\d+:-?\d+\](\[-?\d+:-?\d+\])*=\{/.test(rest) ? '[' : '{') + rest;
+    const mended = Object.assign((rest: string) => parse(whole(rest)), { array: true });
+    // The driver installs its own once it has connected, which may be before this call or after it.
+    Object.defineProperty(parsers, oid, {
+      configurable: true,
+      enumerable: true,
+      get: () => installed && mended,
+      set(parser: Parser): void {
+        installed = parser;
+      },
+    });
+  }
+}
+
+export const postgresJs: Driver<Handle> = {
+  name: 'postgres.js',
+  sessions: ['PostgresJsSession'],
+  isClient: (client) => (client as Partial<Handle>).options?.parsers !== undefined,
+  convert(client, forDrizzle): Handle | undefined {
+    const { options } = client;
+    const converts = Reflect.get(client, CONVERTS) === true;
+    if (!options || typeof client !== 'function') return converts ? client : undefined;
+    if (forDrizzle) mendParsers(client, options);
+    else changesTo(options).always = true;
+    return converts ? client : wrap(client, options);
+  },
+  exact(client): Handle {
+    const options = client.options as Options;
+    mendJson(options.parsers);
+    mendParsers(client, options);
+    return client;
+  },
+  isOneConnection: (client) => client.options?.max === 1 || typeof client.release === 'function',
+};
