@@ -11,5 +11,6 @@ export const bunSql: Driver<BunClient> = {
   name: "Bun's SQL",
   sessions: ['BunSQLSession'],
   isClient: (client) => typeof client === 'function' && 'beginDistributed' in client,
-  isOneConnection: (client) => client.options?.max === 1 || typeof client.release === 'function',
+  isOneConnection: (client) => typeof client.release === 'function',
+  maxConnections: (client) => client.options?.max,
 };

@@ -29,8 +29,12 @@ export interface Driver<Client = never> {
   exact?(client: Client): object;
   /** Makes a statement that Drizzle 0.x has prepared give each `bytea` as the server's text. */
   keepByteaText?(prepared: object): void;
-  /** Whether all its statements share a connection, on which the caller may have sent BEGIN by hand. */
+  /** Whether it is one connection, on which a transaction does not keep other statements out. */
   isOneConnection?(client: Client): boolean;
+  /** The most connections that a pool opens. */
+  maxConnections?(client: Client): number | undefined;
+  /** How many statements wait for a connection, where the pool tells. */
+  waiting?(client: Client): number | undefined;
   /** Whether it will never run a statement again. */
   isDead?(client: Client): boolean;
   /** A connection for a transaction, where Drizzle's own way to one is not safe. */

@@ -72,6 +72,8 @@ export const pg: Driver<PgClient> = {
     if (queryConfig?.types) queryConfig.types = withParser(queryConfig.types, BYTEA_OID, keepHex);
   },
   isOneConnection: (client) => !isPool(client),
+  maxConnections: (client) => (client as { options?: { max?: number } }).options?.max,
+  waiting: (client) => (client as { waitingCount?: number }).waitingCount,
   isDead(client): boolean {
     const { _queryable, _ending, ending } = client as { _queryable?: boolean; _ending?: boolean; ending?: boolean };
     return _queryable === false || _ending === true || ending === true;

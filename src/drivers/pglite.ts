@@ -126,7 +126,7 @@ export const pglite: Driver<PGlite> = {
     }
     return client;
   },
-  isOneConnection: () => true,
+  maxConnections: () => 1,
   isDead: (client) => client.closed,
   copy: (client) => pgliteCopy(client as unknown as PGliteClient),
 };

@@ -1,12 +1,7 @@
 // How many connections a driver may open, and whether anything waits for one.
 import type { Database } from './database.js';
-import { isOneConnection, sessionOf } from './transaction.js';
-
-interface AnyPool {
-  /** `pg` and Neon. */
-  readonly waitingCount?: number;
-  readonly options?: { readonly max?: unknown };
-}
+import { driverOf, sessionOf } from './registry.js';
+import { isOneConnection } from './transaction.js';
 
 export interface PoolLimit {
   /** The same for every database on this pool. */
@@ -17,9 +12,8 @@ export interface PoolLimit {
 /** `undefined` where a transaction does not keep other statements out, or the driver does not tell its limit. */
 export function limitOf(db: Database): PoolLimit | undefined {
   if (isOneConnection(db)) return undefined;
-  const { session, kind } = sessionOf(db);
-  const pool = session.client as AnyPool;
-  const connections = kind === 'PgliteSession' ? 1 : Number(pool?.options?.max);
+  const pool = sessionOf(db)?.client;
+  const connections = Number(driverOf(db).maxConnections?.(pool));
   return connections >= 1 ? { pool, connections } : undefined;
 }
 
@@ -34,9 +28,9 @@ type CountingSession = Record<'prepareQuery' | 'transaction', (...args: unknown[
  * statements and transactions that Drizzle starts from the first call on.
  */
 export function demandOn(db: Database): number {
-  const { waitingCount } = sessionOf(db).session.client as AnyPool;
+  const waitingCount = driverOf(db).waiting?.(sessionOf(db).client);
   if (waitingCount !== undefined) return waitingCount;
-  const session = sessionOf(db).session as unknown as CountingSession;
+  const session = sessionOf(db) as unknown as CountingSession;
   if (session[STARTED]) return session[STARTED].count;
   const started = { count: 0 };
   Object.defineProperty(session, STARTED, { value: started });

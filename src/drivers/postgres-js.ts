@@ -179,5 +179,6 @@ export const postgresJs: Driver<Handle> = {
     mendParsers(client, options);
     return client;
   },
-  isOneConnection: (client) => client.options?.max === 1 || typeof client.release === 'function',
+  isOneConnection: (client) => typeof client.release === 'function',
+  maxConnections: (client) => client.options?.max,
 };

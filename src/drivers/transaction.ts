@@ -143,7 +143,8 @@ export async function atomically<Value>(
     if (driver.lease) return await onLease(db, recorded, config);
     // The driver's own savepoint: postgres.js fails a transaction for any error that one of its own did not catch.
     if (isTransaction(db)) return await db.transaction(checked(recorded));
-    if (isOneConnection(db) && (await hasBegun(db))) return await inSavepoint(db, recorded);
+    const isSingle = isOneConnection(db) || Number(driver.maxConnections?.(sessionOf(db).client)) === 1;
+    if (isSingle && (await hasBegun(db))) return await inSavepoint(db, recorded);
     return await (db.transaction as Session['transaction'])(checked(recorded), config);
   } catch (error) {
     throw own ? own.error : failure(error);
