@@ -15,7 +15,7 @@ import { installPonder, type Ponder, startPonder } from './ponder.js';
 
 const METER: Meter = { latencyMs: 50, callsPerSecond: 25 };
 /** Ponder is stopped after this long, from its first call. */
-const CAP_SECONDS = { free: 110, metered: 80 };
+const CAP_SECONDS = { free: 130, metered: 75 };
 /** An indexer that is ready and has asked for nothing this long is done. */
 const QUIET_MS = 500;
 
