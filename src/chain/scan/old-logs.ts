@@ -40,6 +40,7 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
   const limit = scan.planner.rangeLimit(query);
   const found: (readonly NodeLog[])[] = [];
   let next = from;
+  let [since] = period;
   /** The ends of the replies that were silent from `next` on, the furthest first. */
   let silent: number[] = [];
   /** The size of the next query, where the last one has settled it. */
@@ -62,7 +63,8 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
       size = reply;
       continue;
     }
-    const { all: logs, wanted } = await vetted(scan, query, reply, period, found.length === 0);
+    const { all: logs, wanted } = await vetted(scan, query, reply, [since, period[1]], found.length === 0);
+    since = wanted.at(-1)?.blockTimestamp ?? since;
     if (wanted.length) found.push(wanted);
     if (logs.some(({ blockNumber }) => blockNumber <= (silent[0] ?? -1))) trust.silences = WARY_SILENCES;
     const start = next;
