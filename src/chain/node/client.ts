@@ -118,7 +118,8 @@ export class NodeClient {
       this.#closing.signal.throwIfAborted();
       for (let wait = state.pace.take(calls); wait; wait = state.pace.take(calls)) await this.pause(wait);
       const result = await this.#untilClosed(send);
-      state.pace.answered(calls);
+      // A batch may be answered in part, and the rest refused.
+      state.pace.answered(calls > 1 ? (result as unknown[]).length : 1);
       return result;
     } finally {
       const next = state.waiting.shift();
@@ -216,7 +217,8 @@ export class NodeClient {
   /** As many of these headers as the node gives in one request. The caller asks for the rest one by one. */
   async someHeaders(numbers: readonly number[]): Promise<Header[]> {
     const { state } = this;
-    if (numbers.length < 2 || state.failedBatches >= QUICK_TRIES) return [];
+    // A rate limit counts each call in a batch, and refuses the burst.
+    if (numbers.length < 2 || state.pace.limiting || state.failedBatches >= QUICK_TRIES) return [];
     const calls = numbers.map((number) => [toQuantity(number), false]);
     try {
       const blocks = await this.#inTurn(calls.length, (signal) =>
