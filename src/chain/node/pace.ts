@@ -28,7 +28,7 @@ export class Pace {
     const wait = Math.max(this.#heldUntil, this.#nextAt) - now;
     if (wait > 0) return Math.ceil(wait);
     // Timers fire late, so a little of the time that has gone unused still counts.
-    this.#nextAt = Math.max(this.#nextAt, now - 20) + (1000 * calls) / this.#rate;
+    this.#nextAt = Math.max(this.#nextAt, now - 200) + (1000 * calls) / this.#rate;
     return 0;
   }
 
