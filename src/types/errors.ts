@@ -29,6 +29,7 @@ export type EvmErrorCode =
   | 'audit_failed'
   | 'convert_blocked'
   | 'lock_timeout'
+  | 'round_trip_failed'
   // Indexing
   | 'invalid_file'
   | 'invalid_block'

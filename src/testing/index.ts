@@ -1,0 +1,5 @@
+export type { Database } from '../drivers/database.js';
+export { checkSchema } from './check-schema.js';
+export type { SchemaFinding, SchemaProblem } from './finding.js';
+export { assertRoundTrip, type RoundTripOptions } from './round-trip.js';
+export { type SampleOptions, samples } from './samples.js';

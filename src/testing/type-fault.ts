@@ -1,0 +1,22 @@
+import type { Fault } from './finding.js';
+import type { DeclaredColumn, LiveColumn } from './live-columns.js';
+
+/** The length, or the precision and scale. `numeric(78)` is `numeric(78, 0)`. */
+const modifiers = (sqlType: string): string =>
+  (/\(.*\)/.exec(sqlType)?.[0] ?? '').replaceAll(' ', '').replace(',0)', ')');
+
+export function missingFault(part: 'table' | 'column'): Fault {
+  return { problem: `missing_${part}`, message: `the database has no such ${part}. Has its migration run?` };
+}
+
+export function typeFault({ type, dimensions }: DeclaredColumn, live: LiveColumn): Fault | undefined {
+  // Postgres does not hold an array column to its number of dimensions.
+  const sameShape = live.isArray === dimensions > 0;
+  if (sameShape && live.hasBaseType && modifiers(live.elementType) === modifiers(type.sqlType)) return undefined;
+  const expected = `${type.sqlType}${'[]'.repeat(dimensions)}`;
+  const remedy = sameShape ? '. `drizzle-evm convert` changes it' : '';
+  return {
+    problem: 'wrong_type',
+    message: `the column is ${live.sqlType}, but ${type.name} needs ${expected}${remedy}`,
+  };
+}
