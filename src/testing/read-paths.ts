@@ -43,20 +43,18 @@ function rowsOf(name: string, values: readonly SQL[]): SQL {
 const inOrder = (rows: Row[]): unknown[] => rows.sort((a, b) => a.position - b.position).map(({ value }) => value);
 
 /** One way in which Drizzle reads a column. */
-export type ReadPath = (declared: DeclaredColumn, values: readonly SQL[]) => Promise<unknown[]>;
+export type ReadPath = (db: Database, declared: DeclaredColumn, values: readonly SQL[]) => Promise<unknown[]>;
 
 interface Selecting {
   select(fields: Record<keyof Row, Column>): { from(source: Subquery): PromiseLike<Row[]> };
 }
 
-export function bySelect(db: Database): ReadPath {
-  return async (declared, values) => {
-    const table = standIn(declared);
-    const fields = { position: table.position, value: table.value };
-    const source = new Subquery(rowsOf(declared.name, values), fields, getTableName(table));
-    return inOrder(await (db as unknown as Selecting).select(fields).from(source));
-  };
-}
+export const bySelect: ReadPath = async (db, declared, values) => {
+  const table = standIn(declared);
+  const fields = { position: table.position, value: table.value };
+  const source = new Subquery(rowsOf(declared.name, values), fields, getTableName(table));
+  return inOrder(await (db as unknown as Selecting).select(fields).from(source));
+};
 
 /** A member of `db.query`. The first of each pair of names is Drizzle 0.x's, and the second 1.0's. */
 interface RelationalBuilder {
@@ -86,21 +84,25 @@ function selfRelated(table: StandIn): object {
   return { fullSchema, schema: tables, tableNamesMap, table, tableConfig: tables.sent };
 }
 
-/** Through `with:`, where values travel inside JSON. `undefined` unless one of this database's relations leads here. */
-export function byRelation(db: Database, target: PgTable): ReadPath | undefined {
-  const builder = Object.values((db as { query?: Record<string, RelationalBuilder> }).query ?? {}).find((each) =>
-    Object.values(each.tableConfig.relations).some((link) => (link.referencedTable ?? link.targetTable) === target),
-  );
-  if (!builder) return undefined;
-  return async (declared, values) => {
-    const table = standIn(declared);
-    const prefix = sql`with ${sql.raw(quoteName(getTableName(table)))} as (${rowsOf(declared.name, values)})`;
-    // The user's own dialect and session, so that whatever they have wrapped these in takes part.
-    const dialect = Object.assign(Object.create(builder.dialect), {
-      sqlToQuery: (query: SQL, ...rest: unknown[]) => builder.dialect.sqlToQuery(sql`${prefix} ${query}`, ...rest),
-    });
-    const query: RelationalBuilder = Object.assign(Object.create(builder), selfRelated(table), { dialect });
-    const rows = await query.findMany({ columns: { position: true }, with: { twin: true } });
-    return inOrder(rows.map(({ twin }) => twin));
-  };
+const buildersOf = (db: Database): RelationalBuilder[] =>
+  Object.values((db as { query?: Record<string, RelationalBuilder> }).query ?? {});
+
+/** Whether one of this database's relations leads to the table. */
+export function isRelated(db: Database, target: Table): boolean {
+  const links = buildersOf(db).flatMap(({ tableConfig }) => Object.values(tableConfig.relations));
+  return links.some((link) => (link.referencedTable ?? link.targetTable) === target);
 }
+
+/** Through `with:`, where values travel inside JSON. Only for a database that has relations. */
+export const byRelation: ReadPath = async (db, declared, values) => {
+  const [builder] = buildersOf(db) as [RelationalBuilder];
+  const table = standIn(declared);
+  const prefix = sql`with ${sql.raw(quoteName(getTableName(table)))} as (${rowsOf(declared.name, values)})`;
+  // The user's own dialect and session, so that whatever they have wrapped these in takes part.
+  const dialect = Object.assign(Object.create(builder.dialect), {
+    sqlToQuery: (query: SQL, ...rest: unknown[]) => builder.dialect.sqlToQuery(sql`${prefix} ${query}`, ...rest),
+  });
+  const query: RelationalBuilder = Object.assign(Object.create(builder), selfRelated(table), { dialect });
+  const rows = await query.findMany({ columns: { position: true }, with: { twin: true } });
+  return inOrder(rows.map(({ twin }) => twin));
+};

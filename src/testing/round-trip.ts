@@ -1,15 +1,15 @@
-import { getTableName, sql } from 'drizzle-orm';
+import { getTableName, type SQL } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { mapElements } from '../columns/array-literal.js';
 import { type Database, driverError } from '../drivers/database.js';
-import { hasTransactions } from '../drivers/transaction.js';
 import { describe, printable } from '../types/describe.js';
-import { EvmError } from '../types/errors.js';
+import { EvmError, toEvmError } from '../types/errors.js';
 import { staleCheck, verdicts } from './check-fault.js';
 import { show } from './finding.js';
-import { type DeclaredColumn, declaredColumns, isTable, type LiveColumn } from './live-columns.js';
-import { asStored, byRelation, bySelect, type ReadPath } from './read-paths.js';
+import { type DeclaredColumn, declaredColumns, isTable, type LiveCheck, type LiveColumn } from './live-columns.js';
+import { asStored, byRelation, bySelect, isRelated, type ReadPath } from './read-paths.js';
 import { distinctSamples, type SampleOptions } from './samples.js';
+import { type Shield, shieldOf } from './shield.js';
 import { missingFault, typeFault } from './type-fault.js';
 
 export interface RoundTripOptions<Row = Record<string, unknown>> extends SampleOptions {
@@ -20,8 +20,11 @@ export interface RoundTripOptions<Row = Record<string, unknown>> extends SampleO
 /** Values in one statement. */
 const BATCH = 200;
 
-/** Gives the fault that it finds in these values, if any. */
-type Trial = (values: readonly unknown[]) => Promise<string | undefined>;
+interface Trial {
+  readonly place: string;
+  /** Gives the fault that it finds in these values, if any. */
+  run(db: Database, values: readonly unknown[]): Promise<string | undefined>;
+}
 
 function valuesFor(
   { type, dimensions, key, table, name }: DeclaredColumn,
@@ -48,63 +51,47 @@ function fingerprint({ type, dimensions }: DeclaredColumn, value: unknown): stri
   return dimensions ? JSON.stringify(mapElements(value, dimensions, scalar)) : scalar(value);
 }
 
-function trialsOf(db: Database, declared: DeclaredColumn, live: LiveColumn, related: ReadPath | undefined): Trial[] {
-  const stored = (values: readonly unknown[]) => values.map((value) => asStored(declared, live, value));
-  const reading =
-    (read: ReadPath, place: string): Trial =>
-    async (values) => {
-      try {
-        const back = await read(declared, stored(values));
-        const at = values.findIndex((value, i) => fingerprint(declared, value) !== fingerprint(declared, back[i]));
-        return at < 0 ? undefined : `came back${place} as ${show(back[at])}`;
-      } catch (error) {
-        const cause = driverError(error);
-        const message = cause instanceof Error ? cause.message : String(cause);
-        return `failed${place}: ${message.replace(`${getTableName(declared.column.table)}.${declared.name}: `, '')}`;
-      }
-    };
-  const checks = live.checks.map(
-    (check): Trial =>
-      async (values) => {
-        const passes = await verdicts(db, live.name, check, stored(values));
-        return passes.includes(false)
-          ? `cannot be stored: ${staleCheck(declared, check, 'refuses it').message}`
-          : undefined;
-      },
-  );
-  return [reading(bySelect(db), ''), ...checks, ...(related ? [reading(related, ' in a related row')] : [])];
-}
-
-/** A failed statement aborts the caller's transaction, if there is one. Returns what puts it back in order. */
-async function holdTransaction(db: Database): Promise<{ recover(): Promise<void>; release(): Promise<void> }> {
-  const savepoint = (command: string): PromiseLike<unknown> => db.execute(sql.raw(`${command} drizzle_evm_testing`));
-  // Outside a transaction this fails, which tells so on every driver, also after a BEGIN sent by hand.
-  const isOpen =
-    hasTransactions(db) &&
-    (await savepoint('savepoint').then(
-      () => true,
-      () => false,
-    ));
-  const ifOpen = (command: string) => async (): Promise<void> => {
-    if (isOpen) await savepoint(command);
-  };
-  return { recover: ifOpen('rollback to savepoint'), release: ifOpen('release savepoint') };
+function trialsOf(db: Database, declared: DeclaredColumn, live: LiveColumn): Trial[] {
+  const stored = (values: readonly unknown[]): SQL[] => values.map((value) => asStored(declared, live, value));
+  const reading = (read: ReadPath, place: string): Trial => ({
+    place,
+    async run(scope, values) {
+      const back = await read(scope, declared, stored(values));
+      const at = values.findIndex((value, i) => fingerprint(declared, value) !== fingerprint(declared, back[i]));
+      return at < 0 ? undefined : `came back${place} as ${show(back[at])}`;
+    },
+  });
+  const checking = (check: LiveCheck): Trial => ({
+    place: ' in its check',
+    async run(scope, values) {
+      const passes = await verdicts(scope, live.name, check, stored(values));
+      if (passes.includes(false)) return `cannot be stored: ${staleCheck(declared, check, 'refuses it').message}`;
+      return undefined;
+    },
+  });
+  const related = isRelated(db, declared.column.table) ? [reading(byRelation, ' in a related row')] : [];
+  return [reading(bySelect, ''), ...live.checks.map(checking), ...related];
 }
 
 /** Tries many values at once, and only after a failure each alone, to name the one at fault. */
 async function firstFault(
+  shield: Shield,
   trial: Trial,
   values: readonly unknown[],
-  recover: () => Promise<void>,
+  label: string,
 ): Promise<string | undefined> {
+  const faultOf = (some: readonly unknown[]): Promise<string | undefined> =>
+    shield((scope) => trial.run(scope, some)).catch((error: unknown) => {
+      const { message } = toEvmError(driverError(error));
+      return `failed${trial.place}: ${message.replace(`${label}: `, '')}`;
+    });
   for (let start = 0; start < values.length; start += BATCH) {
     const batch = values.slice(start, start + BATCH);
-    const fault = await trial(batch);
+    const fault = await faultOf(batch);
     if (fault === undefined) continue;
-    await recover();
     for (const value of batch) {
-      const own = await trial([value]);
-      if (own !== undefined) return recover().then(() => `${show(value)} ${own}`);
+      const own = await faultOf([value]);
+      if (own !== undefined) return `${show(value)} ${own}`;
     }
     return `${batch.length} values, each of which passes alone, ${fault}`;
   }
@@ -120,7 +107,7 @@ async function columnFault(
   db: Database,
   declared: DeclaredColumn,
   values: readonly unknown[],
-  recover: () => Promise<void>,
+  shield: Shield,
 ): Promise<string | undefined> {
   const { live } = declared;
   if (typeof live === 'string') return missingFault(live).message;
@@ -128,8 +115,8 @@ async function columnFault(
   if (wrongType && isOfAnotherKind(declared, live)) return `${show(values[0])} cannot be stored as it is: ${wrongType}`;
   // A domain may be NOT NULL.
   const sent = live.sqlType.startsWith(live.elementType) ? values : values.filter((value) => value !== null);
-  for (const trial of trialsOf(db, declared, live, byRelation(db, declared.column.table as PgTable))) {
-    const fault = await firstFault(trial, sent, recover);
+  for (const trial of trialsOf(db, declared, live)) {
+    const fault = await firstFault(shield, trial, sent, `${getTableName(declared.column.table)}.${declared.name}`);
     if (fault) return wrongType ? `${fault}; ${wrongType}` : fault;
   }
   return undefined;
@@ -158,14 +145,10 @@ export async function assertRoundTrip<T extends PgTable>(
   }
   const planned = columns.map((declared) => ({ declared, values: valuesFor(declared, options as RoundTripOptions) }));
   const faults: string[] = [];
-  const { recover, release } = await holdTransaction(db);
-  try {
-    for (const { declared, values } of planned) {
-      const fault = await columnFault(db, declared, values, recover);
-      if (fault) faults.push(printable(`${declared.table}.${declared.name}: ${fault}`));
-    }
-  } finally {
-    await recover().then(release);
+  const shield = await shieldOf(db);
+  for (const { declared, values } of planned) {
+    const fault = await columnFault(db, declared, values, shield);
+    if (fault) faults.push(printable(`${declared.table}.${declared.name}: ${fault}`));
   }
   if (faults.length > 0) throw new EvmError('round_trip_failed', faults.join('\n'));
 }

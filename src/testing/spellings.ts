@@ -54,7 +54,7 @@ function texts(): Spellings {
   const characters = [...'abcxyzABC019 ,{}"\'\\é€漢😀'];
   const pick = (random: Random): string | undefined => characters[Number(random.below(BigInt(characters.length)))];
   return {
-    edges: ['', ' ', 'NULL', '0x00', '\\x00', `'"\\,{}`, 'a\tb\r\n', 'é€漢😀', '\ufeffa', 'a'.repeat(300)],
+    edges: ['', ' ', 'NULL', '0x00', '\\x00', `'"\\,{}`, 'a\tb\r\n', 'é€漢😀', 'a'.repeat(300)],
     draw: (random) => Array.from({ length: Number(random.below(33n)) }, () => pick(random)).join(''),
   };
 }

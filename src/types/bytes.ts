@@ -55,7 +55,16 @@ function createBytesType(name: string, shape: ByteShape): BytesType {
     if (isText && fits(shape, stored.length / 2 - 1) && !(digitFlags(stored, 2) & INVALID)) return respell(stored, 2);
     return `0x${encodeHex(readStored(shape, stored))}`;
   }
-  return defineType({ name, sqlType: 'bytea', size: shape.size, cast, dump, load, toJson: cast });
+  // The mark lets a column hand over Postgres's text. A `load` of the user's has none, and gets bytes.
+  return defineType({
+    name,
+    sqlType: 'bytea',
+    size: shape.size,
+    cast,
+    dump,
+    load: Object.assign(load, { takesText: true }),
+    toJson: cast,
+  });
 }
 
 /**

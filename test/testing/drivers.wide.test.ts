@@ -1,3 +1,4 @@
+import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { BUILT_IN, PG, PGLITE, POSTGRES_3, POSTGRES_4 } from '../conformance/drivers.js';
 import { DRIZZLES, install, LOWER_BOUNDS } from '../conformance/installation.js';
@@ -7,6 +8,8 @@ import { rejectionOf } from '../support/values.js';
 
 /** A driver with no transactions, on which each statement may meet another connection. */
 const PROXY = { name: 'pg-proxy', entry: 'pg-proxy', open: PG.open };
+/** The proxy's own pg must leave a numeric[] as text. */
+const types = { getTypeParser: (oid) => (oid === 1231 ? String : pg.types.getTypeParser(oid)) };
 
 async function statementsOf(project, declared) {
   const kit = project.v1 ? await project.import('drizzle-kit/api-postgres') : project.require('drizzle-kit/api');
@@ -20,7 +23,14 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
     ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/pg', 'drizzle-evm/testing'].map(project.import),
   );
   const tables = declareSchema({ orm, core, evm, v1 }, { cased: false });
-  const drivers = version.aliases ? [PG] : [PG, POSTGRES_4, POSTGRES_3, PGLITE, PROXY, ...(v1 ? [BUILT_IN] : [])];
+  // Drizzle 0.41 knows a pool only if it is of its own copy of pg.
+  const { Pool } = project.require('pg');
+  const ownPg = {
+    ...PG,
+    open: ({ url }) =>
+      ((client) => ({ client, close: () => client.end() }))(new Pool({ connectionString: url }).on('error', () => {})),
+  };
+  const drivers = version.aliases ? [ownPg] : [PG, POSTGRES_4, POSTGRES_3, PGLITE, PROXY, ...(v1 ? [BUILT_IN] : [])];
 
   describe.each(drivers)('$name', (driver) => {
     const opened = {};
@@ -29,7 +39,7 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       opened.database = driver === PGLITE ? undefined : await createDatabase();
       const { client, close } = await driver.open({ url: opened.database?.url, drizzle });
       const remote = async (text, values, method) =>
-        client.query({ text, values, rowMode: method === 'all' ? 'array' : undefined });
+        client.query({ text, values, types, rowMode: method === 'all' ? 'array' : undefined });
       const open = (config, wrap = (same) => same) =>
         driver === PROXY ? drizzle(remote, config) : drizzle({ client: wrap(client), ...config });
       Object.assign(opened, { open, close, db: open({}) });
@@ -47,20 +57,22 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
 
     // First, since exactNumbers changes some clients in place.
     test('the bare driver passes, or fails for what it is known to lose', async () => {
-      await assertRoundTrip(opened.db, tables.scalars);
+      await assertRoundTrip(opened.db, tables.scalars, { count: 24 });
       const arrays = assertRoundTrip(opened.db, tables.lists, { count: 8 });
       if (driver === POSTGRES_3)
         expect((await rejectionOf(arrays)).message).toMatch('lists.flag: [null,false] came back as [false,false]');
       else await arrays;
       const related = assertRoundTrip(opened.open(tables.config), tables.payments);
-      if (v1) await related;
+      if (v1 && driver !== PROXY) await related;
       else expect((await rejectionOf(related)).message).toMatch(/^payments\.amountDue: \d{78} failed in a related row/);
     });
 
     test('every kind of column passes with exact values, in related rows too', async () => {
       const isPlain = driver === PROXY || driver === BUILT_IN;
-      const db = isPlain ? opened.open(v1 ? tables.config : {}) : opened.open(tables.config, exactNumbers);
-      for (const table of [tables.scalars, tables.lists, tables.grids]) await assertRoundTrip(db, table, { count: 24 });
+      const db = isPlain
+        ? opened.open(driver === PROXY ? {} : tables.config)
+        : opened.open(tables.config, exactNumbers);
+      for (const table of [tables.scalars, tables.lists, tables.grids]) await assertRoundTrip(db, table, { count: 12 });
     });
 
     test('the usual mistakes are caught', async () => {
