@@ -1,6 +1,6 @@
 import { getTableName, type SQL } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { mapElements } from '../columns/array-literal.js';
+import { mapElements } from '../drivers/array-literal.js';
 import { type Database, driverError } from '../drivers/database.js';
 import { describe, printable } from '../types/describe.js';
 import { EvmError, toEvmError } from '../types/errors.js';
