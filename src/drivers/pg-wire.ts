@@ -23,6 +23,10 @@ export interface PgConnection {
   cancel(processId: unknown, secretKey: unknown): void;
   on(event: 'connect' | 'end' | 'error', listener: () => void): unknown;
   query(text: string): void;
+  parse(statement: { text: string }): void;
+  describe(portal: { type: 'P'; name: string }): void;
+  execute(portal: object): void;
+  sync(): void;
   endCopyFrom(): void;
   sendCopyFail(message: string): void;
 }
@@ -32,6 +36,7 @@ export interface PgWireClient {
   /** `pg-native` has none. */
   readonly connection?: PgConnection;
   readonly pipeline?: boolean;
+  readonly binary?: boolean;
   readonly host?: string;
   readonly port?: number;
   readonly processID?: unknown;
@@ -47,26 +52,26 @@ export function connectionOf(client: PgWireClient): PgConnection | undefined {
 const CANCEL_TIMEOUT_MS = 5000;
 
 /**
- * Asks the server to give up the client's running statement, where the server can be reached a second time. Resolves
- * once the server has acted, so that the request cannot hit a later statement. Never rejects.
+ * Asks the server to give up the client's running statement. Resolves once the server has acted, so that the request
+ * cannot hit a later statement, or with false where the server cannot be reached a second time. Never rejects.
  */
-export function cancelStatement(client: PgWireClient): Promise<void> {
+export function cancelStatement(client: PgWireClient): Promise<boolean> {
   const connection = connectionOf(client);
   // The socket's own peer, since a host name may stand for several servers.
   const { remoteAddress, remotePort } = connection?.stream ?? {};
   const to = remotePort ?? (client.host?.startsWith('/') ? `${client.host}/.s.PGSQL.${client.port}` : undefined);
-  if (!connection || to === undefined) return Promise.resolve();
+  if (!connection || to === undefined) return Promise.resolve(false);
   return new Promise((resolve) => {
     const second = new (connection.constructor as new () => PgConnection)();
-    const done = (): void => {
+    const done = (heard: boolean): void => {
       clearTimeout(timer);
       second.stream.destroy();
-      resolve();
+      resolve(heard);
     };
-    const timer = setTimeout(done, CANCEL_TIMEOUT_MS);
+    const timer = setTimeout(done, CANCEL_TIMEOUT_MS, false);
     second.on('connect', () => second.cancel(client.processID, client.secretKey));
-    second.on('end', done);
-    second.on('error', done);
+    second.on('end', () => done(true));
+    second.on('error', () => done(false));
     second.connect(to, remoteAddress);
   });
 }

@@ -9,12 +9,19 @@ export interface PoolLimit {
   readonly connections: number;
 }
 
-/** `undefined` where a transaction does not keep other statements out, or the driver does not tell its limit. */
-export function limitOf(db: Database): PoolLimit | undefined {
-  if (isOneConnection(db)) return undefined;
-  const pool = sessionOf(db)?.client;
-  const connections = Number(driverOf(db).maxConnections?.(pool));
-  return connections >= 1 ? { pool, connections } : undefined;
+/** `undefined` where `tx`, a transaction of `db`, keeps no other statement out, or the driver does not tell its limit. */
+export function limitOf(db: Database, tx: Database): PoolLimit | undefined {
+  if (tx === db || isOneConnection(db)) return undefined;
+  const client = sessionOf(db)?.client;
+  const connections = Number(driverOf(db).maxConnections?.(client));
+  // A wrapper of the client has the same options.
+  return connections >= 1 ? { pool: (client as { options?: object }).options ?? client, connections } : undefined;
+}
+
+/** Whether a transaction can have a connection to itself. With a single one, the caller may have sent BEGIN by hand. */
+export function lendsConnections(db: Database): boolean {
+  const driver = driverOf(db);
+  return !isOneConnection(db) && (driver.lease !== undefined || driver.maxConnections?.(sessionOf(db).client) !== 1);
 }
 
 const STARTED = Symbol.for('drizzle-evm.started');
@@ -31,7 +38,7 @@ export function demandOn(db: Database): number {
   const waitingCount = driverOf(db).waiting?.(sessionOf(db).client);
   if (waitingCount !== undefined) return waitingCount;
   const session = sessionOf(db) as unknown as CountingSession;
-  if (session[STARTED]) return session[STARTED].count;
+  if (Object.hasOwn(session, STARTED)) return session[STARTED]?.count ?? 0;
   const started = { count: 0 };
   Object.defineProperty(session, STARTED, { value: started });
   for (const name of ['prepareQuery', 'transaction'] as const) {

@@ -2,3 +2,4 @@ export type { Database } from '../drivers/database.js';
 export * from './adopt/index.js';
 export { evmClient, exactNumbers } from './clients.js';
 export { type CopyOptions, copyInto } from './copy/copy-into.js';
+export { type StreamOptions, streamRows } from './stream/stream-rows.js';

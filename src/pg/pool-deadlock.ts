@@ -18,16 +18,17 @@ export interface DeadlockWatch {
 }
 
 /**
- * Watches over a holder of one of the connections of `db`. `position` gives `undefined` while the holder itself is at
+ * Watches over `tx`, which holds one of the connections of `db`. `position` gives `undefined` while the holder itself is at
  * work, and otherwise a number that moves whenever the user's code has answered.
  */
 export function watchForDeadlock(
   db: Database,
+  tx: Database,
   position: () => number | undefined,
   culprit: string,
   remedy: string,
 ): DeadlockWatch {
-  const limit = limitOf(db);
+  const limit = limitOf(db, tx);
   if (!limit) return { found: new Promise(() => {}), stop(): void {} };
   const holders = pools.get(limit.pool) ?? new Set();
   const me = { silentTicks: 0 };

@@ -5,10 +5,10 @@ import type { Database } from '../../drivers/database.js';
 import { atomically, hasTransactions } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import { inTurn } from '../turns.js';
 import { Loader } from './loader.js';
 import { OneRequest } from './one-request.js';
 import { type OnConflict, planLoad } from './plan.js';
-import { inTurn } from './queue.js';
 import { Source } from './source.js';
 
 export interface CopyOptions {

@@ -23,6 +23,10 @@ export class Loader {
     this.#request = request;
   }
 
+  get tx(): Plan['tx'] {
+    return this.#plan.tx;
+  }
+
   get streaming(): boolean {
     return this.#run?.streaming ?? false;
   }

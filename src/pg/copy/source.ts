@@ -64,6 +64,7 @@ export class Source {
     };
     const deadlock = watchForDeadlock(
       this.#db,
+      loader.tx,
       () => (state === 'busy' ? undefined : read),
       "copyInto's source queries the database",
       'db.transaction((tx) => copyInto(tx, table, rowsFrom(tx)))',

@@ -1,7 +1,7 @@
-import type { Database } from '../../drivers/database.js';
-import { isOneConnection } from '../../drivers/transaction.js';
-import { EvmError } from '../../types/errors.js';
-import { singleton } from '../../types/singleton.js';
+import type { Database } from '../drivers/database.js';
+import { isOneConnection } from '../drivers/transaction.js';
+import { EvmError } from '../types/errors.js';
+import { singleton } from '../types/singleton.js';
 
 interface Queue {
   last: Promise<unknown>;
@@ -11,9 +11,9 @@ interface Queue {
 const queues = singleton('copyInto queues', () => new WeakMap<Database, Queue>());
 
 /**
- * Loads that start together on one connection, as under `Promise.all`, take turns: their savepoints would undo each
- * other's rows. `load` calls `onReading` once it reads its source; a load that starts later may come from that very
- * source, and must not wait for it.
+ * Loads, and the steps of streams, that start together on one connection, as under `Promise.all`, take turns: their
+ * savepoints would undo each other's rows. `load` calls `onReading` once it reads its source; what starts later may
+ * come from that very source, and must not wait for it.
  */
 export function inTurn<Value>(db: Database, load: (onReading: () => void) => Promise<Value>): Promise<Value> {
   const ahead = queues.get(db);
@@ -25,9 +25,13 @@ export function inTurn<Value>(db: Database, load: (onReading: () => void) => Pro
     });
   // After a failure the caller may be rolling back, and whatever came next would run outside the transaction.
   const refuse = (cause: unknown): never => {
-    throw new EvmError('database_error', 'the load did not start, since one before it on its connection failed', {
-      cause,
-    });
+    throw new EvmError(
+      'database_error',
+      'this did not start, since a load or stream before it on its connection failed',
+      {
+        cause,
+      },
+    );
   };
   const result = queue.last.then(start, refuse).finally(() => {
     queue.reading = false;
