@@ -4,9 +4,8 @@ import { EvmError } from '../../types/errors.js';
 import { type Fields, field, listOf } from '../fields.js';
 import { type Header, transactionList } from '../replies/block.js';
 import { type BlockReceipts, matchReceipts, readReceipts, type TransactionRef } from '../replies/block-receipts.js';
-import { bloomExceeds } from '../replies/bloom.js';
+import { bloomExceeds, hasLogsOutsideBlooms } from '../replies/bloom.js';
 import { belongsTo, type NodeLog, readLog } from '../replies/log.js';
-import type { NodeReceipt } from '../replies/receipt.js';
 import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
 import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
 import type { NodeClient } from './client.js';
@@ -16,7 +15,8 @@ import { faultOf, lacksMethod, mayBeLimit } from './faults.js';
 async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
   if (!node.state.hasBlockReceipts || (header.transactions.length === 0 && !header.bloom)) return [];
   try {
-    return await node.call('eth_getBlockReceipts', [toQuantity(header.number)]);
+    const call = ['eth_getBlockReceipts', [toQuantity(header.number)]] satisfies [string, unknown[]];
+    return header.transactions.length ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
   } catch (error) {
     // Some providers refuse the method as if the key were wrong; if it is, the next call says so again.
     const refusal = error instanceof EvmError && error.code === 'unauthorized' ? error.cause : error;
@@ -61,16 +61,10 @@ export async function completeReceipts(
   return matchReceipts([...listed, ...singles], header, transactions, allowMissingReceipts);
 }
 
-/** Logs that no receipt holds, as zkSync has. Asked for only if the block's bloom has more than its receipts'. */
+/** Logs that no receipt holds, as zkSync has. Asked for on such a chain, or if the bloom has more than the receipts'. */
 async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }: BlockReceipts): Promise<NodeLog[]> {
-  const receipts = [...own, ...extra].filter((receipt): receipt is NodeReceipt => receipt !== undefined);
-  if (
-    !bloomExceeds(
-      header.bloom,
-      receipts.map(({ bloom }) => bloom),
-    )
-  )
-    return [];
+  const blooms = [...own, ...extra].map((receipt) => receipt?.bloom);
+  if (!hasLogsOutsideBlooms(node.state.chainId) && !bloomExceeds(header.bloom, blooms)) return [];
   const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
     if (!mayBeLimit(error) || faultOf(error) !== 'other') throw error;
   });

@@ -19,13 +19,15 @@ export interface Header extends BlockStamp {
   readonly parentHash: Hex | undefined;
   readonly bloom: Hex | undefined;
   /** Their hashes, not yet checked. */
-  readonly transactions: readonly unknown[];
+  readonly transactions: readonly string[];
   /** Set where the chain has no block at this height. Both hashes are then those of the last block below. */
   readonly skipped?: true;
 }
 
 /** Go writes an empty list as `null`. */
 export const transactionList = (input: unknown): unknown[] => (input === null ? [] : list(input));
+
+const hashOf = (entry: unknown): string => String((entry as Fields | null)?.hash ?? entry).toLowerCase();
 
 function castHeader(input: unknown): Header {
   const read = fieldsOf(input, 'a block');
@@ -37,7 +39,7 @@ function castHeader(input: unknown): Header {
     parentHash: parentHash === ZERO_HASH ? undefined : parentHash,
     timestamp: read('timestamp', time),
     bloom: read('logsBloom', readBloom),
-    transactions: read('transactions', transactionList).map((entry) => (entry as Fields | null)?.hash ?? entry),
+    transactions: read('transactions', transactionList).map(hashOf),
   };
 }
 

@@ -1,5 +1,6 @@
 import type { NodeClient } from '../node/client.js';
 import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
+import { hasLogsOutsideBlooms } from '../replies/bloom.js';
 import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
 import { Headers, numbersIn } from './headers.js';
@@ -19,8 +20,6 @@ const PROVED_BLOCKS = 8;
 const PROBATION = 16;
 /** A header costs a request, and so counts for this many logs. */
 const HEADER_WEIGHT = 10;
-/** Chains with logs of their own that a bloom may leave out: Polygon, zkSync Era, Celo, and their test chains. */
-const LOGS_OUTSIDE_BLOOMS: readonly unknown[] = [137n, 80001n, 80002n, 324n, 300n, 42220n, 44787n];
 
 export interface FetcherOptions {
   /** Check every log against its header, ask for every recent block whatever its bloom, and prove final ones too. */
@@ -85,7 +84,7 @@ export class LogFetcher {
   async fetch(node: NodeClient, request: LogRequest): Promise<FetchedLogs> {
     const { filters, from } = request;
     const [planner, trust, timestamps] = [this.#planner, this.#trust, this.#timestamps];
-    trust.blooms &&= !LOGS_OUTSIDE_BLOOMS.includes(node.state.chainId);
+    trust.blooms &&= !hasLogsOutsideBlooms(node.state.chainId);
     const choices = filters.map((filter) => filter.choices()).filter(([address]) => address?.length !== 0);
     const headers = new Headers(node, request.known ?? []);
     const shared = { node, planner, trust, headers, filters, timestamps, receipts: new Map() };
