@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { benchBundle } from './bundle.js';
 import { chartOf } from './chart.js';
 import { benchChecksum } from './checksum.js';
+import { benchCalls } from './indexing/calls.js';
 import { benchIndexing } from './indexing/index.js';
 import { ratios } from './report.js';
 import { benchRowSizes } from './row-sizes.js';
@@ -19,6 +20,7 @@ const PARTS: Record<string, (server: Server) => Promise<void>> = {
   streaming: benchStreaming,
   sizes: benchRowSizes,
   indexing: benchIndexing,
+  calls: benchCalls,
 };
 
 const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });

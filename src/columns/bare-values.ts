@@ -17,22 +17,22 @@ import { encodeHex } from '../types/hex.js';
 import type { ColumnSpec } from './driver-values.js';
 import { holdsBytes, readTree, type Tree } from './drizzle-tree.js';
 import { labelOf, specOf } from './drizzle-versions.js';
-import { type Source, type Use, usesIn } from './sql-uses.js';
+import { type Holds, type Source, type Use, usesIn } from './sql-uses.js';
 
 type Convert = (value: unknown) => unknown;
 
 /** What a value stands beside. */
 interface Target {
-  readonly holds: 'bytes' | 'hex text' | 'other';
+  readonly holds: Holds;
   readonly column?: Column | undefined;
 }
 
 function targetOf(source: Source, tree: Tree): Target | undefined {
-  if (source.column === undefined) return { holds: source.isBytea ? 'bytes' : 'other' };
+  if (source.column === undefined) return source.holds && { holds: source.holds };
   const column = tree.columns.get(source.column);
   if (!column) return undefined;
   const spec = specOf(column);
-  if (source.asHex || (spec && 'isHexText' in spec.type)) return spec && { holds: 'hex text', column };
+  if (source.holds || (spec && 'isHexText' in spec.type)) return spec && { holds: 'hex text', column };
   if (holdsBytes(column)) return { holds: 'bytes', column };
   // A custom type that is not ours may be a domain over bytea.
   const isUnknown =

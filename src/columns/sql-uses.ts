@@ -2,9 +2,13 @@
 // is left out: a wrong answer here would send a value as the wrong type.
 import { KEYWORDS, type Node, parseNodes, textOf } from './sql-nodes.js';
 
-/** Where a type comes from: a column, that column as `toHex` spells it, or the text itself. */
-export type Source =
-  { readonly column: string; readonly asHex?: true } | { readonly column?: undefined; readonly isBytea: boolean };
+export type Holds = 'bytes' | 'hex text' | 'other';
+
+/** Where a type comes from: a column, what the text itself says, or both for `toHex` of a column. */
+export interface Source {
+  readonly column?: string;
+  readonly holds?: Holds;
+}
 
 export interface Use {
   /** The index of a parameter, or the text of a `0x` literal. */
@@ -43,17 +47,17 @@ function tupleOf(node: Node | undefined): (Node | undefined)[] | undefined {
 function membersOf(node: Node | undefined): Node[] {
   if (node?.kind !== 'group') return node ? [node] : [];
   const tuple = tupleOf(node);
-  if (tuple?.length === 1) return membersOf(tuple[0]);
+  if (tuple?.length === 1 && tuple[0]) return membersOf(tuple[0]);
   return SAME_TYPE.test(node.call ?? '') ? itemsOf(node.nodes).flatMap(membersOf) : [node];
 }
 
 function sourcesOf(node: Node): Source[] {
   if (node.kind === 'name') return [{ column: node.key }];
   if (node.kind === 'cast')
-    return node.type === 'bytea' ? [{ isBytea: true }] : NOT_BYTEA.test(node.type) ? [{ isBytea: false }] : [];
+    return node.type === 'bytea' ? [{ holds: 'bytes' }] : NOT_BYTEA.test(node.type) ? [{ holds: 'other' }] : [];
   if (node.kind !== 'group') return [];
-  if (node.call === 'decode') return [{ isBytea: true }];
-  if (TAKES_TEXT.test(node.call ?? '')) return [{ isBytea: false }];
+  if (node.call === 'decode') return [{ holds: 'bytes' }];
+  if (TAKES_TEXT.test(node.call ?? '')) return [{ holds: 'other' }];
   const [prefix, joined, encode] = node.nodes;
   const isToHex =
     !node.call &&
@@ -63,9 +67,9 @@ function sourcesOf(node: Node): Source[] {
     textOf(joined) === '||';
   if (!isToHex || encode?.kind !== 'group' || encode.call !== 'encode') return [];
   const columns = membersOf(itemsOf(encode.nodes)[0]).flatMap((member): Source[] =>
-    member.kind === 'name' ? [{ column: member.key, asHex: true }] : [],
+    member.kind === 'name' ? [{ column: member.key, holds: 'hex text' }] : [],
   );
-  return [...columns, { isBytea: false }];
+  return [...columns, { holds: 'hex text' }];
 }
 
 const isBoundary = (node: Node | undefined): boolean =>

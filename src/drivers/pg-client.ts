@@ -1,5 +1,7 @@
 // Wraps a `pg` pool or client. What is wrapped stays as it was for its other users.
+import { EvmError } from '../types/errors.js';
 import { singleton } from '../types/singleton.js';
+import type { Lease } from './driver.js';
 import { CONVERTS, hexIndexes } from './hex-parameters.js';
 import { type AskingClient, convertValues, ParameterTypes, runConverted, type Statement } from './pg-parameters.js';
 
@@ -17,6 +19,34 @@ export interface PgClient {
 }
 
 export const isPool = (client: PgClient): boolean => 'totalCount' in client;
+
+/**
+ * One client of a pool, or the client itself, whose connection can be lost without an unhandled event. Drizzle 0.x's
+ * own `transaction` ends the process then, or leaks the client.
+ */
+export function lease(source: PgClient): Promise<Lease> {
+  let lost: unknown;
+  const onError = (error: unknown): void => {
+    lost ??= error;
+  };
+  const hold = (client: PgClient): Lease => {
+    client.on('error', onError);
+    return {
+      client,
+      release(error): void {
+        const broken = client !== source && (lost ?? error);
+        if (client !== source) client.release(broken);
+        // A dying connection may report more than once.
+        if (!broken && !lost) client.removeListener('error', onError);
+      },
+    };
+  };
+  if (!isPool(source)) return Promise.resolve(hold(source));
+  // By callback: the pool has taken its own listener off, and the error may come before a promise has settled.
+  return new Promise((resolve, reject) =>
+    (source.connect as Method)((error: unknown, client: PgClient) => (error ? reject(error) : resolve(hold(client)))),
+  );
+}
 
 /** The pool or client with other members, and each client that it lends or becomes passed through `wrapLent`. */
 export function wrapPg(client: PgClient, members: object, wrapLent: (lent: PgClient) => object): PgClient {
@@ -134,21 +164,16 @@ function convertingClient(client: PgClient, known: ParameterTypes): PgClient {
 
 function convertingPool(pool: PgClient, known: ParameterTypes): PgClient {
   async function onOneClient(statement: Statement): Promise<unknown> {
-    const client = await wrapped.connect();
+    const { client, release } = await lease(wrapped);
     let failure: unknown;
-    const onError = (error: unknown): void => {
-      failure ??= error;
-    };
-    client.on('error', onError);
     try {
-      return await client.query(statement);
+      return await (client as PgClient).query(statement);
     } catch (error) {
       // As the pool's own `query` does, unless the refusal was ours and nothing was sent.
-      if ((error as Error).name !== 'EvmError') onError(error);
+      if (!(error instanceof EvmError)) failure = error;
       throw error;
     } finally {
-      client.release(failure);
-      client.removeListener('error', onError);
+      release(failure);
     }
   }
 

@@ -1,9 +1,9 @@
 import { MAX_INT32 } from '../types/whole-number.js';
 import { pgCopy } from './copy-pg.js';
-import type { Driver, Lease } from './driver.js';
+import type { Driver } from './driver.js';
 import { JSON_OID, keepingDigits } from './exact-json.js';
 import { BYTEA_OID } from './hex-parameters.js';
-import { convertPg, isPool, type PgClient, wrapPg } from './pg-client.js';
+import { convertPg, isPool, lease, type PgClient, wrapPg } from './pg-client.js';
 import type { TypeParsers } from './pg-parameters.js';
 import type { PgWireClient } from './pg-wire.js';
 
@@ -33,25 +33,6 @@ function canDescribe(client: PgClient): boolean {
   const { Client = client.constructor } = client as { Client?: unknown };
   const { Query } = Client as { Query?: { prototype: object } };
   return !Query || 'prepare' in Query.prototype;
-}
-
-/** On a lost connection, Drizzle 0.x's own `transaction` ends the process with an unhandled event, or leaks the client. */
-async function lease(source: PgClient): Promise<Lease> {
-  const client = isPool(source) ? await source.connect() : source;
-  let lost: unknown;
-  const onError = (error: unknown): void => {
-    lost ??= error;
-  };
-  client.on('error', onError);
-  return {
-    client,
-    release(error): void {
-      const broken = client !== source && (lost ?? error);
-      // A dying connection may report more than once.
-      if (!broken && !lost) client.removeListener('error', onError);
-      if (client !== source) client.release(broken);
-    },
-  };
 }
 
 const ignore = (): void => {};

@@ -1,5 +1,6 @@
 // postgres.js describes every statement, and hands each parameter to the serializer of its type. Serializers and
 // parsers belong to the client, so they are changed in place.
+import { EvmError } from '../types/errors.js';
 import { singleton } from '../types/singleton.js';
 import { storedText } from './bytea.js';
 import type { Driver } from './driver.js';
@@ -17,7 +18,7 @@ import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parser } from './text
 
 type Method = (...args: unknown[]) => unknown;
 
-interface Query extends PromiseLike<[string][]> {
+interface Query extends PromiseLike<string[][]> {
   handler: (query: Query) => unknown;
   reject(error: unknown): void;
   values(): Query;
@@ -43,15 +44,26 @@ interface Options {
 
 /** What has been done to one client. */
 interface Changes {
+  readonly isVersion3: boolean;
+  /** The types whose serializers are ours. */
+  readonly oids: Set<number>;
   /** Whether every `0x` string is converted, and not only those that `unsafe` has marked. */
   always: boolean;
   hasParsers: boolean;
   hasSerializers: boolean;
 }
 
-function changesTo(options: Options): Changes {
+function changesTo(client: Handle): Changes {
   const all = singleton('postgres.js clients', () => new WeakMap<Options, Changes>());
-  const changes = all.get(options) ?? { always: false, hasParsers: false, hasSerializers: false };
+  const options = client.options as Options;
+  const isVersion3 = typeof client.batch !== 'function';
+  const changes = all.get(options) ?? {
+    isVersion3,
+    oids: new Set(),
+    always: false,
+    hasParsers: false,
+    hasSerializers: false,
+  };
   all.set(options, changes);
   return changes;
 }
@@ -69,22 +81,45 @@ const isMarked = (value: unknown): boolean =>
 const unmark = (value: unknown): unknown =>
   Array.isArray(value) ? value.map(unmark) : isMarked(value) ? String(value) : value;
 
+const converts = (changes: Changes, value: unknown): boolean => isMarked(value) || (changes.always && holdsHex(value));
+
+/**
+ * Version 3 sends the characters of a value whose type it does not know. A type that is newer than our list may be a
+ * domain over `bytea`, so a `0x` string for it is refused this once, and the list is made again.
+ */
+function doubtNewerTypes(options: Options, changes: Changes, newest: number): void {
+  const serialize = (value: unknown): string => {
+    if (!converts(changes, value)) return String(value);
+    changes.hasSerializers = false;
+    const cause = 'a type that was created after postgres.js 3 had connected';
+    throw new EvmError('invalid_argument', `cannot tell whether a 0x string is bytes in ${cause}. Run the query again`);
+  };
+  const isNewer = (key: PropertyKey): boolean => typeof key === 'string' && Number(key) > newest;
+  const has = (target: object, key: PropertyKey): boolean => isNewer(key) || key in target;
+  const get = (target: object, key: PropertyKey): unknown => (isNewer(key) ? serialize : Reflect.get(target, key));
+  Object.setPrototypeOf(options.serializers, new Proxy({}, { has, get }));
+}
+
 /** Waits for a connection, since the driver makes its serializers for arrays then, and since domains need one too. */
 async function installSerializers(handle: Handle, options: Options, changes: Changes): Promise<void> {
-  const oids = (await handle.unsafe(BYTEA_TYPES).values()).map(([oid]) => Number(oid));
+  const types = `select oid, (select max(oid)::text from pg_catalog.pg_type) from (${BYTEA_TYPES}) found`;
+  const rows = await handle.unsafe(types).values();
+  if (changes.isVersion3) doubtNewerTypes(options, changes, Number(rows[0]?.[1]));
+  const oids = rows.map(([oid]) => Number(oid)).filter((oid) => !changes.oids.has(oid));
   const own = oids.map((oid) => options.serializers[oid] ?? String);
   oids.forEach((oid, index) => {
+    changes.oids.add(oid);
     options.serializers[oid] = (value) => {
       if (Object(value)[IS_PATTERN]) throw patternRefusal(String(value));
-      const converts = isMarked(value) || (changes.always && holdsHex(value));
-      return converts ? storedText(asByteaParameter(unmark(value))) : own[index]?.(value);
+      return converts(changes, value) ? storedText(asByteaParameter(unmark(value))) : own[index]?.(value);
     };
   });
   changes.hasSerializers = true;
 }
 
-function wrap(handle: Handle, options: Options): Handle {
-  const changes = changesTo(options);
+function wrap(handle: Handle, options: Options, changes: Changes): Handle {
+  /** For this handle alone: a transaction that waited for the pool's could hold its only connection. */
+  let installing: Promise<void> | undefined;
 
   /** Holds a query back, once it is run, until the serializers are in place. */
   function whenReady(query: Query, needsThem: boolean): Query {
@@ -103,8 +138,6 @@ function wrap(handle: Handle, options: Options): Handle {
     query.handler = Object.assign(waiting, handler);
     return query;
   }
-  /** For this handle alone: a transaction that waited for the pool's could hold its only connection. */
-  let installing: Promise<void> | undefined;
 
   function unsafe(text: string, ...rest: unknown[]): Query {
     const [values, ...more] = rest;
@@ -119,7 +152,9 @@ function wrap(handle: Handle, options: Options): Handle {
   const scoped =
     (method: Method): Method =>
     (...args) =>
-      method(...args.map((arg) => (typeof arg === 'function' ? (inner: Handle) => arg(wrap(inner, options)) : arg)));
+      method(
+        ...args.map((arg) => (typeof arg === 'function' ? (inner: Handle) => arg(wrap(inner, options, changes)) : arg)),
+      );
 
   return new Proxy(handle, {
     apply: (target, self, args) => whenReady(Reflect.apply(target, self, args) as Query, true),
@@ -129,7 +164,7 @@ function wrap(handle: Handle, options: Options): Handle {
       const member = Reflect.get(target, key) as Method | undefined;
       if (member && (key === 'begin' || key === 'savepoint')) return scoped(member);
       if (member && key === 'reserve')
-        return async (...args: unknown[]) => wrap((await member(...args)) as Handle, options);
+        return async (...args: unknown[]) => wrap((await member(...args)) as Handle, options, changes);
       return member;
     },
   });
@@ -137,8 +172,8 @@ function wrap(handle: Handle, options: Options): Handle {
 
 /** Version 3 takes any `bytea` for hex, and does not know NULL in an array. Version 4 reads both right. */
 function mendParsers(client: Handle, options: Options): void {
-  const changes = changesTo(options);
-  if (typeof client.batch === 'function' || changes.hasParsers) return;
+  const changes = changesTo(client);
+  if (!changes.isVersion3 || changes.hasParsers) return;
   changes.hasParsers = true;
   const { parsers } = options;
   parsers[BYTEA_OID] &&= givenHex(parsers[BYTEA_OID]);
@@ -167,11 +202,11 @@ export const postgresJs: Driver<Handle> = {
   isClient: (client) => (client as Partial<Handle>).options?.parsers !== undefined,
   convert(client, forDrizzle): Handle | undefined {
     const { options } = client;
-    const converts = Reflect.get(client, CONVERTS) === true;
-    if (!options || typeof client !== 'function') return converts ? client : undefined;
+    const isWrapped = Reflect.get(client, CONVERTS) === true;
+    if (!options || typeof client !== 'function') return isWrapped ? client : undefined;
     if (forDrizzle) mendParsers(client, options);
-    else changesTo(options).always = true;
-    return converts ? client : wrap(client, options);
+    else changesTo(client).always = true;
+    return isWrapped ? client : wrap(client, options, changesTo(client));
   },
   exact(client): Handle {
     const options = client.options as Options;
