@@ -1,7 +1,7 @@
 -- Replaces each index on an address by two that also hold the row's position.
 --
 -- Building an index blocks writes, so this takes the indexes that were made beforehand, and builds the others only on
--- small tables. Where it cannot finish it raises "postponed: ...", upon which `migrate` goes on without it. No later
+-- small tables. Where it cannot finish its error says "postponed", upon which `migrate` goes on without it. No later
 -- migration may count on it.
 DO $$
 DECLARE
@@ -66,7 +66,7 @@ BEGIN
 			LOOP
 				IF NOT found_index.fits THEN
 					IF NOT built AND part.is_root AND found_index.name = to_regclass('evm.' || wanted.name) THEN
-						RAISE 'postponed: % is not an index on % %. Drop or rename it', found_index.name, wanted.relation, wanted.columns;
+						RAISE '% is not an index on % %. Drop or rename it', found_index.name, wanted.relation, wanted.columns;
 					END IF;
 				ELSIF found_index.indisvalid THEN
 					built := true;
@@ -75,7 +75,7 @@ BEGIN
 					steps := steps || format('DROP INDEX %s', found_index.name);
 					by_hand := by_hand || format('DROP INDEX CONCURRENTLY %s;', found_index.name);
 				ELSE
-					RAISE 'postponed: the index % is invalid. Attach a valid index of each partition, or drop it', found_index.name;
+					RAISE 'the index % is invalid. Attach a valid index of each partition, or drop it', found_index.name;
 				END IF;
 			END LOOP;
 			EXIT WHEN built AND part.is_root;
@@ -99,7 +99,7 @@ BEGIN
 	IF version() !~ 'wasm32|emscripten' AND (distributed OR most_bytes < (
 		SELECT sum(pg_relation_size(relation)) FROM (SELECT DISTINCT unnest(unindexed)) u (relation)
 	)) THEN
-		RAISE E'postponed: building the indexes would block writes to large tables. Run these, one at a time:\n%',
+		RAISE E'building the indexes would block writes to large tables. Run these, one at a time:\n%',
 			array_to_string(by_hand || last_by_hand, E'\n');
 	END IF;
 
@@ -108,7 +108,7 @@ BEGIN
 		EXECUTE step;
 	END LOOP;
 	PERFORM set_config('lock_timeout', own_lock_timeout, true);
-EXCEPTION WHEN lock_not_available OR deadlock_detected OR insufficient_privilege OR query_canceled THEN
-	RAISE 'postponed: %', SQLERRM;
+EXCEPTION WHEN raise_exception OR lock_not_available OR deadlock_detected OR insufficient_privilege OR query_canceled THEN
+	RAISE 'migration 0001_history_indexes postponed: %', SQLERRM;
 END
 $$;

@@ -10,7 +10,7 @@ const POSTPONED = /migration (\w+) postponed: (.*)/s;
 // The catalog's tables are asked, because `to_regclass` can answer from a cache that predates the wait for the lock.
 const JOURNAL = "select from pg_tables where schemaname = 'evm' and tablename = 'migrations'";
 
-async function pendingMigrations(db: Database): Promise<string[]> {
+async function pendingMigrations(db: Database, postponed: string[]): Promise<string[]> {
   const [journal] = await queryRows<{ found: boolean }>(db, sql.raw(`select exists (${JOURNAL}) as found`));
   const rows = journal?.found ? await queryRows<{ name: string }>(db, sql`select name from evm.migrations`) : [];
   const applied = rows.map(({ name }) => name);
@@ -21,53 +21,51 @@ async function pendingMigrations(db: Database): Promise<string[]> {
       `the schema evm has the migration ${unknown}, from a later drizzle-evm. Upgrade it`,
     );
   }
-  return Object.keys(MIGRATIONS).filter((name) => !applied.includes(name));
+  return Object.keys(MIGRATIONS).filter((name) => !applied.includes(name) && !postponed.includes(name));
 }
 
-/**
- * One statement, which is atomic on a driver with no transactions too. Drizzle's own migrator takes no lock, reads
- * files, and in 1.0 cannot read the folder that 0.x writes.
- */
-function script(names: string[]): string {
-  const steps = names.map(
-    (name) => `
-      if not exists (select from evm.migrations where name = '${name}') then
-        begin
-          execute $migration$${MIGRATIONS[name]}$migration$;
-        exception when raise_exception then
-          raise 'migration ${name} %', sqlerrm;
-        end;
-        insert into evm.migrations (name) values ('${name}');
-      end if;`,
-  );
-  // IF NOT EXISTS would still ask for the right to create schemas, which the owner of a ready one may lack.
-  return `do $migrate$ begin
-    perform pg_advisory_xact_lock(hashtextextended('drizzle-evm migrate', 0));
-    if not exists (select from pg_namespace where nspname = 'evm') then
-      create schema evm;
-    end if;
-    if not exists (${JOURNAL}) then
-      create table evm.migrations (name text primary key, applied_at timestamptz not null default now());
-    end if;
-    ${steps.join('')}
-  end $migrate$`;
+// Drizzle's own migrator takes no lock, reads files, and in 1.0 cannot read the folder that 0.x writes.
+// IF NOT EXISTS would still ask for the right to create schemas, which the owner of a ready one may lack.
+const LOCK_JOURNAL = `
+  perform pg_advisory_xact_lock(hashtextextended('drizzle-evm migrate', 0));
+  if not exists (select from pg_namespace where nspname = 'evm') then
+    create schema evm;
+  end if;
+  if not exists (${JOURNAL}) then
+    create table evm.migrations (name text primary key, applied_at timestamptz not null default now());
+  end if;`;
+
+function statementsOf(name: string): string[] {
+  const statements = (MIGRATIONS[name] as string).split('--> statement-breakpoint');
+  return [...statements, `insert into evm.migrations (name) values ('${name}')`];
 }
 
-async function applyPending(db: Database, postponed: string[]): Promise<void> {
-  // Even for one statement: a failure then leaves the caller's transaction usable, and a lost connection is caught.
-  const guarded = <Value>(run: (tx: Database) => Promise<Value>): Promise<Value> =>
-    hasTransactions(db) ? atomically(db, run) : run(db);
-  const due = async (): Promise<string[]> =>
-    (await guarded(pendingMigrations)).filter((name) => !postponed.includes(name));
-  const names = await due();
+/** One by one, because early PGlite 0.3 hangs on a migration's DO block inside another. */
+function applyInTransaction(db: Database, postponed: string[]): Promise<void> {
+  const apply = async (tx: Database): Promise<void> => {
+    if ((await pendingMigrations(tx, postponed)).length === 0) return;
+    await tx.execute(sql.raw(`do $$ begin ${LOCK_JOURNAL} end $$`));
+    for (const statement of (await pendingMigrations(tx, postponed)).flatMap(statementsOf))
+      await tx.execute(sql.raw(statement));
+  };
+  // At a stricter level, whoever waited for the lock would not see what its holder did.
+  return atomically(db, apply, { isolationLevel: 'read committed' });
+}
+
+/** For drivers with no transactions, where only a single statement is atomic. */
+async function applyAtOnce(db: Database, postponed: string[]): Promise<void> {
+  const names = await pendingMigrations(db, postponed);
   if (names.length === 0) return;
+  const steps = names.map((name) => {
+    const statements = statementsOf(name).map((statement) => `execute $migration$${statement}$migration$;`);
+    return `if not exists (select from evm.migrations where name = '${name}') then ${statements.join(' ')} end if;`;
+  });
   try {
-    await guarded(async (tx) => tx.execute(sql.raw(script(names))));
+    await db.execute(sql.raw(`do $migrate$ begin ${LOCK_JOURNAL} ${steps.join(' ')} end $migrate$`));
   } catch (error) {
-    // Above read committed, whoever waited for the lock does not see what its holder did, and not every driver lets
-    // us choose the level. So the failure stands only if no one else got further.
-    if ((await due().catch(() => names)).length >= names.length) throw error;
-    await applyPending(db, postponed);
+    // The isolation level is not ours to choose here, so a failure stands only if no one else got further.
+    if ((await pendingMigrations(db, postponed).catch(() => names)).length >= names.length) throw error;
+    await applyAtOnce(db, postponed);
   }
 }
 
@@ -84,7 +82,7 @@ export async function migrate(db: Database): Promise<void> {
   const postponed: string[] = [];
   for (;;) {
     try {
-      return await applyPending(db, postponed);
+      return await (hasTransactions(db) ? applyInTransaction : applyAtOnce)(db, postponed);
     } catch (error) {
       if (error instanceof EvmError) throw error;
       const cause = driverError(error) as Error;

@@ -9,7 +9,7 @@ describe.each([...DRIZZLES, LOWER_BOUNDS[0]])('Drizzle $version', (version) => {
   const project = install(version);
   const open = async (entry, client) => (await project.import(`drizzle-orm/${entry}`)).drizzle({ client });
 
-  test.each(version.aliases ? [PG] : [PG, POSTGRES_3, PGLITE])(
+  test.each(version.aliases ? [PG, PGLITE] : [PG, POSTGRES_3, PGLITE])(
     "migrate leaves the caller's own BEGIN open on $name",
     async (driver) => {
       const { migrate } = await project.import('drizzle-evm/schema');

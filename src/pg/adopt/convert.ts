@@ -1,11 +1,12 @@
 import { type Database, sqlState } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { type AuditOptions, auditStored, exampleCount } from './audit.js';
 import { findChange, type Plan, planChange, roots, rootTables } from './plan.js';
 import { type AuditReport, type ColumnName, columnLabel, formatReport, label } from './report.js';
 import { auditedScript, lockNotice, lockStatement, standaloneScript } from './script.js';
-import { databaseError, execute, inTransaction, readOnly, withSettings } from './session.js';
+import { databaseError, execute, readOnly, withSettings } from './session.js';
 import { findColumn } from './stored-column.js';
 import { familyOf, heldToPlainReading, isBuiltIn, resolveTarget, type Target } from './target.js';
 
@@ -128,7 +129,7 @@ export async function convertColumn(
     return { columns, notes: plan.notes };
   };
   try {
-    return await inTransaction(db, async (tx) => {
+    return await atomically(db, async (tx) => {
       await execute(tx, 'set transaction isolation level read committed');
       await execute(tx, NOTICE_A_DEAD_CLIENT);
       return withSettings(tx, { lock_timeout: String(request.timeoutMs) }, () => convert(tx));

@@ -1,7 +1,7 @@
 // Raw SQL on a connection that is someone else's, and must be handed back as it was.
 import { sql } from 'drizzle-orm';
 import { type Database, driverError, queryRows } from '../../drivers/database.js';
-import { atomically, hasTransactions } from '../../drivers/transaction.js';
+import { atomically } from '../../drivers/transaction.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { quoteText } from './sql-text.js';
@@ -50,15 +50,9 @@ export function selectDefinitions<Row>(tx: Database, query: string): Promise<Row
   return withSettings(tx, PORTABLE, () => select<Row>(tx, query));
 }
 
-/** An audit reads through a cursor, and a conversion audits under its lock, so neither fits in one statement. */
-export async function inTransaction<Value>(db: Database, run: (tx: Database) => Promise<Value>): Promise<Value> {
-  if (hasTransactions(db)) return atomically(db, run);
-  throw new Error('this driver has no transactions. Connect by pg or postgres.js, or use the drizzle-evm command');
-}
-
 /** Runs `run` where Postgres refuses every write. A transaction of the caller's can write again afterwards. */
 export function readOnly<Value>(db: Database, run: (tx: Database) => Promise<Value>): Promise<Value> {
-  return inTransaction(db, async (tx) => {
+  return atomically(db, async (tx) => {
     await execute(tx, 'savepoint drizzle_evm_read');
     await execute(tx, 'set local transaction_read_only = on');
     const value = await run(tx);

@@ -89,6 +89,6 @@ test.each(Object.entries({ auditColumn, convertColumn, conversionSql }))(
   '%s says that it needs transactions',
   async (_, run) => {
     const db = drizzle(() => Promise.reject(new Error('nothing may be sent')));
-    expect((await rejectionOf(run(db, 't', 'v', ADDRESS))).message).toMatch(/t\.v: .*no transactions.*pg/);
+    expect((await rejectionOf(run(db, 't', 'v', ADDRESS))).message).toMatch(/needs a transaction.*Use pg/);
   },
 );
