@@ -4,7 +4,8 @@ import { createDatabase } from '../../support/database.js';
 import { Everyday } from './everyday.js';
 import { count, totals } from './seeds.js';
 
-const HUNG_MS = 600_000;
+/** A long run is often left to what CPU other work leaves over. */
+const HUNG_MS = (process.env.FAULT_SEEDS ? 60 : 5) * 60_000;
 
 /**
  * A test for each seed, a few at a time, since most of a seed's time goes to pauses after faults. FAULT_WITHOUT is a

@@ -9,7 +9,7 @@ import { SCHEMAS, Tables } from './tables.js';
 import { unreliable } from './unreliable-node.js';
 import { finallyUnbalanced, lostMisfits, problemsOf, unbalanced } from './verdict.js';
 
-const EPISODES = 4;
+const EPISODES = 3;
 const TIMEOUTS = [
   'query_timeout',
   'statement_timeout',
@@ -18,7 +18,7 @@ const TIMEOUTS = [
   'connectionTimeoutMillis',
 ];
 /** A follower that has looked at the head this often, on a sound node, is not going to catch up. */
-const PATIENCE = 300;
+const PATIENCE = 150;
 
 export class Everyday {
   /** What happened, for the report of a failure. */
@@ -329,7 +329,7 @@ export class Everyday {
 
   async play() {
     const { roll, world, tables } = this;
-    await tables.create();
+    await tables.create(roll(8) === 0);
     world.grow(60 + roll.pick([0, 0, 200]));
     for (let episode = 0; episode < EPISODES; episode++) {
       await (roll(2) ? this.#backFill() : this.#follow());

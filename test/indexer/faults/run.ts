@@ -65,7 +65,7 @@ export class Run {
     const { sources, tables } = declare(feeds, searchPath);
     const onChange = bookkeeper(tables);
     const all = { db: drizzle({ client: this.pool }), chain: connect(client), sources, ...(books && { onChange }) };
-    this.done = this.#supervise({ ...all, pollInterval: 10, signal: this.#stopping.signal, ...options })
+    this.done = this.#supervise({ ...all, pollInterval: 50, signal: this.#stopping.signal, ...options })
       .catch((error) => {
         this.failure = error;
       })

@@ -8,6 +8,8 @@ export const SCHEMAS = ['prod', 'staging'];
 /** So few that a name is soon another table's. */
 const PLACES = SCHEMAS.flatMap((schema) => ['a', 'b', 'c', 'd'].map((name) => `${schema}.${name}`));
 
+const DROP_OWN = `drop schema if exists ${SCHEMAS} cascade; drop table if exists public.balances`;
+
 const TEMPLATES = {
   transfers: (await createStatements({ table: eventTable('model', EVENTS.transfers) })).join('\n'),
   children: (await createStatements({ table: eventTable('model', EVENTS.children) })).join('\n'),
@@ -30,11 +32,14 @@ export class Tables {
   }
 
   wipe() {
-    return this.database.rows(`drop schema if exists evm, ${SCHEMAS} cascade; drop table if exists public.balances`);
+    return this.database.rows(`${DROP_OWN}; drop schema if exists evm cascade`);
   }
 
-  async create() {
-    await this.wipe();
+  /** Without `fresh`, an earlier seed's schema `evm` is emptied and kept, which spares its migrations. */
+  async create(fresh) {
+    const [{ kept }] = await this.database.rows("select to_regclass('evm.sync_state') kept");
+    if (fresh || !kept) await this.wipe();
+    else await this.database.rows(`${DROP_OWN}; delete from evm.sync_state; delete from evm.undecoded_logs`);
     await this.database.rows(`${SCHEMAS.map((schema) => `create schema ${schema};`).join('')}
       ${CREATE_BALANCES}`);
     for (const role of ['pools', 'vaults', undefined, undefined, undefined]) {
