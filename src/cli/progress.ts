@@ -41,8 +41,9 @@ export class ProgressView {
   update(progress: Progress): void {
     const now = performance.now();
     this.#started ??= now;
-    const { retrying, reorgFrom, blocks, remaining } = progress;
+    const { retrying, reorgFrom, warning, blocks, remaining } = progress;
     if (retrying) this.notice(`will try again: ${retrying.message}`);
+    if (warning) this.notice(`warning: ${warning}`);
     if (reorgFrom !== undefined) this.notice(`reorg: replaced the blocks from ${reorgFrom} on`);
     const line = statusLine(progress, (now - this.#started) / 1000);
     if (!process.stderr.isTTY) {

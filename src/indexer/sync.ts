@@ -2,12 +2,13 @@ import type { AbiEvent } from 'viem';
 import type { Connection } from '../chain/rpc.js';
 import type { Database } from '../drivers/database.js';
 import type { EvmError } from '../types/errors.js';
-import { wholeNumber } from '../types/whole-number.js';
 import { Engine } from './engine/engine.js';
 import type { Progress } from './engine/job.js';
-import { checkSettings, type RunSettings } from './engine/settings.js';
-import { eventJob } from './events/event-job.js';
+import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
+import { EventJob } from './events/event-job.js';
 import { feedsOf, type Source } from './events/source.js';
+import { changeListener, type SyncChange } from './on-change.js';
+import { checkOptionNames } from './option-names.js';
 
 /** Where a run stands. Whatever it reports as stored is committed. */
 export interface SyncProgress {
@@ -16,9 +17,11 @@ export interface SyncProgress {
   readonly block: bigint | undefined;
   /** The node's latest block, once it has answered. */
   readonly head: bigint | undefined;
+  /** How many stored blocks lie above that: the node lags, or it is a dev node that was restarted. See `devNode`. */
+  readonly ahead: number;
   /** Blocks stored by this run. */
   readonly blocks: number;
-  /** Blocks still to store, up to the head or `toBlock`. */
+  /** Blocks still to store, up to the last confirmed one or `toBlock`. */
   readonly remaining: number;
   /** Rows written by this run. */
   readonly rows: number;
@@ -31,22 +34,37 @@ export interface SyncProgress {
   readonly retrying?: EvmError;
 }
 
-export interface SyncOptions<Events extends readonly AbiEvent[] = readonly AbiEvent[]> extends RunSettings {
-  readonly db: Database;
+export interface SyncOptions<Events extends readonly AbiEvent[] = readonly AbiEvent[], Db extends Database = Database>
+  extends RunSettings {
+  readonly db: Db;
   /** From `connect`. */
   readonly chain: Connection;
   readonly sources: { readonly [Position in keyof Events]: Source<Events[Position]> };
   /** The first block, for sources that name none. 0 by default. */
-  readonly fromBlock?: bigint | number | undefined;
+  readonly fromBlock?: FromBlock | undefined;
+  /** Check every log against its block's header, and trust no bloom. It takes many more calls. */
+  readonly verify?: boolean | undefined;
+  /** Runs inside each commit that changes rows. If it throws, nothing commits and the run ends with its error. */
+  readonly onChange?: ((change: SyncChange<Db, NoInfer<Events>[number]>) => unknown) | undefined;
   /** Called after each commit, and for each new head, reorg and retry. If it throws, the run ends with its error. */
   readonly onProgress?: ((progress: SyncProgress) => void) | undefined;
 }
 
-function publicProgress({ block, head, counts, reorgFrom, retrying, ...rest }: Progress): SyncProgress {
+function publicProgress({
+  block,
+  head,
+  ahead = 0,
+  counts,
+  reorgFrom,
+  retrying,
+  warning: _,
+  ...rest
+}: Progress): SyncProgress {
   return {
     ...rest,
     block: block === undefined ? undefined : BigInt(block),
     head: head === undefined ? undefined : BigInt(head),
+    ahead,
     rows: counts.rows ?? 0,
     undecoded: counts.undecoded ?? 0,
     ...(reorgFrom !== undefined && { reorgFrom: BigInt(reorgFrom) }),
@@ -61,20 +79,29 @@ function publicProgress({ block, head, counts, reorgFrom, retrying, ...rest }: P
  * @example
  * await sync({ db, chain: connect(url), sources: [{ table: transfers, address: usdc }], fromBlock: 18_000_000n, follow: true });
  */
-export async function sync<const Events extends readonly AbiEvent[]>(
-  options: SyncOptions<Events>,
+export async function sync<const Events extends readonly AbiEvent[], Db extends Database = Database>(
+  options: SyncOptions<Events, Db>,
 ): Promise<SyncProgress> {
+  checkOptionNames(options);
   const { db, chain, sources, fromBlock = 0, onProgress } = options;
-  const feeds = feedsOf(sources as readonly Source[], wholeNumber('fromBlock', fromBlock));
-  const settings = checkSettings(options, Math.min(...feeds.map((feed) => feed.fromBlock)));
+  const feeds = feedsOf(sources as readonly Source[], checkStart(fromBlock));
+  const settings = checkSettings(
+    options,
+    feeds.map((feed) => feed.fromBlock),
+  );
+  const job = new EventJob(feeds, checkFlag('verify', options.verify));
   // A viem client that names its chain has said which one is expected.
   const named = (chain?.client as { chain?: { id?: number } } | undefined)?.chain?.id;
-  const engine = new Engine(eventJob(feeds), {
+  const engine = new Engine(job, {
     ...settings,
     db,
     chain,
     chainId: settings.chainId ?? (named === undefined ? undefined : BigInt(named)),
-    onProgress: (progress) => onProgress?.(publicProgress(progress)),
+    onChange: changeListener(options.onChange, job.targets),
+    onProgress(progress) {
+      if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
+      else onProgress?.(publicProgress(progress));
+    },
   });
   return publicProgress(await engine.run());
 }

@@ -265,4 +265,6 @@ EXCEPTION WHEN raise_exception OR lock_not_available OR deadlock_detected OR ins
 END
 $$;
 `,
+  '0002_table_cursors': `ALTER TABLE "evm"."sync_state" ADD COLUMN "details" jsonb;--> statement-breakpoint
+CREATE INDEX "undecoded_logs_target_idx" ON "evm"."undecoded_logs" USING btree ("chain_id","target","block_number","transaction_index","log_index");`,
 };

@@ -155,7 +155,7 @@ export const tokenTransfers: TableOf<'token_transfers', TokenTransferRow> = type
 );
 
 interface UndecodedLogRow extends LogRow {
-  /** The quoted name of the event table that the log was meant for. */
+  /** The quoted name of the event table that the log was meant for, as `sync` last saw it. */
   target: string;
   reason: string;
 }
@@ -165,11 +165,15 @@ export const undecodedLogs: TableOf<'undecoded_logs', UndecodedLogRow> = typed<'
   evm.table(
     'undecoded_logs',
     { ...logColumns(), target: text('target').notNull(), reason: text('reason').notNull() },
-    (t) => [logPrimaryKey('undecoded_logs_pkey', t, t.target), ...evmChecks(t)],
+    (t) => [
+      logPrimaryKey('undecoded_logs_pkey', t, t.target),
+      index('undecoded_logs_target_idx').on(t.chainId, t.target, t.blockNumber, t.transactionIndex, t.logIndex),
+      ...evmChecks(t),
+    ],
   ),
 );
 
-/** `evm.sync_state`: how far each table is filled. The indexer's own; see src/indexer/state.ts. */
+/** `evm.sync_state`: how far each table is filled. The indexer's own; see src/indexer/engine/cursor.ts. */
 export const syncState: PgTable = evm.table(
   'sync_state',
   {
@@ -178,6 +182,7 @@ export const syncState: PgTable = evm.table(
     ranges: jsonb('ranges').notNull().default({}),
     checkpoints: jsonb('checkpoints').notNull().default([]),
     hasRows: boolean('has_rows').notNull().default(false),
+    details: jsonb('details'),
   },
   (t) => [primaryKey({ name: 'sync_state_pkey', columns: [t.chainId, t.target] })],
 );

@@ -6,6 +6,7 @@ import { connect } from '../../src/chain/index.js';
 import { eventTable } from '../../src/indexer/index.js';
 import { HANG, rangeOf, rpcError } from '../support/rpc-proxy.js';
 import { A, B, MISTYPED, rejectionOf } from '../support/values.js';
+import { quickRig } from './quick-rig.js';
 import { DEEP, rig, SOON, transfers } from './rig.js';
 import { logOf, TRANSFER, transfer } from './test-chain.js';
 
@@ -169,24 +170,27 @@ test('no more requests run at once than concurrency allows', async () => {
 });
 
 test('fetching runs ahead of a stalled database, but only so far', async () => {
-  const t = await rig();
+  const t = await quickRig();
   await t.sync();
-  await t.chain.mine(100);
+  t.chain.mine(128);
   const blocker = await t.pool.connect();
-  t.proxy.calls.length = 0;
+  const asked = new Set();
   let holding: Promise<unknown>;
-  t.proxy.handle = async ({ method }) => {
-    if (method === 'eth_getLogs') holding ??= blocker.query('begin; select from evm.sync_state for update');
+  const handle = async ({ method, params }) => {
+    if (method !== 'eth_getBlockByNumber' || !(Number(params[0]) > 50)) return;
+    holding ??= blocker.query('begin; select from evm.sync_state for update');
     await holding;
+    asked.add(params[0]);
   };
-  const running = t.sync();
-  // One batch of eight blocks is being written, and two wait.
-  await expect.poll(() => logCalls(t).length, SOON).toBe(24);
-  await new Promise((resolve) => setTimeout(resolve, 300));
-  expect(logCalls(t)).toHaveLength(24);
+  const running = t.sync({ chain: connect(t.chain.client(handle)) });
+  await expect.poll(() => t.reports.at(-1).retrying?.code, SOON).toBe('lock_timeout');
+  const fetched = asked.size;
   await blocker.query('commit');
   blocker.release();
-  expect(await running).toMatchObject({ blocks: 100 });
+  expect(await running).toMatchObject({ blocks: 128 });
+  // One batch of 32 blocks at most is being written, and two wait.
+  expect(fetched).toBeGreaterThan(32);
+  expect(fetched).toBeLessThanOrEqual(3 * 32);
 });
 
 test('the range grows while the node answers', async () => {

@@ -1,21 +1,47 @@
-import { blocks } from '../../schema/tables.js';
-import { type Batch, hasRows, type Job } from '../engine/job.js';
-import { fetchBlockRows, weightOf } from './block-rows.js';
-import { type Counts, removeBlocks, storeBlocks } from './store-blocks.js';
+import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
+import { cursorOf } from '../engine/cursor.js';
+import type { Batch, Feed, Job, Target, Writing } from '../engine/job.js';
+import { type Mark, noteRows } from '../engine/marks.js';
+import { deleteRows, inBlocks } from '../engine/table-rows.js';
+import { type BlockRows, fetchBlockRows, weightOf } from './block-rows.js';
+import { type Counts, lockChain, storeBlocks } from './store-blocks.js';
 
-/** The name under which `evm.sync_state` keeps the progress of the four chain tables. */
-const BLOCKS_TARGET = '"evm"."blocks"';
+/** The four chain tables share the cursor of `evm.blocks`. */
+const TARGET: Target = { name: '"evm"."blocks"', tables: [blocks, transactions, logs, tokenTransfers] };
 const ALL_BLOCKS = 'all';
 
 /** About the number of rows in one transaction. */
 export const BATCH_WEIGHT = 10_000;
 const MAX_SPAN = 32;
 
+async function remove({ tx, chainId, cursors }: Writing, from: number, to: number): Promise<void> {
+  await lockChain(tx, chainId);
+  const { name, marks } = cursorOf(cursors, TARGET.name);
+  for (const [i, table] of [...TARGET.tables.entries()].reverse()) {
+    const rows = { table, chainId, name };
+    noteRows(marks[i] as Mark, -(await deleteRows(tx, rows, inBlocks(rows, from, to))), from);
+  }
+}
+
+async function write(writing: Writing, all: readonly BlockRows[], from: number, to: number): Promise<Counts> {
+  const { damagedUpTo = -1, marks } = cursorOf(writing.cursors, TARGET.name);
+  // A stored block is left as it is, unless one of the tables has lost rows: then it may not be whole.
+  if (from <= damagedUpTo) await remove(writing, from, Math.min(to, damagedUpTo));
+  const counts = await storeBlocks(writing.tx, writing.chainId, all);
+  for (const [i, count] of [counts.blocks, counts.transactions, counts.logs, counts.transfers].entries()) {
+    noteRows(marks[i] as Mark, count ?? 0, from);
+  }
+  return counts;
+}
+
 /** Fills the chain tables from a node. */
-export function blockJob(fromBlock: number | undefined): Job {
+export function blockJob(fromBlock: Feed['fromBlock']): Job {
   let span = 4;
   return {
-    feeds: [{ target: BLOCKS_TARGET, filter: ALL_BLOCKS, fromBlock: fromBlock ?? 0, resumes: fromBlock === undefined }],
+    targets: [TARGET],
+    feeds: [{ target: TARGET.name, filter: ALL_BLOCKS, fromBlock }],
+    // Blocks from files share the tables, and one that differs from the node's is a conflict for the user to settle.
+    ownsAllRows: false,
     span: () => span,
     async fetch({ node, chainId, from, to }): Promise<Batch> {
       const heights = Array.from({ length: to - from + 1 }, (_, i) => fetchBlockRows(node, chainId, from + i));
@@ -26,15 +52,13 @@ export function blockJob(fromBlock: number | undefined): Job {
       return {
         to,
         headers: fetched.map(({ header }) => header),
-        filled: all.length ? [BLOCKS_TARGET] : [],
-        write(tx, onSent): Promise<Counts> {
+        write(writing, onSent): Promise<Counts> {
           // Four tables take long enough that any moment is as good.
           onSent();
-          return storeBlocks(tx, chainId, all);
+          return write(writing, all, from, to);
         },
       };
     },
-    remove: (tx, chainId, _target, from, to) => removeBlocks(tx, chainId, from, to),
-    hasRows: (db, chainId) => hasRows(db, blocks, chainId),
+    remove: (writing, _target, from, to) => remove(writing, from, to),
   };
 }

@@ -7,10 +7,10 @@ import { blockJob } from './block-job.js';
 
 export interface IndexNodeOptions extends RunSettings {
   readonly db: Database;
-  /** A URL or an IPC path. */
-  readonly node: string;
+  /** A URL or an IPC path, or several: the next takes over from one that fails. */
+  readonly node: string | readonly string[];
   /** By default where the latest stretch of earlier runs began, or 0. */
-  readonly fromBlock: number | undefined;
+  readonly fromBlock: number | 'latest' | undefined;
   readonly onProgress: (progress: Progress) => void;
 }
 
@@ -19,9 +19,9 @@ const TIMEOUT_MS = 30_000;
 
 /** Fills the chain tables from a node. */
 export async function indexNode(options: IndexNodeOptions): Promise<Progress> {
-  const { db, fromBlock, onProgress } = options;
-  const settings = checkSettings(options, fromBlock ?? 0);
-  const chain = connect(options.node, { timeout: TIMEOUT_MS });
+  const { db, node, fromBlock = 'resume', onProgress } = options;
+  const settings = checkSettings(options, [fromBlock]);
+  const chain = connect(node, { timeout: TIMEOUT_MS });
   try {
     return await new Engine(blockJob(fromBlock), { ...settings, db, chain, onProgress }).run();
   } finally {

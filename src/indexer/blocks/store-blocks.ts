@@ -15,7 +15,7 @@ export function addCounts(a: Counts, b: Counts): Counts {
 }
 
 /** Until the transaction ends, no other process writes this chain's blocks. */
-async function lockChain(tx: Database, chainId: bigint): Promise<void> {
+export async function lockChain(tx: Database, chainId: bigint): Promise<void> {
   await tx.execute(sql`select pg_advisory_xact_lock(hashtextextended(${`drizzle-evm blocks ${chainId}`}, 0))`);
 }
 
@@ -63,19 +63,11 @@ export async function storeBlocks(
     blocks: fresh.length,
     transactions: transactionRows.length,
     logs: logRows.length,
+    transfers: transfers.length,
+    missingReceipts: fresh.reduce((sum, rows) => sum + rows.missingReceipts, 0),
     erc20: transfersOf('erc20'),
     erc721: transfersOf('erc721'),
     erc1155: transfersOf('erc1155'),
     undecoded: fresh.reduce((sum, rows) => sum + rows.undecoded, 0),
   };
-}
-
-export async function removeBlocks(tx: Database, chainId: bigint, from: number, to: number): Promise<void> {
-  await lockChain(tx, chainId);
-  for (const table of [tokenTransfers, logs, transactions, blocks]) {
-    const number = 'blockNumber' in table ? table.blockNumber : table.number;
-    await tx.execute(
-      sql`delete from ${table} where chain_id = ${String(chainId)} and ${number} between ${from} and ${to}`,
-    );
-  }
 }

@@ -1,13 +1,16 @@
-import type { Database } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
+import { getTableName } from 'drizzle-orm';
+import type { Header } from '../../chain/replies/block.js';
+import { invalidateCache } from '../../columns/drizzle-versions.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
+import { Changes } from './changes.js';
+import { type Cursor, type Cursors, cursorOf, rollBack, saveCursors, startBy } from './cursor.js';
 import type { Feed, Job } from './job.js';
 import type { Fetched } from './prefetch.js';
 import { sizeOf, withRange } from './ranges.js';
 import type { Fork } from './reorg.js';
-import { emptyState, extentOf, lockStates, rollBack, type States, saveStates, type TargetState } from './state.js';
+import { Overtaken, type Store } from './store.js';
 import { gapsOf } from './work.js';
 
 /** A fetched block does not continue the blocks that are stored, or those fetched with it. */
@@ -20,32 +23,31 @@ export class Diverged extends EvmError {
   }
 }
 
-/** Another process did the same work first. */
-export class Overtaken extends Error {}
-
-export interface Store<F extends Feed> {
-  readonly db: Database;
-  readonly job: Job<F>;
-  readonly chainId: bigint;
-  /** How many of the latest checkpoints to keep without gaps. */
-  readonly dense: number;
+/** Every hash that the headers tell, their parents' too. */
+export function* hashesIn(headers: readonly Header[]): Generator<[number: number, hash: Hex]> {
+  for (const { number, hash, parentHash } of headers) {
+    if (parentHash && number > 0) yield [number - 1, parentHash];
+    yield [number, hash];
+  }
 }
 
-function addCheckpoint({ checkpoints }: TargetState, number: number, hash: Hex): void {
-  if ((checkpoints.get(number) ?? hash) !== hash) throw new Diverged(number);
-  if (number >= 0) checkpoints.set(number, hash);
+function link({ checkpoints }: Cursor, headers: readonly Header[], keep: boolean): void {
+  for (const [number, hash] of hashesIn(headers)) {
+    if ((checkpoints.get(number) ?? hash) !== hash) throw new Diverged(number);
+    if (keep) checkpoints.set(number, hash);
+  }
 }
 
-function advance(states: States, { feeds, from, to, headers, filled }: Fetched<Feed>): void {
+function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetched<Feed>): void {
   for (const feed of feeds) {
-    if (sizeOf(gapsOf(states, feed, [from, to])) <= to - from) throw new Overtaken();
-    const state = states.get(feed.target) as TargetState;
-    for (const { number, hash, parentHash } of headers) {
-      if (parentHash) addCheckpoint(state, number - 1, parentHash);
-      addCheckpoint(state, number, hash);
-    }
-    state.ranges[feed.filter] = withRange(state.ranges[feed.filter] ?? [], [from, to]);
-    state.hasRows ||= filled.includes(feed.target);
+    if (sizeOf(gapsOf(cursors, feed, [from, to])) <= to - from) throw new Overtaken();
+    const cursor = cursorOf(cursors, feed.target);
+    link(cursor, headers, true);
+    // Children count only on the fork that made them.
+    if (feed.factory) link(cursorOf(cursors, feed.factory), headers, false);
+    cursor.ranges[feed.filter] = withRange(cursor.ranges[feed.filter] ?? [], [from, to]);
+    const digest = children?.get(feed);
+    if (digest) cursor.children[feed.filter] = [...(cursor.children[feed.filter] ?? []), [to, digest]];
   }
 }
 
@@ -53,43 +55,49 @@ function advance(states: States, { feeds, from, to, headers, filled }: Fetched<F
  * Rolls back the forks, writes the batches and moves the cursors, in one transaction. All is checked against the
  * cursors as they stand under the lock, so nothing that another process or an earlier try did is done twice.
  */
-export function commit<F extends Feed>(
-  store: Store<F>,
+export async function commit<F extends Feed>(
+  store: Store,
+  job: Job<F>,
   batches: readonly Fetched<F>[],
   forks: readonly Fork[] = [],
 ): Promise<Counts> {
-  const { db, job, chainId, dense } = store;
-  const targets = new Set([...forks, ...batches.flatMap(({ feeds }) => feeds)].map(({ target }) => target));
-  return atomically(db, async (tx) => {
-    const states = await lockStates(tx, chainId, [...targets]);
-    for (const { target, common, stale } of forks) {
-      const state = states.get(target) as TargetState;
-      if (state.checkpoints.get(stale[0]) !== stale[1]) throw new Overtaken();
-      const { highest } = extentOf(state);
-      if (highest > common) await job.remove(tx, chainId, target, common + 1, highest);
-      rollBack(state, common);
-      state.hasRows &&= await job.hasRows(tx, chainId, target);
+  const { chainId } = store;
+  const feeds = batches.flatMap((batch) => batch.feeds);
+  const written = new Set([...forks, ...feeds].map(({ target }) => target));
+  const locked = new Set([...written, ...feeds.flatMap(({ factory }) => factory ?? [])]);
+  const counts = await store.transaction(async (tx) => {
+    const cursors = await store.lock(tx, [...locked]);
+    const changes = store.notifies ? new Changes() : undefined;
+    const writing = { tx, chainId, cursors, changes };
+    for (const fork of forks) {
+      const cursor = cursorOf(cursors, fork.target);
+      if (!fork.stands(cursor)) throw new Overtaken();
+      await job.remove(writing, fork.target, fork.common + 1, fork.highest);
+      rollBack(cursor, fork.common);
+      startBy(cursor, fork.startBy);
     }
-    let counts: Counts = {};
+    let sum: Counts = {};
     for (const batch of batches) {
-      advance(states, batch);
-      counts = addCounts(counts, await batch.write(tx, batch.fetchNext));
+      advance(cursors, batch);
+      sum = addCounts(sum, await batch.write(writing, batch.fetchNext));
     }
-    await saveStates(tx, chainId, states, dense);
-    return counts;
+    if (changes) await store.notify(tx, changes);
+    if (forks.length || sum.rows || sum.undecoded || sum.orphans) await store.remark(tx, cursors);
+    await saveCursors(tx, chainId, [...cursors.values()], store.dense);
+    return sum;
   });
+  // A query that ran during the commit may have cached the old rows, and a DELETE of ours tells the cache nothing.
+  for (const target of forks.length || counts.rows ? written : []) {
+    for (const { table } of store.tablesOf(target)) await invalidateCache(store.db, getTableName(table));
+  }
+  return counts;
 }
 
-/** A table that had rows and has none was truncated or made anew, and is not synced whatever its cursor says. */
-export async function forgetIfEmptied<F extends Feed>(
-  { db, job, chainId, dense }: Store<F>,
-  target: string,
-): Promise<void> {
-  // Asked first and always, so that a table that does not exist stops the run at its start.
-  if (await job.hasRows(db, chainId, target)) return;
-  await atomically(db, async (tx) => {
-    const state = (await lockStates(tx, chainId, [target])).get(target);
-    if (!state?.hasRows || (await job.hasRows(tx, chainId, target))) return;
-    await saveStates(tx, chainId, new Map([[target, emptyState()]]), dense);
+/** Changes a cursor, and no row. */
+export function amend(store: Store, target: string, change: (cursor: Cursor) => void): Promise<void> {
+  return store.transaction(async (tx) => {
+    const cursor = cursorOf(await store.lock(tx, [target]), target);
+    change(cursor);
+    await saveCursors(tx, store.chainId, [cursor], store.dense);
   });
 }

@@ -1,205 +1,313 @@
+import { NodeClient, type NodeState, nodeState } from '../../chain/node/client.js';
+import { backoff } from '../../chain/node/faults.js';
 import { type Connection, closedSignal } from '../../chain/rpc.js';
+import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
 import type { Database } from '../../drivers/database.js';
-import { guardPool } from '../../drivers/transaction.js';
+import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
-import { Uint256 } from '../../types/integer.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
-import { backoff, NodeClient, type NodeState, nodeState } from '../node/node-client.js';
-import { field, type Header } from '../node/replies.js';
-import { commit, Diverged, forgetIfEmptied, Overtaken, type Store } from './commit.js';
+import { amend, commit, Diverged } from './commit.js';
+import { type Cursors, cursorOf, rewindFilter } from './cursor.js';
 import type { Feed, Job, Progress } from './job.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
-import { type Fork, findForks, refuseDeepForks } from './reorg.js';
-import { readStates, type States } from './state.js';
-import { asEvmError, isTransient } from './transient.js';
-import { blocksLeft, nextWork, resumed } from './work.js';
+import type { Range } from './ranges.js';
+import { endsBefore, type Fork, type ForkSearch, findForks, highestStored, refuseDeepForks } from './reorg.js';
+import { fetchReplacements } from './replacements.js';
+import type { Settings } from './settings.js';
+import { Overtaken, Store, type StoreOptions } from './store.js';
+import { type Tip, TipWatcher } from './tip.js';
+import { asEvmError, CallbackError, isMissingTable, isTransient } from './transient.js';
+import { blocksLeft, latestStart, nextWork, startOf, type Wanted, type Work } from './work.js';
 
-export interface EngineOptions {
+export interface EngineOptions extends Settings {
   readonly db: Database;
   readonly chain: Connection;
-  readonly chainId: bigint | undefined;
-  readonly toBlock: number | undefined;
-  readonly follow: boolean;
-  readonly reorgDepth: number;
-  readonly concurrency: number;
-  readonly pollInterval: number;
-  readonly retries: number;
-  readonly signal: AbortSignal | undefined;
   readonly onProgress: (progress: Progress) => void;
+  readonly onChange?: StoreOptions['onChange'];
 }
 
-/** The bounds of the stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
-const MIN_RECENT = 128;
+/** The longest stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
 const MAX_RECENT = 1024;
 /** For what is more likely mistyped than passing, such as a node that has never answered. */
 const FEW_RETRIES = 2;
+/** A dev node is back within moments, and someone is waiting to see it. */
+const DEV_NODE_PAUSE_MS = 1000;
+/** A node that lags for fewer looks in a row is not worth a warning. */
+const AHEAD_LOOKS = 3;
+
+type Outcome = 'done' | 'idle' | 'busy';
 
 /** Brings a job's tables up to the chain, in rounds. Each starts from what is stored, so any may fail halfway. */
 export class Engine<F extends Feed> {
   readonly #job: Job<F>;
   readonly #options: EngineOptions;
-  readonly #targets: readonly string[];
   readonly #recent: number;
   readonly #nodeState: NodeState;
-  #feeds: readonly F[];
-  #store: Store<F> | undefined;
+  readonly #tip: TipWatcher;
+  /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
+  readonly #resumedAt: Map<F, number> = new Map();
+  #store: Store | undefined;
   #progress: Progress;
   #last: number | undefined;
   #failures: number = 0;
   /** A block at which fetched and stored hashes differed. */
   #suspect: number | undefined;
-  /** What `onProgress` threw, which ends the run as it is. */
-  #thrown: { readonly error: unknown } | undefined;
+  #looksAhead: number = 0;
+  #warned: boolean = false;
+  /** What `onProgress` threw, which may be on its way through a call to the node. */
+  #thrown: CallbackError | undefined;
 
   constructor(job: Job<F>, options: EngineOptions) {
+    const { chain, concurrency, allowMissingReceipts } = options;
     this.#job = job;
-    this.#feeds = job.feeds;
     this.#options = options;
-    this.#targets = [...new Set(job.feeds.map(({ target }) => target))];
-    this.#recent = Math.min(Math.max(options.reorgDepth, MIN_RECENT), MAX_RECENT);
-    this.#nodeState = nodeState(options.chain, options.concurrency, (retrying) => this.#report({ retrying }));
+    this.#recent = Math.min(Math.max(options.reorgDepth, RECENT_BLOCKS), MAX_RECENT);
+    this.#nodeState = nodeState(chain, concurrency, (retrying) => this.#report({ retrying }), { allowMissingReceipts });
+    this.#tip = new TipWatcher(options.confirmations, options.follow);
     this.#progress = { chainId: options.chainId ?? 0n, blocks: 0, remaining: 0, reorgs: 0, counts: {} };
     this.#last = options.toBlock ?? (options.follow ? Number.POSITIVE_INFINITY : undefined);
   }
 
   /** Resolves when the last block is stored, or once the signal is aborted or the chain closed. */
   async run(): Promise<Progress> {
-    const { db, chain, signal } = this.#options;
+    const { db, chain, signal, pollInterval } = this.#options;
     const signals = [closedSignal(chain), ...(signal ? [signal] : [])];
+    if (!hasTransactions(db)) {
+      throw new EvmError(
+        'invalid_argument',
+        'this driver has no transactions, and rows must commit together with their cursor. Use pg, postgres.js or ' +
+          "PGlite; on Neon, its Pool with 'drizzle-orm/neon-serverless'",
+      );
+    }
     const unguard = guardPool(db);
     let done = false;
     let pause = 0;
     try {
-      while (!done && !signals.some(({ aborted }) => aborted)) {
+      while (!done && !this.#stopped) {
         const node = new NodeClient(this.#nodeState);
         const stop = (): void => node.close();
         for (const each of signals) each.addEventListener('abort', stop);
         try {
           await node.pause(pause);
+          const started = performance.now();
           const outcome = await this.#round(node);
           done = outcome === 'done';
-          pause = outcome === 'idle' ? this.#options.pollInterval : 0;
+          pause = outcome === 'idle' ? Math.max(0, pollInterval - (performance.now() - started)) : 0;
         } catch (error) {
-          if (this.#thrown) throw this.#thrown.error;
-          if (!signals.some(({ aborted }) => aborted)) pause = this.#pauseAfter(error);
+          const ending = this.#thrown ?? error;
+          if (ending instanceof CallbackError) throw ending.thrown;
+          if (!this.#stopped) pause = this.#pauseAfter(error);
         } finally {
           stop();
           for (const each of signals) each.removeEventListener('abort', stop);
         }
       }
+    } catch (error) {
+      throw error instanceof CallbackError ? error.thrown : error;
     } finally {
       unguard();
     }
     return this.#progress;
   }
 
+  get #stopped(): boolean {
+    return closedSignal(this.#options.chain).aborted || this.#options.signal?.aborted === true;
+  }
+
   /** How long to wait before the next round. Throws if there is to be none. */
   #pauseAfter(error: unknown): number {
-    if (error instanceof Overtaken) return Math.min(this.#options.pollInterval, 200);
+    const { db, retries, pollInterval, devNode } = this.#options;
+    if (error instanceof Overtaken) return Math.min(pollInterval, 200);
     this.#failures++;
     if (error instanceof Diverged) {
       this.#suspect = error.block;
       // A reorg during a fetch shows first as this, and is no fault.
       if (this.#failures === 1) return 0;
     }
-    const { retries } = this.#options;
+    const failure = asEvmError(error);
+    if (isDead(db)) {
+      const remedy =
+        'The connection that this run was given is closed for good. Give it an open pool, which reconnects';
+      throw new EvmError('database_error', `${failure.message}. ${remedy}`, { cause: failure.cause ?? failure });
+    }
+    const underway = this.#progress.head !== undefined;
     const allowed = this.#store ? retries : Math.min(retries, FEW_RETRIES);
-    if (!isTransient(error) || this.#failures > allowed) throw asEvmError(error);
-    this.#report({ retrying: asEvmError(error) });
-    return backoff(this.#failures);
+    if (!(isTransient(error) || (underway && isMissingTable(error))) || this.#failures > allowed) throw failure;
+    this.#report({ retrying: failure });
+    return Math.min(backoff(this.#failures), devNode ? DEV_NODE_PAUSE_MS : Number.POSITIVE_INFINITY);
   }
 
   #report(notice: Partial<Progress> = {}): void {
     try {
       this.#options.onProgress({ ...this.#progress, ...notice });
     } catch (error) {
-      this.#thrown = { error };
-      throw error;
+      this.#thrown = new CallbackError(error);
+      throw this.#thrown;
     }
   }
 
   async #checkChain(node: NodeClient): Promise<bigint> {
-    const actual = field({ chainId: await node.call('eth_chainId', []) }, 'chainId', Uint256.cast);
+    const actual = await node.chainId();
     const expected = this.#store?.chainId ?? this.#options.chainId ?? actual;
     if (actual === expected) return actual;
     throw new EvmError('wrong_chain', `expected a node of chain ${expected}, but this one is of chain ${actual}`);
   }
 
-  async #open(node: NodeClient): Promise<Store<F>> {
-    const { db } = this.#options;
+  async #open(node: NodeClient): Promise<Store> {
+    const { db, onChange } = this.#options;
     const chainId = await this.#checkChain(node);
     await migrate(db);
-    const store = { db, job: this.#job, chainId, dense: this.#recent + 8 };
-    for (const target of this.#targets) await forgetIfEmptied(store, target);
-    this.#feeds = resumed(await readStates(db, chainId, this.#targets), this.#job.feeds);
     this.#progress = { ...this.#progress, chainId };
-    return store;
+    const onLocked = (retrying: EvmError): void => {
+      if (!this.#stopped) this.#report({ retrying });
+      if (this.#stopped) throw retrying;
+    };
+    return new Store({ db, chainId, targets: this.#job.targets, dense: this.#recent + 8, onChange, onLocked });
   }
 
-  async #round(node: NodeClient): Promise<'done' | 'idle' | 'busy'> {
-    this.#store ??= await this.#open(node);
-    const store = this.#store;
+  async #round(node: NodeClient): Promise<Outcome> {
     // Whatever failed may have been a switch of nodes.
-    if (this.#failures) await this.#checkChain(node);
+    if (this.#store && this.#failures) await this.#checkChain(node);
+    this.#store ??= await this.#open(node);
+    const [store, job] = [this.#store, this.#job];
     // The cursors before the head: the other way round, another process could have put them ahead of it.
-    const states = await readStates(store.db, store.chainId, this.#targets);
-    const head = await node.header('latest');
-    this.#last ??= head.number;
-    const reachable = Math.min(this.#last, head.number);
-    const fetcher = { job: this.#job, node, chainId: store.chainId, recentFrom: head.number - this.#recent };
-    const remaining = blocksLeft(states, this.#feeds, reachable);
-    const news = head.number !== this.#progress.head;
-    this.#progress = { ...this.#progress, head: head.number, remaining };
+    const cursors = await store.read((tx, read) => job.factories?.load(tx, store.chainId, read));
+    if (await this.#rewindForNewChildren(store, cursors)) return 'busy';
+    const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.ownsAllRows)));
+    const tip = await this.#tip.look(node, stored);
+    await this.#pinStarts(store, cursors, tip.head);
+    this.#last ??= tip.confirmed;
+    const wanted = this.#wanted(cursors, Math.min(this.#last, tip.confirmed));
+    const work = nextWork(cursors, wanted);
+    const { head, final, known } = tip;
+    const ahead = Math.max(0, stored - head);
+    const before = this.#progress;
+    this.#progress = { ...before, head, ahead, remaining: blocksLeft(cursors, wanted) };
 
-    const forks = await findForks(node, states, head, this.#suspect);
-    if (forks.length) await this.#reorganize(fetcher, store, states, forks, head);
+    const fetcher = { job, node, chainId: store.chainId, recentFrom: head - this.#recent, final, known };
+    const { devNode } = this.#options;
+    const search = { store, node, head, known, suspect: this.#suspect, ownsAllRows: job.ownsAllRows, devNode };
+    // Where the work continues a cursor, the fetch brings the hash that checks it, and saves a call.
+    const steady = before.head !== undefined && this.#suspect === undefined;
+    const continued = new Map(
+      [...cursors].filter(
+        ([target, cursor]) =>
+          steady && work?.feeds.some((feed) => feed.target === target) && endsBefore(cursor, work.from),
+      ),
+    );
+    const forks = await findForks(search, new Map([...cursors].filter(([target]) => !continued.has(target))));
+    if (forks.length) {
+      // A factory and its children, above all, must go back together.
+      forks.push(...(await findForks(search, continued)));
+      await this.#reorganize(fetcher, store, cursors, forks, tip);
+    }
     this.#suspect = undefined;
     if (forks.length) return 'busy';
 
-    if (news) this.#report();
-    const work = nextWork(states, this.#feeds, reachable);
-    if (work) {
-      for await (const batch of prefetch(fetcher, work)) {
-        this.#stored([batch], await commit(store, [batch]));
-        this.#report();
-        if (this.#options.signal?.aborted) break;
-      }
-      return 'busy';
+    if (head !== before.head || ahead !== before.ahead) this.#report();
+    this.#looksAhead = ahead ? this.#looksAhead + 1 : 0;
+    if (this.#looksAhead >= AHEAD_LOOKS) this.#warnAhead();
+    if (!work) return this.#caughtUp(cursors, tip);
+    await this.#fill(fetcher, search, work, continued);
+    // The head was just asked for, and is not worth another call yet.
+    const reached = this.#progress.remaining === 0 && work.to === tip.confirmed && work.to < this.#last;
+    return this.#options.follow && reached ? 'idle' : 'busy';
+  }
+
+  #wanted(cursors: Cursors, last: number): Wanted<F> {
+    const wanted = new Map<F, Range>();
+    for (const feed of this.#job.feeds) {
+      const start = this.#resumedAt.get(feed) ?? (startOf(cursorOf(cursors, feed.target), feed) as number);
+      if (feed.fromBlock === 'resume') this.#resumedAt.set(feed, start);
+      wanted.set(feed, [start, last]);
     }
-    if (!nextWork(states, this.#feeds, this.#last)) return 'done';
-    if (!this.#options.follow) {
-      const remedy = 'Set follow (--follow) to wait for it';
+    return wanted;
+  }
+
+  /** Stores where `'latest'` is before anything is fetched, so that a run that stops early leaves no gap. */
+  async #pinStarts(store: Store, cursors: Cursors, head: number): Promise<void> {
+    for (const feed of this.#job.feeds) {
+      const read = cursorOf(cursors, feed.target);
+      if (startOf(read, feed) !== undefined) continue;
+      await amend(store, feed.target, (cursor) => {
+        cursor.starts[feed.filter] ??= latestStart(cursor, feed, head);
+        read.starts[feed.filter] = cursor.starts[feed.filter] as number;
+      });
+    }
+  }
+
+  /** A factory's table may gain children in blocks that were read without them, as when it is back-filled. */
+  async #rewindForNewChildren(store: Store, cursors: Cursors): Promise<boolean> {
+    const { feeds, factories } = this.#job;
+    for (const feed of feeds.filter(({ factory }) => factory)) {
+      const { children, ranges } = cursorOf(cursors, feed.target);
+      const stored = children[feed.filter] ?? [];
+      const heights = stored.map(([height]) => height);
+      const wrong = factories?.digests(feed, heights).findIndex((digest, i) => digest !== stored[i]?.[1]) ?? -1;
+      const last = (wrong < 0 ? heights : heights.filter((height) => height < (heights[wrong] as number))).at(-1) ?? -1;
+      if (wrong < 0 && (ranges[feed.filter]?.at(-1)?.[1] ?? -1) <= last) continue;
+      await amend(store, feed.target, (cursor) => rewindFilter(cursor, feed.filter, last));
+      return true;
+    }
+    return false;
+  }
+
+  async #fill(fetcher: Fetcher<F>, search: ForkSearch, work: Work<F>, continued: Cursors): Promise<void> {
+    for await (const batch of prefetch(fetcher, work)) {
+      if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
+        throw new Diverged(work.from - 1);
+      }
+      this.#stored([batch], await commit(search.store, this.#job, [batch]));
+      this.#report();
+      if (this.#stopped) break;
+    }
+  }
+
+  #caughtUp(cursors: Cursors, { head, confirmed }: Tip): Outcome {
+    const { follow, toBlock } = this.#options;
+    if (!nextWork(cursors, this.#wanted(cursors, this.#last as number))) {
+      if (this.#progress.ahead) this.#warnAhead();
+      return 'done';
+    }
+    if (!follow) {
+      const reach = confirmed === head ? `head is block ${head}` : `last confirmed block is ${confirmed}`;
       // Asked a few times, in case the node lags, before the block is taken for a mistake.
-      const mistaken = this.#options.toBlock !== undefined && this.#failures >= FEW_RETRIES;
+      const mistaken = toBlock !== undefined && this.#failures >= FEW_RETRIES;
       throw new EvmError(
         mistaken ? 'invalid_argument' : 'rpc_error',
-        `the node's head is block ${head.number}, short of block ${this.#last}. ${remedy}`,
+        `the node's ${reach}, short of block ${this.#last}. Set follow (--follow) to wait for it`,
       );
     }
     this.#failures = 0;
     return 'idle';
   }
 
-  /** Fetches the replacements first, so that readers go from the old chain to the new with no gap between. */
-  async #reorganize(fetcher: Fetcher<F>, store: Store<F>, states: States, found: Fork[], head: Header): Promise<void> {
+  #warnAhead(): void {
+    if (this.#warned) return;
+    this.#warned = true;
+    const { head = 0, ahead = 0 } = this.#progress;
+    this.#report({
+      warning:
+        `the tables are filled up to block ${head + ahead}, but the node's head is block ${head}. A node that lags will ` +
+        'catch up. If it is a dev node that was restarted, the later rows are stale: set devNode (--dev-node) to remove them',
+    });
+  }
+
+  async #reorganize(fetcher: Fetcher<F>, store: Store, cursors: Cursors, forks: Fork[], tip: Tip): Promise<void> {
+    const { toBlock, follow, devNode, reorgDepth } = this.#options;
     await this.#checkChain(fetcher.node);
-    refuseDeepForks(found, states, this.#options.reorgDepth);
-    const { toBlock, follow } = this.#options;
+    if (!devNode) refuseDeepForks(forks, reorgDepth);
     // The head that this run set out for may be gone.
-    if (toBlock === undefined && !follow) this.#last = head.number;
-    const common = Math.min(...found.map((fork) => fork.common));
-    const forks = found.map((fork) => ({ ...fork, common }));
-    const affected = this.#feeds.filter((feed) => forks.some(({ target }) => target === feed.target));
-    const from = Math.max(common + 1, Math.min(...affected.map(({ fromBlock }) => fromBlock)));
-    const highest = Math.max(...forks.map((fork) => fork.highest));
-    const to = Math.min(highest, head.number, toBlock ?? highest, from + MAX_RECENT);
-    const batches: Fetched<F>[] = [];
-    const feeds = affected.filter(({ fromBlock }) => fromBlock <= from);
-    for await (const batch of prefetch(fetcher, { feeds, from, to })) batches.push(batch);
-    this.#stored(batches, await commit(store, batches, forks));
-    this.#progress = { ...this.#progress, reorgs: this.#progress.reorgs + 1 };
-    this.#report({ reorgFrom: common + 1 });
+    if (toBlock === undefined && !follow) this.#last = tip.confirmed;
+    const wanted = this.#wanted(cursors, Math.min(this.#last as number, tip.confirmed));
+    const batches = await fetchReplacements(fetcher, cursors, forks, wanted);
+    this.#stored(batches, await commit(store, this.#job, batches, forks));
+    for (const [feed, start] of this.#resumedAt) {
+      this.#resumedAt.set(feed, Math.max(0, Math.min(start, ...forks.map(({ startBy }) => startBy))));
+    }
+    this.#progress = { ...this.#progress, ahead: 0, reorgs: this.#progress.reorgs + 1 };
+    this.#report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });
   }
 
   #stored(batches: readonly Fetched<F>[], counts: Counts): void {

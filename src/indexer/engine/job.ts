@@ -1,21 +1,30 @@
 // What the engine asks of whatever it fills: the chain tables, or event tables.
-import { sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { type Database, queryRows } from '../../drivers/database.js';
+import type { NodeClient } from '../../chain/node/client.js';
+import type { Header } from '../../chain/replies/block.js';
+import type { Database } from '../../drivers/database.js';
 import type { EvmError } from '../../types/errors.js';
 import type { Counts } from '../blocks/store-blocks.js';
-import type { NodeClient } from '../node/node-client.js';
-import type { Header } from '../node/replies.js';
+import type { Changes } from './changes.js';
+import type { Cursors } from './cursor.js';
 
-/** One filter's way into one table. Progress is kept for each. */
+/** What has one cursor, and is rolled back as a whole. */
+export interface Target {
+  /** The quoted name as declared, by which a run knows it. The database may know it by a fuller one. */
+  readonly name: string;
+  /** The table that the cursor belongs to, then those that are filled along with it. The order is a stored format. */
+  readonly tables: readonly [PgTable, ...PgTable[]];
+}
+
+/** One filter's way into one target. Progress is kept for each. */
 export interface Feed {
-  /** The table's quoted name. A reorg rolls back a whole target. */
   readonly target: string;
   /** Changes whenever what the feed selects does. */
   readonly filter: string;
-  readonly fromBlock: number;
-  /** Start where the latest stored range does, if there is one, and leave the gaps before it. */
-  readonly resumes?: boolean;
+  /** `'resume'` is where the latest stored range starts, which leaves the gaps before it. */
+  readonly fromBlock: number | 'latest' | 'resume';
+  /** The target whose rows name this feed's contracts. */
+  readonly factory?: string | undefined;
 }
 
 export interface FetchRequest<F extends Feed = Feed> {
@@ -24,28 +33,55 @@ export interface FetchRequest<F extends Feed = Feed> {
   readonly feeds: readonly F[];
   readonly from: number;
   readonly to: number;
-  /** Near the head, where blocks get replaced and nodes lag. Every block's header must then be in the batch. */
+  /** Near the head, where blocks get replaced and nodes lag. */
   readonly recent: boolean;
+  /** The node has called these blocks safe or finalized. */
+  readonly final: boolean;
+  /** Headers that need not be asked for again. */
+  readonly known: readonly Header[];
+}
+
+/** A commit in progress, which holds the locks on its cursors. */
+export interface Writing {
+  readonly tx: Database;
+  readonly chainId: bigint;
+  readonly cursors: Cursors;
+  /** Only in a run with `onChange`. */
+  readonly changes: Changes | undefined;
 }
 
 export interface Batch {
   /** The last block covered, which is short of the request where the node would not give all of it. */
   readonly to: number;
-  /** At least the first and the last block's. */
+  /** At least the last block's. */
   readonly headers: readonly Header[];
-  /** The targets that get rows. */
-  readonly filled: readonly string[];
+  /** For each feed with a factory, the digest of the children that it was fetched for. */
+  readonly children?: ReadonlyMap<Feed, string | undefined>;
   /** Calls `onSent` once it has handed the database its rows, and has nothing to do but wait. */
-  write(tx: Database, onSent: () => void): Promise<Counts>;
+  write(writing: Writing, onSent: () => void): Promise<Counts>;
+}
+
+/** The contracts that a run's factories have made. */
+export interface Factories<F extends Feed> {
+  /** Reads what the tables hold, and forgets whatever was only fetched. */
+  load(db: Database, chainId: bigint, cursors: Cursors): Promise<void>;
+  /** For each of these ascending heights, a digest of the feed's children up to it. */
+  digests(feed: F, heights: readonly number[]): string[];
+  /** Until the next `load`, leaves out what the target's rows after block `last` made. */
+  rollBack(target: string, last: number): void;
 }
 
 export interface Job<F extends Feed = Feed> {
+  readonly targets: readonly Target[];
   readonly feeds: readonly F[];
+  /** Where there are any, one fetch must end before the next starts. */
+  readonly factories?: Factories<F> | undefined;
+  /** Whether rows that no cursor covers are checked against the node, and rolled back as in a reorg. */
+  readonly ownsAllRows: boolean;
   /** How many blocks to ask for next. */
-  span(recent: boolean): number;
+  span(feeds: readonly F[], recent: boolean): number;
   fetch(request: FetchRequest<F>): Promise<Batch>;
-  remove(tx: Database, chainId: bigint, target: string, from: number, to: number): Promise<void>;
-  hasRows(db: Database, chainId: bigint, target: string): Promise<boolean>;
+  remove(writing: Writing, target: string, from: number, to: number): Promise<void>;
 }
 
 export interface Progress {
@@ -53,6 +89,8 @@ export interface Progress {
   /** The last block that this run stored. */
   readonly block?: number | undefined;
   readonly head?: number | undefined;
+  /** How many stored blocks lie above the head. */
+  readonly ahead?: number | undefined;
   /** Blocks stored by this run, and blocks that it has yet to store. */
   readonly blocks: number;
   readonly remaining: number;
@@ -62,13 +100,6 @@ export interface Progress {
   readonly reorgFrom?: number | undefined;
   /** Set on the report of a fault that will be tried again. */
   readonly retrying?: EvmError | undefined;
-}
-
-export async function hasRows(db: Database, table: PgTable, chainId: bigint): Promise<boolean> {
-  // In the key's order, so that the index answers even where another chain fills the table.
-  const [first] = await queryRows<{ found: boolean }>(
-    db,
-    sql`select chain_id = ${String(chainId)} found from ${table} where chain_id >= ${String(chainId)} order by chain_id limit 1`,
-  );
-  return first?.found ?? false;
+  /** Set on the report of something that the run goes on through, but that the user should hear of. */
+  readonly warning?: string | undefined;
 }

@@ -1,4 +1,5 @@
-import type { NodeClient } from '../node/node-client.js';
+import type { NodeClient } from '../../chain/node/client.js';
+import type { Header } from '../../chain/replies/block.js';
 import type { Batch, Feed, Job } from './job.js';
 import type { Work } from './work.js';
 
@@ -19,6 +20,9 @@ export interface Fetcher<F extends Feed> {
   readonly chainId: bigint;
   /** The first block that counts as near the head. */
   readonly recentFrom: number;
+  /** Whether the node has called all of the work's blocks safe or finalized. */
+  readonly final: boolean;
+  readonly known: readonly Header[];
 }
 
 interface Slot {
@@ -29,23 +33,25 @@ interface Slot {
 
 /** The work's batches in order, with the next ones already on their way. Closing the node ends those. */
 export async function* prefetch<F extends Feed>(fetcher: Fetcher<F>, work: Work<F>): AsyncGenerator<Fetched<F>> {
-  const { job, node, chainId, recentFrom } = fetcher;
+  const { job, node, chainId, recentFrom, final, known } = fetcher;
   const { feeds } = work;
+  // A block's children are known only once the blocks before it are fetched.
+  const most = job.factories ? 1 : AHEAD;
   const slots: Slot[] = work.from <= work.to ? [{ from: work.from, to: work.to }] : [];
 
   function start(slot: Slot, index: number): void {
     const recent = slot.from >= recentFrom;
-    const to = Math.min(slot.to, slot.from + job.span(recent) - 1, recent ? slot.to : recentFrom - 1);
+    const to = Math.min(slot.to, slot.from + job.span(feeds, recent && !final) - 1, recent ? slot.to : recentFrom - 1);
     if (to < slot.to) slots.splice(index + 1, 0, { from: to + 1, to: slot.to });
     slot.to = to;
-    slot.batch = job.fetch({ node, chainId, feeds, from: slot.from, to, recent });
+    slot.batch = job.fetch({ node, chainId, feeds, from: slot.from, to, recent, final, known });
     // A failure counts when its turn comes.
     slot.batch.catch(() => {});
   }
 
   function fill(): void {
     for (const [index, slot] of slots.entries()) {
-      if (!slot.batch && (index === 0 || slots.filter(({ batch }) => batch).length < AHEAD)) start(slot, index);
+      if (!slot.batch && (index === 0 || slots.filter(({ batch }) => batch).length < most)) start(slot, index);
     }
   }
 

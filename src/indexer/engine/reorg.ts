@@ -1,66 +1,156 @@
+// Finds where the stored rows leave the node's chain.
+import type { NodeClient } from '../../chain/node/client.js';
+import type { Header } from '../../chain/replies/block.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
-import type { NodeClient } from '../node/node-client.js';
-import type { Header } from '../node/replies.js';
-import { extentOf, type States, type TargetState } from './state.js';
+import { hashesIn } from './commit.js';
+import { type Cursor, type Cursors, extentOf } from './cursor.js';
+import { type Mark, reaches, sameTop } from './marks.js';
+import type { Store } from './store.js';
+import { blockWithRows, type TableRows } from './table-rows.js';
 
 /** A target whose rows after block `common` came from blocks that the chain no longer has. */
 export interface Fork {
   readonly target: string;
   readonly common: number;
   readonly highest: number;
-  /** The checkpoint that gave it away. While it is stored, no other process has dealt with the fork. */
-  readonly stale: readonly [number: number, hash: Hex];
+  /** How many stored blocks it replaces. */
+  readonly depth: number;
+  /** The latest block at which a feed from `'latest'` may start after it. */
+  readonly startBy: number;
+  /** Whether the cursor, under its lock, is still as it was: if not, another process has dealt with the fork. */
+  stands(cursor: Cursor): boolean;
 }
 
-/** Where the stored chain leaves the node's, if the latest checkpoint up to block `from` is off it. */
-async function forkOf(target: string, state: TargetState, from: number, hashAt: HashAt): Promise<Fork | undefined> {
-  const [latest, ...earlier] = [...state.checkpoints].filter(([number]) => number <= from).sort(([a], [b]) => b - a);
-  if (!latest || (await hashAt(latest[0])) === latest[1]) return undefined;
-  const { lowest, highest } = extentOf(state);
-  for (const [number, hash] of earlier) {
-    if ((await hashAt(number)) === hash) return { target, common: number, highest, stale: latest };
+export interface ForkSearch {
+  readonly store: Store;
+  readonly node: NodeClient;
+  readonly head: number;
+  /** Headers that can clear a target with no call. A mismatch is always asked for again. */
+  readonly known: readonly Header[];
+  /** A block at which fetched and stored hashes differed. */
+  readonly suspect: number | undefined;
+  /** Whether the tables' own block hashes count, where no checkpoint speaks for them. */
+  readonly ownsAllRows: boolean;
+  /** Whether blocks above the head are gone, and not just unknown to a node that lags. */
+  readonly devNode: boolean;
+}
+
+/** How far back from its head a restarted dev node is read for `'latest'`, if it shares no block with the old one. */
+const RESTART_BLOCKS = 128;
+
+const lastCheckpoint = ({ checkpoints }: Cursor): number => Math.max(...checkpoints.keys());
+
+/** The last block that the target has anything of. */
+export function highestStored(cursor: Cursor, ownsAllRows: boolean): number {
+  const top = ownsAllRows ? cursor.marks[0]?.top?.[0] : undefined;
+  return Math.max(extentOf(cursor).highest, lastCheckpoint(cursor), top ?? -1);
+}
+
+/** Whether blocks from this one on continue the cursor's, so that their parent hash checks it for free. */
+export const endsBefore = (cursor: Cursor, block: number): boolean => lastCheckpoint(cursor) === block - 1;
+
+class Finder {
+  readonly #search: ForkSearch;
+  readonly #known: ReadonlyMap<number, Hex>;
+  readonly #asked: Map<number, Hex> = new Map();
+
+  constructor(search: ForkSearch) {
+    this.#search = search;
+    this.#known = new Map(hashesIn(search.known));
   }
-  return { target, common: Math.min(lowest, (earlier.at(-1) ?? latest)[0]) - 1, highest, stale: latest };
+
+  async #onChain(number: number, hash: Hex): Promise<boolean> {
+    const { node, head } = this.#search;
+    if (number > head) return false;
+    if (!this.#asked.has(number)) this.#asked.set(number, (await node.header(number)).hash);
+    return this.#asked.get(number) === hash;
+  }
+
+  /** The first block, up to `last`, whose rows are off the chain, if the latest ones are. */
+  async #firstStaleRows(target: string, last: number): Promise<number | undefined> {
+    const { store } = this.#search;
+    const rows = store.tablesOf(target)[0] as TableRows;
+    let stale: number | undefined;
+    for (let good = -1, block = last; block > good; block = Math.floor((good + (stale ?? good)) / 2)) {
+      const found = await store.transaction((tx) => blockWithRows(tx, rows, block));
+      if (!found || found.number <= good || (await this.#onChain(found.number, found.hash))) good = block;
+      else stale = found.number;
+    }
+    return stale;
+  }
+
+  /** Where the checkpoints leave the chain, if the latest one up to block `from` is off it. */
+  async #byCheckpoints(target: string, cursor: Cursor, from: number, trust: boolean): Promise<Fork | undefined> {
+    const [latest, ...earlier] = [...cursor.checkpoints].filter(([number]) => number <= from).sort(([a], [b]) => b - a);
+    if (!latest || (trust && this.#known.get(latest[0]) === latest[1]) || (await this.#onChain(...latest))) {
+      return undefined;
+    }
+    const { head, ownsAllRows, devNode } = this.#search;
+    const highest = Math.max(extentOf(cursor).highest, lastCheckpoint(cursor));
+    let lowest = Math.min(extentOf(cursor).lowest, latest[0], (ownsAllRows ? cursor.marks[0]?.first : null) ?? highest);
+    const fork = (common: number, startBy: number = common + 1): Fork => ({
+      target,
+      common,
+      highest,
+      depth: highest - Math.max(common + 1, lowest) + 1,
+      startBy,
+      stands: (now) => now.checkpoints.get(latest[0]) === latest[1] && lastCheckpoint(now) <= highest,
+    });
+    for (const [number, hash] of earlier) if (await this.#onChain(number, hash)) return fork(number);
+    let first = Math.min(extentOf(cursor).lowest, (earlier.at(-1) ?? latest)[0]);
+    if (ownsAllRows) first = (await this.#firstStaleRows(target, first - 1)) ?? first;
+    lowest = Math.max(lowest, first);
+    return fork(first - 1, devNode ? Math.min(first, head - RESTART_BLOCKS) : first);
+  }
+
+  /** Rows beyond the cursor, as in a copy of a table or an older backup, show their own fork. */
+  async #byRows(target: string, cursor: Cursor): Promise<Fork | undefined> {
+    const { head, ownsAllRows, devNode } = this.#search;
+    const mark = cursor.marks[0] as Mark;
+    if (!ownsAllRows || !mark.top || !reaches(mark, extentOf(cursor).highest + 1)) return undefined;
+    const [highest] = mark.top;
+    const first = await this.#firstStaleRows(target, devNode ? highest : Math.min(highest, head));
+    if (first === undefined) return undefined;
+    return {
+      target,
+      common: first - 1,
+      highest: highestStored(cursor, true),
+      depth: highest - first + 1,
+      startBy: first,
+      stands: (now) => sameTop(now.marks[0] as Mark, mark) && lastCheckpoint(now) === lastCheckpoint(cursor),
+    };
+  }
+
+  async forkOf(target: string, cursor: Cursor): Promise<Fork | undefined> {
+    const { head, suspect, devNode } = this.#search;
+    return (
+      (suspect === undefined ? undefined : await this.#byCheckpoints(target, cursor, Math.min(suspect, head), false)) ??
+      (await this.#byCheckpoints(target, cursor, devNode ? Number.POSITIVE_INFINITY : head, true)) ??
+      (await this.#byRows(target, cursor))
+    );
+  }
 }
 
-type HashAt = (number: number) => Promise<Hex>;
-
-/**
- * Compares each target's latest checkpoint with the node, and that at `suspect` too. Only another hash at the same
- * height is a reorg: checkpoints above a head that dropped say nothing.
- */
-export async function findForks(node: NodeClient, states: States, head: Header, suspect?: number): Promise<Fork[]> {
-  const known = new Map<number, Hex>();
-  const hashAt: HashAt = async (number) => {
-    const hash = known.get(number) ?? (await node.header(number)).hash;
-    known.set(number, hash);
-    return hash;
-  };
+/** Only another hash at the same height is a reorg: what is stored above a head that dropped says nothing. */
+export async function findForks(search: ForkSearch, cursors: Cursors): Promise<Fork[]> {
+  const finder = new Finder(search);
   const forks: Fork[] = [];
-  for (const [target, state] of states) {
-    const { checkpoints } = state;
-    // The head can clear a target without another call, but a mismatch is always asked for again.
-    const cleared = checkpoints.has(head.number)
-      ? checkpoints.get(head.number) === head.hash
-      : checkpoints.get(head.number - 1) === head.parentHash;
-    const fork =
-      (suspect === undefined ? undefined : await forkOf(target, state, Math.min(suspect, head.number), hashAt)) ??
-      (cleared ? undefined : await forkOf(target, state, head.number, hashAt));
+  for (const [target, cursor] of cursors) {
+    const fork = await finder.forkOf(target, cursor);
     if (fork) forks.push(fork);
   }
   return forks;
 }
 
-export function refuseDeepForks(forks: readonly Fork[], states: States, limit: number): void {
-  for (const { target, common, highest } of forks) {
-    const first = Math.max(common + 1, extentOf(states.get(target) as TargetState).lowest);
-    const depth = highest - first + 1;
-    if (depth <= limit) continue;
-    throw new EvmError(
-      'reorg_too_deep',
-      `a reorg replaces up to ${depth} blocks of ${target}, from block ${first} on, and the limit is ${limit}. Nothing ` +
-        `was changed. If this node is on the right chain, run again with reorgDepth (--reorg-depth) set to ${depth}`,
-    );
-  }
+export function refuseDeepForks(forks: readonly Fork[], limit: number): void {
+  const [deepest] = forks.toSorted((a, b) => b.depth - a.depth);
+  if (!deepest || deepest.depth <= limit) return;
+  const { target, highest, depth } = deepest;
+  throw new EvmError(
+    'reorg_too_deep',
+    `a reorg replaces up to ${depth} blocks of ${target}, from block ${highest - depth + 1} on, and the limit is ` +
+      `${limit}. Nothing was changed. If this is a dev node that was restarted, set devNode (--dev-node). Otherwise, ` +
+      `if it is on the right chain, run again with reorgDepth (--reorg-depth) set to ${depth}`,
+  );
 }

@@ -1,23 +1,73 @@
-import { driverError, sqlState } from '../../drivers/database.js';
+// Which failures a run waits out.
+import { sql } from 'drizzle-orm';
+import { type Database, driverError, sqlState } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 
-/** Lost connections, a server that is stopping, starting or full, and transactions that only need another try. */
-const DATABASE_CODES =
-  /^(08...|57P0[123]|53300|40001|40P01|ECONN[A-Z]+|EPIPE|ETIMEDOUT|EAI_AGAIN|CONNECT(ION)?_[A-Z]+)$/;
+const PASSING_CODES = [
+  // Lost connections, and a server that is stopping, starting, full, or read-only after a failover.
+  /^(08...|57P0[1235]|53300|25006)$/,
+  // Transactions that only need another try: conflicts, and the timeouts of statements, locks and transactions.
+  /^(40001|40P01|57014|55P03|25P0[34])$/,
+  // The network and DNS, and the names that postgres.js has for a lost connection.
+  /^(ECONN[A-Z]+|EPIPE|ETIMEDOUT|E(HOST|NET)(UNREACH|DOWN)|EADDRNOTAVAIL|ENOTFOUND|EAI_[A-Z]+|CONNECT(ION)?_[A-Z]+)$/,
+];
 /** `pg` gives these no code. */
-const DATABASE_MESSAGES = /^Connection terminated|is not queryable|timeout exceeded when trying to connect/;
+const PASSING_MESSAGES =
+  /^Connection terminated|is not queryable|timeout exceeded when trying to connect|^timeout expired|^Query read timeout/;
 /** A table or a column that the database lacks. */
 const MISSING_CODES = /^(42P01|42703)$/;
+
+/** What a callback of the user's threw, which ends the run as it is. */
+export class CallbackError extends Error {
+  readonly thrown: unknown;
+
+  constructor(thrown: unknown) {
+    super('a callback threw');
+    this.thrown = thrown;
+  }
+}
+
+type Cause = {
+  readonly code?: unknown;
+  readonly message?: unknown;
+  readonly syscall?: unknown;
+  readonly cause?: Cause;
+};
+
+function hasCause(error: unknown, test: (cause: Cause) => boolean): boolean {
+  let cause = error as Cause | undefined;
+  for (let depth = 0; cause && depth < 16; depth++, cause = cause.cause) if (test(cause)) return true;
+  return false;
+}
+
+const isPassing = ({ code, message, syscall }: Cause): boolean =>
+  PASSING_CODES.some((codes) => codes.test(String(code))) ||
+  PASSING_MESSAGES.test(String(message)) ||
+  // While Postgres is down, its Unix socket does not exist.
+  (code === 'ENOENT' && syscall === 'connect');
 
 /** Whether the same work may succeed later: a node's bad answer, or a database that is away. */
 export function isTransient(error: unknown): boolean {
   if (error instanceof EvmError && (error.code === 'rpc_error' || error.code === 'invalid_block')) return true;
   if (error instanceof EvmError && error.code !== 'database_error') return false;
-  for (let cause = error; cause instanceof Error; cause = cause.cause) {
-    if (DATABASE_CODES.test(String((cause as { code?: unknown }).code)) || DATABASE_MESSAGES.test(cause.message))
-      return true;
+  return hasCause(error, isPassing);
+}
+
+export const isLockTimeout = (error: unknown): boolean => hasCause(error, ({ code }) => code === '55P03');
+
+/** As between a table's DROP and its CREATE. */
+export const isMissingTable = (error: unknown): boolean => hasCause(error, ({ code }) => code === '42P01');
+
+/** Whether what `onChange` threw is a passing fault of its transaction, and not of anything else that it talks to. */
+export async function isFaultOf(tx: Database, error: unknown): Promise<boolean> {
+  if (!hasCause(error, isPassing)) return false;
+  if (hasCause(error, (cause) => driverError(cause) !== cause || 'severity' in Object(cause))) return true;
+  try {
+    await tx.execute(sql`select 1`);
+    return false;
+  } catch {
+    return true;
   }
-  return false;
 }
 
 /** Anything else that a round throws comes from Drizzle or a driver. */

@@ -1,6 +1,6 @@
+import { type Cursor, type Cursors, cursorOf, extentOf } from './cursor.js';
 import type { Feed } from './job.js';
 import { gapsIn, type Range, type Ranges, sizeOf } from './ranges.js';
-import type { States } from './state.js';
 
 /** Blocks that all of these feeds lack. */
 export interface Work<F extends Feed> {
@@ -9,14 +9,20 @@ export interface Work<F extends Feed> {
   readonly to: number;
 }
 
-export function gapsOf(states: States, feed: Feed, range: Range): Ranges {
-  return gapsIn(states.get(feed.target)?.ranges[feed.filter] ?? [], range);
+/** The blocks that each feed is to have. */
+export type Wanted<F extends Feed> = ReadonlyMap<F, Range>;
+
+export function gapsOf(cursors: Cursors, feed: Feed, range: Range): Ranges {
+  return gapsIn(cursorOf(cursors, feed.target).ranges[feed.filter] ?? [], range);
 }
 
-/** The earliest blocks, up to `last`, that any feed lacks. One that is behind goes alone until it meets the others. */
-export function nextWork<F extends Feed>(states: States, feeds: readonly F[], last: number): Work<F> | undefined {
-  const firstGaps = feeds.flatMap((feed) =>
-    gapsOf(states, feed, [feed.fromBlock, last])
+/**
+ * The earliest blocks that any feed lacks. One that is behind goes alone until it meets the others, so a factory's
+ * children are never ahead of it.
+ */
+export function nextWork<F extends Feed>(cursors: Cursors, wanted: Wanted<F>): Work<F> | undefined {
+  const firstGaps = [...wanted].flatMap(([feed, range]) =>
+    gapsOf(cursors, feed, range)
       .slice(0, 1)
       .map((gap) => ({ feed, gap })),
   );
@@ -26,15 +32,20 @@ export function nextWork<F extends Feed>(states: States, feeds: readonly F[], la
   return { feeds: firstGaps.filter(({ gap }) => gap[0] === from).map(({ feed }) => feed), from, to };
 }
 
-/** How many blocks up to `last` the feed that is furthest behind lacks. */
-export function blocksLeft(states: States, feeds: readonly Feed[], last: number): number {
-  return Math.max(...feeds.map((feed) => sizeOf(gapsOf(states, feed, [feed.fromBlock, last]))));
+/** How many blocks the feed that is furthest behind lacks. */
+export function blocksLeft(cursors: Cursors, wanted: Wanted<Feed>): number {
+  return Math.max(...[...wanted].map(([feed, range]) => sizeOf(gapsOf(cursors, feed, range))));
 }
 
-/** The feeds, each with the block that it really starts at. */
-export function resumed<F extends Feed>(states: States, feeds: readonly F[]): F[] {
-  return feeds.map((feed) => {
-    const latest = feed.resumes ? states.get(feed.target)?.ranges[feed.filter]?.at(-1) : undefined;
-    return latest ? { ...feed, fromBlock: latest[0] } : feed;
-  });
+/** The feed's first block. `undefined` for `'latest'`, until its start is stored. */
+export function startOf({ ranges, starts }: Cursor, { filter, fromBlock }: Feed): number | undefined {
+  if (fromBlock === 'latest') return starts[filter];
+  return fromBlock === 'resume' ? (ranges[filter]?.at(-1)?.[0] ?? starts[filter] ?? 0) : fromBlock;
+}
+
+/** Where `'latest'` is: the head, unless the table has been filled before, by this filter or another. */
+export function latestStart(cursor: Cursor, { filter }: Feed, head: number): number {
+  const own = cursor.ranges[filter]?.at(-1)?.[0];
+  const next = Math.max(extentOf(cursor).highest + 1, ...Object.values(cursor.starts));
+  return own ?? (Number.isFinite(next) ? Math.min(next, head) : head);
 }

@@ -1,10 +1,10 @@
 import type { AbiEvent, AbiParameter } from 'viem';
 import { decodeParameters, wordValue } from '../../abi/decode.js';
 import { headSize, isWord, type Shape, shapeOf, type WordShape } from '../../abi/shape.js';
+import type { NodeLog } from '../../chain/replies/log.js';
 import { Bytes } from '../../types/bytes.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
-import type { Log } from '../node/replies.js';
 import { type ArgumentName, argumentNames } from './event-row.js';
 import { mapLeaves } from './json-type.js';
 
@@ -42,7 +42,7 @@ function readWord(shape: WordShape, hex: Hex, at: number): unknown {
 const UTF8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 /** Sets each argument in `row`. Throws an `EvmError` with the reason if the log does not fit the event. */
-export type EventDecoder = (log: Log, row: Record<string, unknown>) => void;
+export type EventDecoder = (log: NodeLog, row: Record<string, unknown>) => void;
 
 export function eventDecoder(args: readonly Argument[]): EventDecoder {
   const inTopics = args.filter(({ indexed }) => indexed);
@@ -56,7 +56,7 @@ export function eventDecoder(args: readonly Argument[]): EventDecoder {
     allWords ? shapes.map((shape, i) => readWord(shape, data, 2 + 64 * i)) : decodeParameters(params, data);
 
   /** Postgres text holds neither NUL nor invalid UTF-8. Each becomes U+FFFD, and the row keeps the log's data. */
-  function readText(bytes: Hex, log: Log, row: Record<string, unknown>): string {
+  function readText(bytes: Hex, log: NodeLog, row: Record<string, unknown>): string {
     const raw = Bytes.dump(bytes);
     const text = UTF8.decode(raw).replaceAll('\0', '\ufffd');
     if (text.includes('\ufffd') && !Buffer.from(text).equals(raw)) row.rawData = log.data;

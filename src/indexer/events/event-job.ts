@@ -1,106 +1,162 @@
-import { eq, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
+import type { NodeClient } from '../../chain/node/client.js';
+import type { BlockStamp, Header } from '../../chain/replies/block.js';
+import type { NodeLog } from '../../chain/replies/log.js';
+import { type FetchedLogs, LogFetcher } from '../../chain/scan/log-fetcher.js';
+import { logFilter } from '../../chain/scan/log-filter.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import { EvmError } from '../../types/errors.js';
-import type { Counts } from '../blocks/store-blocks.js';
-import { type Batch, type Feed, hasRows, type Job } from '../engine/job.js';
-import { distinctLogs, rawLogRow } from '../node/distinct-logs.js';
-import type { Header, Log } from '../node/replies.js';
-import type { EventDecoder } from './event-decoder.js';
-import { LogFetcher } from './fetch-logs.js';
-import type { LogFilter } from './log-filter.js';
-import { type Row, removeOrphans, storeLogRows } from './store-events.js';
+import { addCounts, type Counts } from '../blocks/store-blocks.js';
+import { Diverged } from '../engine/commit.js';
+import { cursorOf } from '../engine/cursor.js';
+import type { Batch, Factories, FetchRequest, Job, Target, Writing } from '../engine/job.js';
+import type { Mark } from '../engine/marks.js';
+import { Overtaken } from '../engine/store.js';
+import type { Children } from './children.js';
+import { type LogRows, type Row, type RowMaker, rowMaker } from './log-rows.js';
+import type { EventFeed } from './source.js';
+import { removeEvents, storeEvents, type TableBatch } from './store-events.js';
 
-export interface EventFeed extends Feed {
+interface Table {
   readonly table: PgTable;
-  readonly logFilter: LogFilter;
-  readonly decode: EventDecoder;
+  readonly makeRows: RowMaker;
+  /** Matches every log of its event. */
+  readonly ofEvent: (log: NodeLog) => boolean;
 }
 
-interface TableRows {
-  readonly feed: EventFeed;
-  readonly rows: Row[];
-  readonly undecoded: Row[];
-}
-
-function decodeAll(
-  feed: EventFeed,
-  chainId: bigint,
-  logs: readonly Log[],
-  headers: ReadonlyMap<number, Header>,
-): TableRows {
-  const rows: Row[] = [];
-  const undecoded: Row[] = [];
-  for (const [log, occurrence] of distinctLogs(logs)) {
-    const { blockNumber, transactionIndex, logIndex, transactionHash, address } = log;
-    const { hash: blockHash, timestamp: blockTimestamp } = headers.get(blockNumber) as Header;
-    const row = {
-      chainId,
-      blockNumber,
-      transactionIndex,
-      logIndex,
-      occurrence,
-      blockHash,
-      blockTimestamp,
-      transactionHash,
-      address,
-    };
-    try {
-      feed.decode(log, row);
-      rows.push(row);
-    } catch (error) {
-      if (!(error instanceof EvmError)) throw error;
-      undecoded.push({ ...rawLogRow(chainId, log, occurrence), target: feed.target, reason: error.message });
-    }
-  }
-  return { feed, rows, undecoded };
-}
-
-function batchOf(chainId: bigint, to: number, headers: readonly Header[], tables: readonly TableRows[]): Batch {
-  return {
-    to,
-    headers,
-    filled: tables.filter(({ rows }) => rows.length).map(({ feed }) => feed.target),
-    async write(tx, onSent): Promise<Counts> {
-      const counts = { rows: 0, undecoded: 0 };
-      for (const { feed, rows, undecoded } of tables) {
-        await removeOrphans(tx, feed.table, chainId, headers);
-        counts.rows += await storeLogRows(tx, feed.table, rows, { onSent });
-        counts.undecoded += await storeLogRows(tx, undecodedLogs, undecoded, {
-          scope: eq(undecodedLogs.target, feed.target),
-        });
-      }
-      return counts;
-    },
-  };
+/** The logs of a table's feeds. A child's count from the block that made it. */
+function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLogs): NodeLog[] {
+  return feeds.flatMap(({ target: own, children }, i) => {
+    const found = own === target ? (logs[i] ?? []) : [];
+    return children ? found.filter(({ address, blockNumber }) => children.bornAt(address) <= blockNumber) : found;
+  });
 }
 
 /** Fills event tables from a node's logs. */
-export function eventJob(all: readonly EventFeed[]): Job<EventFeed> {
-  const fetcher = new LogFetcher();
-  const tableOf = (target: string): PgTable => (all.find((feed) => feed.target === target) as EventFeed).table;
-  return {
-    feeds: all,
-    span: (recent) => fetcher.span(recent),
-    async fetch({ node, chainId, feeds, from, to, recent }): Promise<Batch> {
-      const fetched = await fetcher.fetch(
-        node,
-        feeds.map(({ logFilter }) => logFilter),
+export class EventJob implements Job<EventFeed> {
+  readonly feeds: readonly EventFeed[];
+  readonly targets: readonly Target[];
+  readonly factories: Factories<EventFeed> | undefined;
+  readonly ownsAllRows: boolean = true;
+  readonly #tables: ReadonlyMap<string, Table>;
+  readonly #children: readonly Children[];
+  /** By level: each learns how dense its own logs are. */
+  readonly #fetchers: readonly LogFetcher[];
+
+  /** `feeds` are in the order of their levels. */
+  constructor(feeds: readonly EventFeed[], verify: boolean) {
+    this.feeds = feeds;
+    this.#tables = new Map(
+      feeds.map(({ target, table, logFilter: { params } }) => [
+        target,
+        { table, makeRows: rowMaker(table), ofEvent: logFilter(undefined, params.topics.slice(0, 1)).matches },
+      ]),
+    );
+    this.targets = [...this.#tables].map(([name, { table }]) => ({ name, tables: [table, undecodedLogs] }));
+    this.#children = [...new Set(feeds.flatMap(({ children }) => children ?? []))];
+    this.#fetchers = Array.from({ length: (feeds.at(-1)?.level ?? 0) + 1 }, () => new LogFetcher({ verify }));
+    this.factories = this.#children.length ? this.#factories() : undefined;
+  }
+
+  #table(target: string): Table {
+    return this.#tables.get(target) as Table;
+  }
+
+  #childrenOf(target: string): Children[] {
+    return this.#children.filter((children) => children.target === target);
+  }
+
+  #factories(): Factories<EventFeed> {
+    return {
+      load: async (db, chainId, cursors) => {
+        for (const children of this.#children) {
+          const { name, marks } = cursorOf(cursors, children.target);
+          await children.load(db, { table: this.#table(children.target).table, chainId, name }, marks[0] as Mark);
+        }
+      },
+      digests: ({ children }, heights) => children?.digests(heights) ?? [],
+      rollBack: (target, last) => {
+        for (const children of this.#childrenOf(target)) children.rollBack(last);
+      },
+    };
+  }
+
+  span(feeds: readonly EventFeed[], recent: boolean): number {
+    return Math.min(...feeds.map(({ level }) => (this.#fetchers[level] as LogFetcher).span(recent)));
+  }
+
+  /** Level by level, as each names the contracts of the next. A later level may cut the batch short. */
+  async fetch(request: FetchRequest<EventFeed>): Promise<Batch> {
+    const { node, chainId, from, recent, final } = request;
+    const round = this.#children[0]?.round;
+    let { to } = request;
+    const headers: Header[] = [];
+    const blocks = new Map<number, BlockStamp>();
+    const made = new Map<string, LogRows>();
+    for (const [level, fetcher] of this.#fetchers.entries()) {
+      const feeds = request.feeds.filter((feed) => feed.level === level);
+      if (feeds.length === 0) continue;
+      const filters = feeds.map((feed) => feed.logFilter);
+      const fetched = await fetcher.fetch(node, {
+        filters,
         from,
         to,
         recent,
-      );
-      const tables = [...new Map(feeds.map((feed) => [feed.target, feed])).values()].map((feed) => {
-        const logs = fetched.logs.filter((_, i) => feeds[i]?.target === feed.target).flat();
-        return decodeAll(feed, chainId, logs, fetched.headers);
+        final,
+        known: [...request.known, ...headers],
       });
-      return batchOf(chainId, fetched.to, [...fetched.headers.values()], tables);
-    },
-    async remove(tx, chainId, target, from, to): Promise<void> {
-      const replaced = sql`chain_id = ${String(chainId)} and block_number between ${from} and ${to}`;
-      await tx.execute(sql`delete from ${tableOf(target)} where ${replaced}`);
-      await tx.execute(sql`delete from ${undecodedLogs} where ${replaced} and target = ${target}`);
-    },
-    hasRows: (db, chainId, target) => hasRows(db, tableOf(target), chainId),
+      if (round !== this.#children[0]?.round) throw new Overtaken();
+      to = fetched.to;
+      for (const header of fetched.headers.values()) headers.push(header);
+      for (const [number, block] of fetched.blocks) {
+        if ((blocks.get(number) ?? block).hash !== block.hash) throw new Diverged(number);
+        blocks.set(number, block);
+      }
+      for (const target of new Set(feeds.map((feed) => feed.target))) {
+        const rows = this.#table(target).makeRows(chainId, logsOf(target, feeds, fetched), fetched.blocks);
+        made.set(target, rows);
+        for (const children of this.#childrenOf(target)) children.discover(rows.rows);
+      }
+    }
+    if (to < request.to) for (const children of this.#children) children.undiscover(to);
+
+    const kept = (rows: readonly Row[]): readonly Row[] => rows.filter(({ blockNumber }) => Number(blockNumber) <= to);
+    const stamps = [...blocks.values()].filter(({ number }) => number <= to);
+    const allLogs = unfilteredLogs(node, blocks);
+    const tables = [...made].map(([target, { rows, undecoded }]): TableBatch => {
+      const { table, makeRows, ofEvent } = this.#table(target);
+      const allIn = async (block: number): Promise<LogRows> =>
+        makeRows(chainId, (await allLogs(block)).filter(ofEvent), blocks);
+      return { target, table, from, to, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
+    });
+    return {
+      to,
+      headers: headers.filter(({ number }) => number <= to),
+      children: new Map(request.feeds.map((feed) => [feed, feed.children?.digests([to])[0]])),
+      async write(writing, onSent): Promise<Counts> {
+        let counts: Counts = {};
+        for (const table of tables) counts = addCounts(counts, await storeEvents(writing, table, onSent));
+        return counts;
+      },
+    };
+  }
+
+  remove(writing: Writing, target: string, from: number, to: number): Promise<void> {
+    return removeEvents(writing, target, this.#table(target).table, from, to);
+  }
+}
+
+/** All logs of any of these blocks, each read once at most. */
+function unfilteredLogs(
+  node: NodeClient,
+  blocks: ReadonlyMap<number, BlockStamp>,
+): (block: number) => Promise<readonly NodeLog[]> {
+  const read = new Map<number, readonly NodeLog[]>();
+  return async (block) => {
+    if (!read.has(block)) {
+      const header = await node.header(block);
+      if (header.hash !== blocks.get(block)?.hash) throw new Diverged(block);
+      read.set(block, await node.allLogs(header));
+    }
+    return read.get(block) ?? [];
   };
 }

@@ -1,75 +1,94 @@
-import { and, type Column, eq, getTableColumns, type SQL, sql } from 'drizzle-orm';
+import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
-import { storedText } from '../../columns/driver-values.js';
+import type { BlockStamp } from '../../chain/replies/block.js';
 import { anyOf } from '../../columns/index.js';
-import type { Database } from '../../drivers/database.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
-import type { Header } from '../node/replies.js';
+import { undecodedLogs } from '../../schema/tables.js';
+import type { Counts } from '../blocks/store-blocks.js';
+import { cursorOf } from '../engine/cursor.js';
+import type { Writing } from '../engine/job.js';
+import { type Mark, noteRows, reaches } from '../engine/marks.js';
+import { deleteRows, inBlocks, type TableRows } from '../engine/table-rows.js';
+import type { LogRows, Row } from './log-rows.js';
+import { missingRows, positionOf } from './missing-rows.js';
 
-export type Row = Record<string, unknown>;
-
-interface Selecting {
-  select(): { from(table: PgTable): { where(condition: SQL | undefined): PromiseLike<Row[]> } };
+/** One event table's share of a batch. */
+export interface TableBatch extends LogRows {
+  readonly target: string;
+  readonly table: PgTable;
+  readonly from: number;
+  readonly to: number;
+  readonly blocks: readonly BlockStamp[];
+  /** A block's rows as if the table had no filter. */
+  allIn(block: number): Promise<LogRows>;
 }
 
-/**
- * Drops the rows that are stored already, as where two filters of one table overlap. A different log at a stored
- * position takes the next free `occurrence`, where ON CONFLICT DO NOTHING would lose it.
- */
-function withoutStored(columns: Record<string, Column>, rows: readonly Row[], stored: readonly Row[]): Row[] {
-  const compared = Object.entries(columns).filter(([key]) => key !== 'occurrence');
-  const contentOf = (row: Row): string =>
-    JSON.stringify(
-      compared.map(([key, column]) => (row[key] == null ? null : storedText(column.mapToDriverValue(row[key])))),
-    );
-  const positionOf = (row: Row): string => `${row.blockNumber} ${row.transactionIndex} ${row.logIndex}`;
-  const known = new Set(stored.map(contentOf));
-  const taken = new Set(stored.map((row) => `${positionOf(row)} ${row.occurrence}`));
-  return rows
-    .filter((row) => !known.has(contentOf(row)))
-    .map((row) => {
-      let occurrence = 0;
-      while (taken.has(`${positionOf(row)} ${occurrence}`)) occurrence++;
-      taken.add(`${positionOf(row)} ${occurrence}`);
-      return { ...row, occurrence };
-    });
+type Marked = TableRows & { readonly mark: Mark };
+
+/** The event table, and its part of `evm.undecoded_logs`. */
+function partsOf({ chainId, cursors }: Writing, target: string, table: PgTable): [Marked, Marked] {
+  const { name, marks } = cursorOf(cursors, target);
+  return [
+    { table, chainId, name, mark: marks[0] as Mark },
+    { table: undecodedLogs, chainId, name, mark: marks[1] as Mark },
+  ];
 }
 
-type LogColumns = Record<string, Column> & Record<'chainId' | 'blockNumber' | 'blockHash', Column>;
+async function removeRows({ tx, changes }: Writing, target: string, part: Marked, where: SQL): Promise<number> {
+  if (part.table !== undecodedLogs) await changes?.removing(tx, target, part, where);
+  const count = await deleteRows(tx, part, where);
+  noteRows(part.mark, -count, 0);
+  return count;
+}
 
-const columnsOf = (table: PgTable): LogColumns => getTableColumns(table) as unknown as LogColumns;
-
-/**
- * Deletes rows that these blocks have replaced. Only a partition on another server can have any: it commits before
- * the cursor does, so a crash between the two leaves rows that no checkpoint knows of.
- */
-export async function removeOrphans(
-  tx: Database,
+export async function removeEvents(
+  writing: Writing,
+  target: string,
   table: PgTable,
-  chain: bigint,
-  headers: readonly Header[],
+  from: number,
+  to: number,
 ): Promise<void> {
-  const { chainId, blockNumber, blockHash } = columnsOf(table);
-  const [numbers, hashes] = [headers.map(({ number }) => number), headers.map(({ hash }) => hash)];
-  await tx.execute(sql`delete from ${table}
-    where ${eq(chainId, chain)} and ${anyOf(blockNumber, numbers)} and not ${anyOf(blockHash, hashes)}`);
+  for (const part of partsOf(writing, target, table)) {
+    if (reaches(part.mark, from)) await removeRows(writing, target, part, inBlocks(part, from, to));
+  }
 }
 
-/** Stores the log rows of one chain that the table, or the part of it in `scope`, lacks. Returns how many. */
-export async function storeLogRows(
-  tx: Database,
-  table: PgTable,
-  rows: readonly Row[],
-  { scope, onSent }: { scope?: SQL; onSent?: () => void },
-): Promise<number> {
+/** Rows that these blocks have replaced, and that no checkpoint knew of. */
+function orphansOf({ table, blocks }: TableBatch): SQL {
+  const { blockNumber, blockHash } = getTableColumns(table) as unknown as Record<'blockNumber' | 'blockHash', Column>;
+  const [numbers, hashes] = [blocks.map(({ number }) => number), blocks.map(({ hash }) => hash)];
+  return sql`${anyOf(blockNumber, numbers)} and not ${anyOf(blockHash, hashes)}`;
+}
+
+async function write({ tx }: Writing, part: Marked, rows: readonly Row[], onSent?: () => void): Promise<number> {
   if (!rows[0]) return 0;
-  const columns = columnsOf(table);
-  const numbers = new Set(rows.map(({ blockNumber }) => blockNumber));
-  const sameBlocks = and(eq(columns.chainId, rows[0].chainId), anyOf(columns.blockNumber, numbers), scope);
-  const stored = await (tx as unknown as Selecting).select().from(table).where(sameBlocks);
-  function* fresh(): Generator<Row> {
-    yield* stored.length ? withoutStored(columns, rows, stored) : rows;
+  function* sending(): Generator<Row> {
+    yield* rows;
     onSent?.();
   }
-  return copyInto(tx, table, fresh());
+  const count = await copyInto(tx, part.table, sending());
+  noteRows(part.mark, count, Number(rows[0].blockNumber));
+  return count;
+}
+
+/** Stores what the table lacks of the batch. Past the table's last row, as is usual, that takes no look at it. */
+export async function storeEvents(writing: Writing, batch: TableBatch, onSent: () => void): Promise<Counts> {
+  const { tx, changes } = writing;
+  const { target, from, to } = batch;
+  const [main, raw] = partsOf(writing, target, batch.table);
+  const lacking = (part: Marked, kind: keyof LogRows): Promise<readonly Row[]> | readonly Row[] =>
+    batch[kind].length && reaches(part.mark, from)
+      ? missingRows(tx, part, batch[kind], async (block) => (await batch.allIn(block))[kind])
+      : batch[kind];
+
+  const orphans = reaches(main.mark, from) ? await removeRows(writing, target, main, orphansOf(batch)) : 0;
+  const fresh = await lacking(main, 'rows');
+  const rows = await write(writing, main, fresh, onSent);
+  if (changes && rows) {
+    const keyOf = (row: Row): string => `${positionOf(row)} ${row.occurrence}`;
+    const keys = new Set(fresh.map(keyOf));
+    await changes.adding(tx, target, main, inBlocks(main, from, to), (row) => keys.has(keyOf(row)));
+  }
+  const unfit = (await lacking(raw, 'undecoded')).map((row) => ({ ...row, target: raw.name }));
+  return { rows, orphans, undecoded: await write(writing, raw, unfit) };
 }

@@ -1,0 +1,82 @@
+import { type Column, type SQL, sql } from 'drizzle-orm';
+import type { PgTable } from 'drizzle-orm/pg-core';
+import type { Database } from '../../drivers/database.js';
+import type { LogKey } from '../../schema/log-key.js';
+import { scopeOf, type TableRows } from './table-rows.js';
+
+export type StoredRow = LogKey & Record<string, unknown>;
+
+interface Select extends PromiseLike<StoredRow[]> {
+  $withCache?(use: false): Select;
+}
+
+interface Selecting {
+  select(fields?: Record<string, Column>): { from(table: PgTable): { where(condition: SQL): Select } };
+}
+
+/** Rows as `db.select()` gives them, but never from Drizzle's query cache. */
+export async function selectRows(
+  tx: Database,
+  rows: TableRows,
+  where: SQL,
+  fields?: Record<string, Column>,
+): Promise<StoredRow[]> {
+  const query = (tx as unknown as Selecting)
+    .select(fields)
+    .from(rows.table)
+    .where(sql`${scopeOf(rows)} and ${where}`);
+  return query.$withCache?.(false) ?? query;
+}
+
+const inChainOrder = (a: LogKey, b: LogKey): number =>
+  Number(
+    a.blockNumber - b.blockNumber ||
+      a.transactionIndex - b.transactionIndex ||
+      a.logIndex - b.logIndex ||
+      a.occurrence - b.occurrence,
+  );
+
+/** What one commit does to a run's event tables. The rows are read from the tables, so they are what a query gives. */
+export class Changes {
+  readonly #added: Map<string, StoredRow[]> = new Map();
+  readonly #removed: Map<string, StoredRow[]> = new Map();
+  readonly #reset: Set<string> = new Set();
+
+  get isEmpty(): boolean {
+    return this.#added.size + this.#removed.size + this.#reset.size === 0;
+  }
+
+  /** After the rows are written. `isNew` tells them from others that `where` matches. */
+  async adding(
+    tx: Database,
+    target: string,
+    rows: TableRows,
+    where: SQL,
+    isNew: (row: StoredRow) => boolean = () => true,
+  ): Promise<void> {
+    const found = (await selectRows(tx, rows, where)).filter(isNew);
+    if (found.length) this.#added.set(target, found.concat(this.#added.get(target) ?? []));
+  }
+
+  /** Before the rows are deleted. */
+  async removing(tx: Database, target: string, rows: TableRows, where: SQL): Promise<void> {
+    const found = await selectRows(tx, rows, where);
+    if (found.length) this.#removed.set(target, found.concat(this.#removed.get(target) ?? []));
+  }
+
+  resetting(target: string): void {
+    this.#reset.add(target);
+  }
+
+  added(target: string): StoredRow[] {
+    return (this.#added.get(target) ?? []).toSorted(inChainOrder);
+  }
+
+  removed(target: string): StoredRow[] {
+    return (this.#removed.get(target) ?? []).toSorted((a, b) => inChainOrder(b, a));
+  }
+
+  isReset(target: string): boolean {
+    return this.#reset.has(target);
+  }
+}

@@ -1,0 +1,143 @@
+import { sql } from 'drizzle-orm';
+import type { Database } from '../../drivers/database.js';
+import { atomically } from '../../drivers/transaction.js';
+import { EvmError } from '../../types/errors.js';
+import { attach } from './attach.js';
+import type { Changes } from './changes.js';
+import { type Cursor, type Cursors, cursorOf, readCursors } from './cursor.js';
+import type { Target } from './job.js';
+import { isUnchanged, look, type Mark, movedOn, type Sight } from './marks.js';
+import type { TableRows } from './table-rows.js';
+import { CallbackError, isFaultOf, isLockTimeout } from './transient.js';
+
+/** Another process did the same work first, or a table has changed. The next round starts from what is stored. */
+export class Overtaken extends Error {}
+
+/** Under Postgres's `deadlock_timeout`, so that in a deadlock with an app's migration the indexer gives way. */
+const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
+
+export interface StoreOptions {
+  readonly db: Database;
+  readonly chainId: bigint;
+  readonly targets: readonly Target[];
+  /** How many of the latest checkpoints to keep without gaps. */
+  readonly dense: number;
+  readonly onChange: ((tx: Database, chainId: bigint, changes: Changes) => unknown) | undefined;
+  /** Called each time a wait for a lock is cut short. It throws to end the waiting. */
+  readonly onLocked: (error: EvmError) => void;
+}
+
+/** A run's side of the database: its transactions, and cursors that are true of their tables. */
+export class Store {
+  readonly db: Database;
+  readonly chainId: bigint;
+  readonly dense: number;
+  readonly #options: StoreOptions;
+  /** The name that each target's cursor was last found under. */
+  readonly #names: Map<string, string>;
+
+  constructor(options: StoreOptions) {
+    this.db = options.db;
+    this.chainId = options.chainId;
+    this.dense = options.dense;
+    this.#options = options;
+    this.#names = new Map(options.targets.map(({ name }) => [name, name]));
+  }
+
+  get notifies(): boolean {
+    return this.#options.onChange !== undefined;
+  }
+
+  /** Waits for any lock, but in short tries, so that the wait can be reported and the run stopped. */
+  async transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value> {
+    const { db, onLocked } = this.#options;
+    for (;;) {
+      try {
+        return await atomically(db, async (tx) => {
+          // In the caller's own transaction, the setting would outlast the run.
+          if (!('rollback' in db)) await tx.execute(LOCK_TIMEOUT);
+          return run(tx);
+        });
+      } catch (error) {
+        if (!isLockTimeout(error)) throw error;
+        const message = 'another connection holds a lock on evm.sync_state, or on a table that this run writes';
+        onLocked(new EvmError('lock_timeout', message, { cause: error }));
+      }
+    }
+  }
+
+  async notify(tx: Database, changes: Changes): Promise<void> {
+    if (changes.isEmpty) return;
+    try {
+      await this.#options.onChange?.(tx, this.chainId, changes);
+    } catch (error) {
+      throw (await isFaultOf(tx, error)) ? error : new CallbackError(error);
+    }
+  }
+
+  /** The target's tables, its own first. */
+  tablesOf(target: string): TableRows[] {
+    const { tables } = this.#options.targets.find(({ name }) => name === target) as Target;
+    return tables.map((table) => ({ table, chainId: this.chainId, name: this.#names.get(target) as string }));
+  }
+
+  async #look(tx: Database, targets: readonly string[]): Promise<{ name: string; sight: Sight }[][]> {
+    const tables = targets.map((target) => this.tablesOf(target));
+    const seen = await look(tx, tables.flat());
+    return tables.map(({ length }) => seen.splice(0, length));
+  }
+
+  /** Those of the targets' cursors that agree with their tables. */
+  async #agreeing(tx: Database, targets: readonly string[], lock: boolean): Promise<Map<string, Cursor>> {
+    const names = targets.map((target) => this.#names.get(target) as string);
+    const stored = await readCursors(tx, this.chainId, names, lock);
+    const seen = await this.#look(tx, targets);
+    const cursors = new Map<string, Cursor>();
+    targets.forEach((target, i) => {
+      const [cursor, tables = []] = [stored.get(names[i] as string), seen[i]];
+      if (!cursor || cursor.swapped || tables[0]?.name !== cursor.name) return;
+      if (tables.every(({ sight }, at) => isUnchanged(cursor.marks[at], sight))) cursors.set(target, cursor);
+    });
+    return cursors;
+  }
+
+  /** Every target's cursor. `use` runs in the same transaction. */
+  async read(use?: (tx: Database, cursors: Cursors) => Promise<void> | undefined): Promise<Cursors> {
+    const { targets } = this.#options;
+    for (let tries = 0; ; tries++) {
+      const cursors = await this.transaction(async (tx) => {
+        const agreeing = await this.#agreeing(tx, [...this.#names.keys()], false);
+        if (agreeing.size === targets.length) await use?.(tx, agreeing);
+        return agreeing;
+      });
+      if (cursors.size === targets.length) return cursors;
+      if (tries > 1) throw new Overtaken();
+      for (const target of targets.filter(({ name }) => !cursors.has(name))) {
+        this.#names.set(target.name, await this.transaction((tx) => attach(this, tx, target)));
+      }
+      if (tries === 0) this.#refuseTwins();
+    }
+  }
+
+  #refuseTwins(): void {
+    const names = [...this.#names.values()];
+    const twin = names.find((name, i) => names.indexOf(name) !== i);
+    if (twin) throw new EvmError('invalid_argument', `the sources name the table ${twin} in two ways. Declare it once`);
+  }
+
+  /** Until the transaction ends, no other process writes these targets, and their names lead to the same tables. */
+  async lock(tx: Database, targets: readonly string[]): Promise<Cursors> {
+    const cursors = await this.#agreeing(tx, targets, true);
+    if (cursors.size < targets.length) throw new Overtaken();
+    return cursors;
+  }
+
+  /** Brings the marks up to what the transaction has done. Triggers and `onChange` have a say in that. */
+  async remark(tx: Database, cursors: Cursors): Promise<void> {
+    const targets = [...cursors.keys()];
+    for (const [i, tables] of (await this.#look(tx, targets)).entries()) {
+      const cursor = cursorOf(cursors, targets[i] as string);
+      cursor.marks = tables.map(({ sight }, at) => movedOn(cursor.marks[at] as Mark, sight));
+    }
+  }
+}

@@ -1,0 +1,129 @@
+// The contracts that factories have made: the addresses in a column of an event table, each from its first row's block.
+import { type Column, sql } from 'drizzle-orm';
+import { type Database, queryRows } from '../../drivers/database.js';
+import type { Hex } from '../../types/hex.js';
+import type { Mark } from '../engine/marks.js';
+import { scopeOf, type TableRows } from '../engine/table-rows.js';
+
+interface Child {
+  readonly born: number;
+  /** Its share of a digest. A stored format. */
+  readonly weight: number;
+}
+
+function childOf(address: Hex, born: number): Child {
+  let weight = born;
+  for (let at = 2; at < 42; at += 8) {
+    weight = Math.imul(weight ^ Number.parseInt(address.slice(at, at + 8), 16), 0x9e3779b1);
+    weight ^= weight >>> 15;
+  }
+  return { born, weight: weight >>> 0 };
+}
+
+/** What the table holds, kept in memory, and for one round what has been fetched or rolled back on top of that. */
+export class Children {
+  /** The factory's table, by the name that the run knows it by. */
+  readonly target: string;
+  /** The column's key in a row. */
+  readonly key: string;
+  /** Lower case. Log filters hold this very set. */
+  readonly addresses: Set<Hex> = new Set();
+  /** Counts the loads, by which a fetch can tell that its round is over. */
+  round: number = 0;
+  readonly #column: Column;
+  readonly #children: Map<Hex, Child> = new Map();
+  /** What the table says of each child that this round has changed. */
+  readonly #stored: Map<Hex, Child | undefined> = new Map();
+  /** The table's rows after this block are about to be rolled back. */
+  #lastKept: number = Number.POSITIVE_INFINITY;
+  /** The table as it was read. */
+  #mark: Mark | undefined;
+
+  constructor(target: string, key: string, column: Column) {
+    this.target = target;
+    this.key = key;
+    this.#column = column;
+  }
+
+  bornAt(address: Hex): number {
+    return this.#children.get(address)?.born ?? Number.POSITIVE_INFINITY;
+  }
+
+  #set(address: Hex, child: Child | undefined): void {
+    if (child) {
+      this.#children.set(address, child);
+      this.addresses.add(address);
+    } else {
+      this.#children.delete(address);
+      this.addresses.delete(address);
+    }
+  }
+
+  #override(address: Hex, child: Child | undefined): void {
+    if (!this.#stored.has(address)) this.#stored.set(address, this.#children.get(address));
+    this.#set(address, child);
+  }
+
+  /** Reads only the rows after the last load's, if the table has only grown at its end. */
+  async load(db: Database, rows: TableRows, mark: Mark): Promise<void> {
+    this.round++;
+    this.#lastKept = Number.POSITIVE_INFINITY;
+    for (const [address, child] of this.#stored) this.#set(address, child);
+    this.#stored.clear();
+    const before = this.#mark?.id === mark.id && this.#mark.edits === mark.edits ? this.#mark : undefined;
+    if (before && String(before.top) === String(mark.top)) return;
+    const found = await queryRows<{ address: string; born: string }>(
+      db,
+      sql`select encode(${this.#column}, 'hex') as address, min(block_number)::text as born from ${rows.table}
+          where ${scopeOf(rows)} and block_number > ${String(before?.top?.[0] ?? -1)} and ${this.#column} is not null
+          group by 1`,
+    );
+    if (!before) {
+      this.#children.clear();
+      this.addresses.clear();
+    }
+    for (const row of found) {
+      const [address, born] = [`0x${row.address}` as const, Number(row.born)];
+      if (born < this.bornAt(address)) this.#set(address, childOf(address, born));
+    }
+    this.#mark = mark;
+  }
+
+  /** Takes the children from rows that were fetched, and are not stored yet. */
+  discover(rows: readonly Record<string, unknown>[]): void {
+    for (const row of rows) {
+      const address: Hex = `0x${(row[this.key] as string).slice(-40).toLowerCase()}`;
+      const born = row.blockNumber as number;
+      if (born < this.bornAt(address)) this.#override(address, childOf(address, born));
+    }
+  }
+
+  /** Takes back what was discovered after this block. */
+  undiscover(last: number): void {
+    for (const [address, child] of this.#stored) {
+      if (this.bornAt(address) > last) this.#set(address, child && child.born <= this.#lastKept ? child : undefined);
+    }
+  }
+
+  rollBack(last: number): void {
+    this.#lastKept = last;
+    for (const [address, { born }] of this.#children) if (born > last) this.#override(address, undefined);
+  }
+
+  /** For each of these ascending heights, a digest of the children up to it and their blocks. */
+  digests(heights: readonly number[]): string[] {
+    const [counts, sums] = [heights.map(() => 0), heights.map(() => 0)];
+    for (const { born, weight } of this.#children.values()) {
+      let at = 0;
+      while (at < heights.length && (heights[at] as number) < born) at++;
+      counts[at] = (counts[at] ?? 0) + 1;
+      sums[at] = ((sums[at] ?? 0) + weight) >>> 0;
+    }
+    let [count, sum] = [0, 0];
+    return heights.map((_, at) => {
+      count += counts[at] as number;
+      sum = (sum + (sums[at] as number)) >>> 0;
+      return `${count}:${sum.toString(16)}`;
+    });
+  }
+}

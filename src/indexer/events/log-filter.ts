@@ -1,1 +1,0 @@
-export { type LogFilter, logFilter } from '../../chain/scan/log-filter.js';

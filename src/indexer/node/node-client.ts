@@ -1,1 +1,0 @@
-export { backoff, NodeClient, type NodeState, nodeState } from '../../chain/node/client.js';

@@ -1,0 +1,51 @@
+import type { PgTable } from 'drizzle-orm/pg-core';
+import type { AbiEvent } from 'viem';
+import type { Database } from '../drivers/database.js';
+import { describe } from '../types/describe.js';
+import { EvmError } from '../types/errors.js';
+import type { Target } from './engine/job.js';
+import type { StoreOptions } from './engine/store.js';
+import { eventOf, type OfEvent } from './events/event-table.js';
+import { targetOf } from './events/source.js';
+
+type TransactionOf<Db extends Database> = Parameters<Parameters<Db['transaction']>[0]>[0];
+
+/** What one commit does to the tables of a run. Apply `removed` before `added`. */
+export interface SyncChange<Db extends Database = Database, Event extends AbiEvent = AbiEvent> {
+  /** The commit's transaction, in which the tables already have the change. Write through it, and not through `db`. */
+  readonly tx: TransactionOf<Db>;
+  readonly chainId: bigint;
+  /** The table's new rows, in chain order. */
+  added<Table extends PgTable & OfEvent<Event>>(table: Table): Table['$inferSelect'][];
+  /** The rows that a reorg took from the table, the latest first. */
+  removed<Table extends PgTable & OfEvent<Event>>(table: Table): Table['$inferSelect'][];
+  /**
+   * Whether the table's rows of this chain were changed by other means, as by TRUNCATE or a swap with another table.
+   * Build what you derive anew from the rows that it holds now. Those that it lacks will be `added`.
+   */
+  reset(table: PgTable & OfEvent<Event>): boolean;
+}
+
+/** The user's `onChange` as the engine calls it. */
+export function changeListener(onChange: unknown, targets: readonly Target[]): StoreOptions['onChange'] {
+  if (onChange === undefined) return undefined;
+  if (typeof onChange !== 'function') {
+    throw new EvmError('invalid_argument', `expected a function as onChange, got ${describe(onChange)}`);
+  }
+  function nameOf(table: PgTable): string {
+    const name = eventOf(table) && targetOf(table);
+    if (name && targets.some((target) => target.name === name)) return name;
+    throw new EvmError(
+      'invalid_argument',
+      `expected the table of one of this run's sources, got ${name ?? describe(table)}`,
+    );
+  }
+  return (tx, chainId, changes) =>
+    onChange({
+      tx,
+      chainId,
+      added: (table: PgTable) => changes.added(nameOf(table)),
+      removed: (table: PgTable) => changes.removed(nameOf(table)),
+      reset: (table: PgTable) => changes.isReset(nameOf(table)),
+    });
+}
