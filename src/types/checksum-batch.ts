@@ -1,20 +1,26 @@
-// EIP-55 for many addresses a call, for bulk loads and reads. `Address` does not import it, so its bundle stays small.
+// Hex and EIP-55 for many values a call, for bulk loads and reads. `Address` does not import it, so its bundle stays small.
 import type { AddressOptions } from './address.js';
-import { digitsToHex, eip55, instantiate, spells, writeDigits } from './checksum.js';
+import { digitsToHex, eip55, instantiate, writeDigits } from './checksum.js';
 import type { Hex } from './hex.js';
 import { CHECKSUM_SIMD_WASM } from './wasm/binary.generated.js';
 
 type LetterCase = NonNullable<AddressOptions['case']>;
 
+/** The widest value that `decode` takes, in bytes. */
+export const MAX_BATCHED_SIZE: number = 32;
+
 /** Shared by all callers, so a batch must be filled and used with no `await` between. */
 export interface BatchChecksummer {
-  /** The most addresses in a call. */
+  /** The most values in a call. */
   readonly capacity: number;
   /** Write 20 bytes for each address here, then call `spell`. */
   readonly bytes: Uint8Array;
   spell(count: number, letterCase: LetterCase): Hex[];
-  /** The index of the first text that fails its checksum, or -1. Each must be two characters and 40 hex digits. */
-  findMistyped(texts: readonly string[]): number;
+  /**
+   * Reads texts into `bytes`, each of which is two characters and `2 * size` more. False if one is not hex or, with
+   * `addresses`, is in mixed case and fails its checksum. Missing where it would be no faster than one at a time.
+   */
+  decode?(texts: readonly string[], size: number, addresses: boolean): boolean;
 }
 
 /** The canonical case of the EIP-55 type whose `dump` or `load` this is; `undefined` for any other function. */
@@ -28,7 +34,7 @@ interface Kernel {
   readonly BYTES: WebAssembly.Global;
   readonly TEXT: WebAssembly.Global;
   spell(count: number, checksummed: boolean): number;
-  findMistyped(count: number): number;
+  decode(count: number, size: number, addresses: boolean): number;
 }
 
 /** Two addresses at a time in WebAssembly SIMD. Throws where that is missing or forbidden. */
@@ -39,20 +45,22 @@ export function simdChecksummer(): BatchChecksummer {
   const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
   return {
     capacity,
-    bytes: new Uint8Array(kernel.memory.buffer, kernel.BYTES.value, 20 * capacity),
+    bytes: new Uint8Array(kernel.memory.buffer, kernel.BYTES.value, MAX_BATCHED_SIZE * capacity),
     spell(count, letterCase): Hex[] {
       if (count === 0) return [];
       // The quickest way to many strings of their own. Slices would each keep the whole batch alive.
       return JSON.parse(decoder.decode(text.subarray(0, kernel.spell(count, letterCase === 'checksum'))));
     },
-    findMistyped(texts): number {
-      encoder.encodeInto(texts.join(''), text);
-      return kernel.findMistyped(texts.length);
+    decode(texts, size, addresses): boolean {
+      // A character outside ASCII takes several bytes, and would shift the texts behind it.
+      const length = (2 + 2 * size) * texts.length;
+      const { read, written } = encoder.encodeInto(texts.join(''), text.subarray(0, length));
+      return read === length && written === length && kernel.decode(texts.length, size, addresses) !== 0;
     },
   };
 }
 
-/** The same, one address at a time. */
+/** The fallback: one address at a time. */
 export function scalarChecksummer(): BatchChecksummer {
   const capacity = 256;
   const bytes = new Uint8Array(20 * capacity);
@@ -65,12 +73,6 @@ export function scalarChecksummer(): BatchChecksummer {
         writeDigits(sum.digits, bytes, 20 * index);
         if (letterCase === 'checksum') sum.run();
         return digitsToHex(sum.digits);
-      }),
-    findMistyped: (texts) =>
-      texts.findIndex((text) => {
-        for (let i = 0; i < 40; i++) sum.digits[i] = text.charCodeAt(2 + i) | 32;
-        sum.run();
-        return !spells(sum.digits, text, 2);
       }),
   };
 }

@@ -5,7 +5,7 @@ import { digitsToHex, portableChecksummer, wasmChecksummer, writeDigits } from '
 import { scalarChecksummer, simdChecksummer } from '../../src/types/checksum-batch.js';
 import { CHECKSUM_SIMD_WASM, CHECKSUM_WASM } from '../../src/types/wasm/binary.generated.js';
 import { ROOT, run } from '../support/processes.js';
-import { A, MISTYPED, seeded } from '../support/values.js';
+import { A, seeded } from '../support/values.js';
 
 /** The vectors of EIP-55. */
 const VECTORS = [
@@ -50,30 +50,56 @@ test.each(BATCHES)('the %s batch agrees with the scalar kernel and with noble, a
     batch.bytes.set(Buffer.concat(addresses.slice(from, from + count)));
     expect(batch.spell(count, 'checksum').join()).toBe(wanted.join());
     expect(batch.spell(count, 'lower').join()).toBe(wanted.join().toLowerCase());
-    expect(batch.findMistyped(wanted)).toBe(-1);
+    if (!batch.decode) continue;
+    batch.bytes.fill(0);
+    expect(batch.decode(wanted, 20, true)).toBe(true);
+    expect(Buffer.concat(addresses.slice(from, from + count)).compare(batch.bytes, 0, 20 * count)).toBe(0);
   }
 });
 
-test.each(BATCHES)('the %s batch finds any one flipped letter, in any place', (_name, batch) => {
-  const letters = oneByOne(portableChecksummer(), [Buffer.alloc(20, 0xab)])[0];
-  for (const count of [1, 2, 3, batch.capacity - 1, batch.capacity]) {
+test('the SIMD batch refuses any one flipped letter, in any place, among addresses in any case', () => {
+  const batch = simdChecksummer();
+  const [letters] = oneByOne(portableChecksummer(), [Buffer.alloc(20, 0xab)]);
+  const spellings = [A, A.toLowerCase(), A, `0x${A.slice(2).toUpperCase()}`, A];
+  for (const count of [1, 2, 3, 4, batch.capacity - 1, batch.capacity]) {
+    const good = Array.from({ length: count }, (_, i) => spellings[i % spellings.length]);
     for (const index of new Set([0, count >> 1, count - 1])) {
+      expect(batch.decode(good.with(index, letters), 20, true)).toBe(true);
       for (let at = 2; at < 42; at++) {
-        expect(batch.findMistyped(Array(count).fill(A).with(index, flip(letters, at)))).toBe(index);
+        expect(batch.decode(good.with(index, flip(letters, at)), 20, true)).toBe(false);
       }
     }
   }
-  expect(batch.findMistyped([A, MISTYPED, MISTYPED])).toBe(1);
-  expect(batch.findMistyped([A])).toBe(-1);
+  expect(batch.decode([flip(letters, 2)], 20, false)).toBe(true);
+});
+
+test('the SIMD batch decodes hex of every width, and takes no other character for a digit', () => {
+  const batch = simdChecksummer();
+  for (let size = 1; size <= 32; size++) {
+    const values = fc.sample(fc.uint8Array({ minLength: size, maxLength: size }), seeded(batch.capacity));
+    const texts = values
+      .map((value) => Buffer.from(value).toString('hex'))
+      .map((digits, i) => `0x${i % 2 ? digits : digits.toUpperCase()}`);
+    expect(batch.decode(texts, size, false)).toBe(true);
+    expect(Buffer.concat(values).compare(batch.bytes, 0, size * values.length)).toBe(0);
+    for (let at = 2; at < 2 + 2 * size; at++) {
+      const spoiled = (character) => texts[1].slice(0, at) + character + texts[1].slice(at + 1);
+      const codes = at === 1 + 2 * size ? [...Array(400).keys(), 0xd800, 0xff11] : [0x67, 0x131];
+      const taken = codes
+        .map((code) => String.fromCharCode(code))
+        .filter((it) => batch.decode([texts[0], spoiled(it)], size, false));
+      expect(taken.join('')).toBe(codes.length > 2 ? '0123456789ABCDEFabcdef' : '');
+    }
+  }
 });
 
 test('a runtime without WebAssembly gets the same batch', async () => {
   const script = `import { batchChecksummer } from './dist/types/checksum-batch.js';
     const batch = batchChecksummer();
     batch.bytes.set(Buffer.from('${A.slice(2)}', 'hex'));
-    console.log(typeof WebAssembly, batch.spell(1, 'checksum')[0], batch.findMistyped(['${A}', '${MISTYPED}']))`;
+    console.log(typeof WebAssembly, batch.spell(1, 'checksum')[0])`;
   const { stdout } = await run(process.execPath, ['--jitless', '--input-type=module', '-e', script]);
-  expect(stdout).toBe(`undefined ${A} 1\n`);
+  expect(stdout).toBe(`undefined ${A}\n`);
 });
 
 test('the SIMD kernel stays out of the bundle of an app that imports only Address', async () => {

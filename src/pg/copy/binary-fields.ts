@@ -35,9 +35,10 @@ function integer(size: 2 | 4 | 8): FieldEncoder {
 /** Digits in groups of four on both sides of the point, behind their count, weight, sign and scale. */
 const numeric: FieldEncoder = (out, value) => {
   const text = typeof value === 'bigint' || typeof value === 'number' ? String(value) : value;
-  if (typeof text !== 'string' || text.length > 1000 || !DECIMAL.test(text)) return false;
+  const isWhole = typeof value === 'bigint';
+  if (typeof text !== 'string' || text.length > 1000 || !(isWhole || DECIMAL.test(text))) return false;
   const start = text.charCodeAt(0) === 45 ? 1 : 0;
-  const dot = text.indexOf('.');
+  const dot = isWhole ? -1 : text.indexOf('.');
   const point = dot < 0 ? text.length : dot;
   const scale = dot < 0 ? 0 : text.length - dot - 1;
   const wholeGroups = (point - start + 3) >> 2;

@@ -2,6 +2,8 @@
 export class CopyBuffer {
   bytes: Buffer<ArrayBuffer>;
   at: number = 0;
+  /** The number of the row that is being written. */
+  row: number = 0;
   readonly #capacity: number;
 
   constructor(capacity: number) {

@@ -2,8 +2,11 @@ import type { Column } from 'drizzle-orm';
 import type { ColumnSpec } from '../../columns/driver-values.js';
 import { elementOf, specOf } from '../../columns/drizzle-versions.js';
 import { directWriters } from '../../types/byte-input.js';
+import { type IntegerType, intType, uintType } from '../../types/integer.js';
+import { attempt } from '../../types/result.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
 import type { StoredColumn } from './catalog.js';
+import { type PendingHex, pendingHexFor } from './pending-hex.js';
 
 /**
  * Drizzle's column classes that pass a value on unchanged in meaning, with the database types that suit each.
@@ -21,18 +24,39 @@ const BUILT_INS: readonly (readonly [RegExp, RegExp])[] = [
   [/^PgDate(String)?$/, /^date$/],
 ];
 
-function evmEncoder(type: ColumnSpec['type'], storedType: string, field: FieldEncoder): FieldEncoder | undefined {
+export interface ColumnEncoder {
+  /** `undefined` where the column's values must go by INSERT. */
+  readonly encode: FieldEncoder | undefined;
+  /** The fields that `encode` has left blank for now. */
+  readonly pending?: PendingHex | undefined;
+}
+
+/** The bounds of a built-in integer type, within which its `dump` would only print the value. */
+function plainRange({ name, dump }: ColumnSpec['type']): IntegerType['range'] | undefined {
+  const [, unsigned, digits] = /^(u?)int(\d+)$/.exec(name) ?? [];
+  const builtIn = attempt(() => (unsigned ? uintType : intType)(Number(digits)));
+  return builtIn.ok && builtIn.value.dump === dump ? builtIn.value.range : undefined;
+}
+
+function evmEncoder(type: ColumnSpec['type'], storedType: string, field: FieldEncoder): ColumnEncoder {
   const { size, dump } = type;
-  const writeDirectly = directWriters.get(dump);
-  if (storedType === 'bytea' && writeDirectly && size !== undefined) {
-    return (out, value) => {
+  const write = directWriters.get(dump);
+  if (storedType === 'bytea' && write && size !== undefined) {
+    const pending = pendingHexFor(type, write);
+    const encode: FieldEncoder = (out, value) => {
       out.field(size);
-      writeDirectly(value, out.bytes, out.at);
+      if (!pending?.take(out, value)) write(value, out.bytes, out.at);
       out.at += size;
       return true;
     };
+    return { encode, pending };
   }
-  return (out, value) => field(out, type.dump(value));
+  const range = /^(int[248]|numeric)$/.test(storedType) ? plainRange(type) : undefined;
+  if (!range) return { encode: (out, value) => field(out, type.dump(value)) };
+  const { min, max } = range;
+  return {
+    encode: (out, value) => field(out, typeof value === 'bigint' && value >= min && value <= max ? value : dump(value)),
+  };
 }
 
 function builtInEncoder(column: Column, stored: StoredColumn, field: FieldEncoder): FieldEncoder | undefined {
@@ -48,12 +72,14 @@ function builtInEncoder(column: Column, stored: StoredColumn, field: FieldEncode
   return (out, value) => (typeof value === 'string') === takesText && field(out, value);
 }
 
-/** How to write a column's values in binary; `undefined` where they must go by INSERT. */
-export function columnEncoder(column: Column, stored: StoredColumn): FieldEncoder | undefined {
+/** How to write a column's values in binary. */
+export function columnEncoder(column: Column, stored: StoredColumn): ColumnEncoder {
   const field = FIELD_ENCODERS[stored.type];
   const { element, dimensions } = elementOf(column);
-  if (!field || stored.isArray !== dimensions > 0 || stored.isGenerated) return undefined;
+  if (!field || stored.isArray !== dimensions > 0 || stored.isGenerated) return { encode: undefined };
   const spec = specOf(column);
-  const encoder = spec ? evmEncoder(spec.type, stored.type, field) : builtInEncoder(element, stored, field);
-  return encoder && dimensions ? arrayEncoder(encoder, stored.typeOid, dimensions) : encoder;
+  const { encode, pending }: ColumnEncoder = spec
+    ? evmEncoder(spec.type, stored.type, field)
+    : { encode: builtInEncoder(element, stored, field) };
+  return { encode: encode && dimensions ? arrayEncoder(encode, stored.typeOid, dimensions) : encode, pending };
 }

@@ -60,11 +60,13 @@ export class CopyRun {
     if (this.#sent.length === 0 || !sameClause(this.#plan, this.#given, row.given)) return false;
     const out = this.#buffer;
     const start = out.at;
+    out.row = row.number;
     out.reserve(2);
     out.putInt16(this.#sent.length + (this.#staging ? 1 : 0));
     for (const position of this.#sent) {
       if (this.#writeField(this.#plan.columns[position] as PlannedColumn, values[position], row.number)) continue;
       out.at = start;
+      for (const { pending } of this.#plan.columns) pending?.forget(row.number);
       return false;
     }
     if (this.#staging) {
@@ -89,8 +91,19 @@ export class CopyRun {
     try {
       return column.encode(this.#buffer, value);
     } catch (error) {
+      // An earlier row's fault comes first.
+      this.#fillInHex();
       throw valueError(this.#plan, error, row, column, value);
     }
+  }
+
+  #fillInHex(): void {
+    let first: { readonly row: number; readonly error: unknown; readonly column: string } | undefined;
+    for (const { pending, name } of this.#plan.columns) {
+      const fault = pending?.fillIn(this.#buffer);
+      if (fault && !(first && first.row <= fault.row)) first = { ...fault, column: name };
+    }
+    if (first) throw loadError(this.#plan, first.error, first.row, first.column);
   }
 
   async #open(): Promise<CopySink> {
@@ -106,6 +119,7 @@ export class CopyRun {
 
   /** Sends what is encoded, and waits until the connection has taken it. */
   async send(): Promise<void> {
+    this.#fillInHex();
     try {
       this.#sink ??= await this.#open();
       this.#bytes += this.#buffer.at;

@@ -5,20 +5,18 @@ import type { CopyDriver } from '../../drivers/copy.js';
 import type { Database } from '../../drivers/database.js';
 import { copyDriver } from '../../drivers/registry.js';
 import { EvmError } from '../../types/errors.js';
-import type { FieldEncoder } from './binary-fields.js';
 import { readTable, type StoredColumn } from './catalog.js';
-import { columnEncoder } from './column-encoder.js';
+import { type ColumnEncoder, columnEncoder } from './column-encoder.js';
 
 export type OnConflict = 'error' | 'ignore' | 'update';
 
-export interface PlannedColumn extends StoredColumn {
+export interface PlannedColumn extends StoredColumn, ColumnEncoder {
   /** The property of a row that holds the value. */
   readonly key: string;
   readonly quoted: string;
   readonly column: Column;
   /** The column as the encoder of a value that it has already converted. */
   readonly asMapped: Column;
-  readonly encode: FieldEncoder | undefined;
   /** What Drizzle calls for a row that leaves the column out. */
   readonly fill: (() => unknown) | undefined;
 }
@@ -91,8 +89,9 @@ export async function planLoad(
       if (!found)
         throw new EvmError('not_found', `the table ${quoted} has no column ${quote(name)}. Has its migration run?`);
       const fill = column.defaultFn ?? (column.default ? undefined : column.onUpdateFn);
+      const { encode, pending } = columnEncoder(column, found);
       const asMapped = Object.create(column, { mapToDriverValue: { value: (mapped: unknown) => mapped } }) as Column;
-      return { ...found, key, quoted: quote(name), column, asMapped, encode: columnEncoder(column, found), fill };
+      return { ...found, key, quoted: quote(name), column, asMapped, encode, pending, fill };
     });
   if (onConflict === 'update' && stored.keys.length === 0) {
     throw new EvmError('invalid_argument', `onConflict 'update' needs a primary or unique key, and ${quoted} has none`);

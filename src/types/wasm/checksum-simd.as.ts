@@ -1,15 +1,14 @@
-// AssemblyScript, compiled by scripts/build-wasm.mjs: EIP-55 for a batch of addresses, two at a time.
+// AssemblyScript, compiled by scripts/build-wasm.mjs: hex and EIP-55 for a batch, two addresses at a time.
 import { hashDigits } from './keccak.as';
 
 /** Even, so that the last address of an odd count has room for a partner. */
 export const CAPACITY: i32 = 256;
 /** `"0x…",` */
 const QUOTED: usize = 45;
-const PLAIN: usize = 42;
 
-/** 20 bytes for each address. Vector loads may run on into whatever follows. */
-export const BYTES: usize = memory.data(20 * CAPACITY, 16);
-export const TEXT: usize = memory.data(1 + 45 * CAPACITY, 16);
+/** The values end to end, each of at most 32 bytes. Vectors may run on past the last. */
+export const BYTES: usize = memory.data(32 * CAPACITY + 16, 16);
+export const TEXT: usize = memory.data(66 * CAPACITY + 16, 16);
 const LANES: usize = memory.data(5 * 16, 16);
 const HASH: usize = memory.data(3 * 16, 16);
 const PAIR: usize = memory.data(2 * 40, 16);
@@ -69,27 +68,50 @@ export function spell(count: usize, checksummed: bool): usize {
   return QUOTED * count + 1;
 }
 
-/** Of the addresses in TEXT, each 40 hex digits behind two characters: the first that fails its checksum, or -1. */
-export function findMistyped(count: usize): i32 {
-  for (let i: usize = 0; i < count; i += 2) {
-    const text = TEXT + 2 + PLAIN * i;
-    for (let at: usize = 0; at < 40; at += 8) {
-      store<u64>(PAIR + at, load<u64>(text + at) | repeated(32));
-      store<u64>(PAIR + 40 + at, load<u64>(text + PLAIN + at) | repeated(32));
-    }
-    checksumPair(PAIR, PAIR + 40);
-    if (!same(PAIR, text)) return i32(i);
-    if (i + 1 < count && !same(PAIR + 40, text + PLAIN)) return i32(i + 1);
+/** Whether the 40 digits at each of the two places are spelled as their checksums are. */
+function passChecksums(first: usize, second: usize): bool {
+  const lowerCase = 32 * (u64.MAX_VALUE / 255);
+  for (let at: usize = 0; at < 40; at += 8) {
+    store<u64>(PAIR + at, load<u64>(first + at) | lowerCase);
+    store<u64>(PAIR + 40 + at, load<u64>(second + at) | lowerCase);
   }
-  return -1;
-}
-
-function repeated(byte: u64): u64 {
-  return byte * (u64.MAX_VALUE / 255);
-}
-
-function same(a: usize, b: usize): bool {
+  checksumPair(PAIR, PAIR + 40);
   let difference: u64 = 0;
-  for (let at: usize = 0; at < 40; at += 8) difference |= load<u64>(a + at) ^ load<u64>(b + at);
+  for (let at: usize = 0; at < 40; at += 8) {
+    difference |= load<u64>(PAIR + at) ^ load<u64>(first + at);
+    difference |= load<u64>(PAIR + 40 + at) ^ load<u64>(second + at);
+  }
   return difference === 0;
+}
+
+/**
+ * Decodes the texts in TEXT, each `size` bytes of hex behind two characters, into BYTES. False if one is not hex or,
+ * with `addresses`, is in mixed case and fails its checksum.
+ */
+export function decode(count: usize, size: usize, addresses: bool): bool {
+  let unchecked: usize = 0;
+  for (let i: usize = 0; i < count; i++) {
+    const text = TEXT + (2 + 2 * size) * i + 2;
+    let lower = 0;
+    let upper = 0;
+    for (let at: usize = 0; at < size; at += 8) {
+      const codes = v128.load(text + 2 * at);
+      const isDigit = i8x16.le_u(i8x16.sub(codes, i8x16.splat(48)), i8x16.splat(9));
+      const isLower = i8x16.le_u(i8x16.sub(codes, i8x16.splat(97)), i8x16.splat(5));
+      const isUpper = i8x16.le_u(i8x16.sub(codes, i8x16.splat(65)), i8x16.splat(5));
+      const isLetter = v128.or(isLower, isUpper);
+      // One bit for each of the 16 characters that belongs to this text.
+      const own = size - at < 8 ? (1 << i32(2 * (size - at))) - 1 : 0xffff;
+      if (own & ~i8x16.bitmask(v128.or(isDigit, isLetter))) return false;
+      lower |= own & i8x16.bitmask(isLower);
+      upper |= own & i8x16.bitmask(isUpper);
+      const values = i8x16.add(v128.and(codes, i8x16.splat(15)), v128.and(isLetter, i8x16.splat(9)));
+      const bytes = v128.and(v128.or(i16x8.shl(values, 4), i16x8.shr_u(values, 8)), i16x8.splat(255));
+      v128.store64_lane(BYTES + size * i + at, i8x16.narrow_i16x8_u(bytes, bytes), 0);
+    }
+    if (!addresses || !lower || !upper) continue;
+    if (unchecked && !passChecksums(unchecked, text)) return false;
+    unchecked = unchecked ? 0 : text;
+  }
+  return !unchecked || passChecksums(unchecked, unchecked);
 }

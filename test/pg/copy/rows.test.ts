@@ -4,7 +4,7 @@ import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { address, bytes, uint256 } from '../../../src/columns/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
-import { A, B, rejectionOf } from '../../support/values.js';
+import { A, B, MISTYPED, rejectionOf } from '../../support/values.js';
 import { DRIVERS, databaseOn } from './paths.js';
 
 const blob = customType({ dataType: () => 'bytea' });
@@ -87,6 +87,18 @@ describe.each(DRIVERS)('on %s', (driver) => {
   ])("a value that Drizzle's column cannot convert is reported with its place: %o", async (bad, message) => {
     const error = await rejectionOf(copyInto(t.db, things, [{ id: 1 }, { id: 2, ...bad }]));
     expect([error.code, error.message]).toEqual(['invalid_type', expect.stringMatching(message)]);
+  });
+
+  test.each([
+    [{ 300: { signers: [A, MISTYPED] }, 301: { owner: MISTYPED } }, /^row 300, things\.signers: .*fails its EIP-55/],
+    [
+      { 2: { owner: `${A.slice(0, -1)}\u0131` }, 3: { input: 'later' } },
+      /^row 2, things\.owner_address: .* as hex digit 40/,
+    ],
+    [{ 900: { owner: MISTYPED, raw: Buffer.of(1) } }, /^row 900, things\.owner_address: .*fails its EIP-55/],
+  ])('of several bad values the first is reported: %o', async (bad, message) => {
+    const rows = Array.from({ length: 900 }, (_, i) => ({ owner: A, signers: [B], ...bad[i + 1] }));
+    expect((await rejectionOf(copyInto(t.db, things, rows))).message).toMatch(message);
   });
 
   describe("'update' equals upserts row by row", () => {
