@@ -1,21 +1,48 @@
-// Kysely converts nothing, so the table is typed with the stored forms. An address without `dump` does not compile.
+// Kysely converts nothing: `evmClient` sends 0x strings as bytes, and `load` reads what comes back.
+import { evmClient } from 'drizzle-evm/pg';
 import { Address, type Hex, Uint256 } from 'drizzle-evm/types';
-import type { Kysely } from 'kysely';
+import { type ColumnType, type Generated, Kysely, PostgresDialect } from 'kysely';
+import { jsonArrayFrom } from 'kysely/helpers/postgres';
+import pg from 'pg';
+
+/** Read as bytes. `Hex` is in the first type because Kysely takes the type of a `where` value from there. */
+type Bytea = ColumnType<Uint8Array | Hex, Hex, Hex>;
 
 export interface Tables {
-  balances: { owner: Uint8Array; amount: string };
+  accounts: { id: Bytea };
+  payments: { id: Generated<number>; payer: Bytea; amount: string };
 }
 
-export async function setBalance(db: Kysely<Tables>, owner: Hex, value: bigint): Promise<void> {
-  const amount = Uint256.dump(value);
+export function connect(connectionString: string): Kysely<Tables> {
+  return new Kysely({ dialect: new PostgresDialect({ pool: evmClient(new pg.Pool({ connectionString })) }) });
+}
+
+export async function pay(db: Kysely<Tables>, payer: Hex, amount: bigint): Promise<void> {
   await db
-    .insertInto('balances')
-    .values({ owner: Address.dump(owner), amount })
-    .onConflict((conflict) => conflict.column('owner').doUpdateSet({ amount }))
+    .insertInto('payments')
+    .values({ payer: Address.cast(payer), amount: Uint256.dump(amount) })
     .execute();
 }
 
-export async function balanceOf(db: Kysely<Tables>, owner: Hex): Promise<{ owner: Hex; amount: bigint } | undefined> {
-  const row = await db.selectFrom('balances').selectAll().where('owner', '=', Address.dump(owner)).executeTakeFirst();
-  return row && { owner: Address.load(row.owner), amount: Uint256.load(row.amount) };
+export async function statements(
+  db: Kysely<Tables>,
+  ids: Hex[],
+): Promise<{ id: Hex; amounts: bigint[]; total: bigint }[]> {
+  const rows = await db
+    .selectFrom('accounts')
+    .where('accounts.id', 'in', ids)
+    .orderBy('accounts.id')
+    .select((eb) => {
+      const own = eb.selectFrom('payments').whereRef('payments.payer', '=', 'accounts.id');
+      // Inside JSON a number is rounded, so it goes as text.
+      const amounts = own.select((row) => row.cast<string>('amount', 'text').as('amount')).orderBy('payments.id');
+      const total = own.select((row) => row.fn.sum<string | null>('amount').as('sum'));
+      return ['accounts.id', jsonArrayFrom(amounts).as('payments'), total.as('total')];
+    })
+    .execute();
+  return rows.map((row) => ({
+    id: Address.load(row.id),
+    amounts: row.payments.map(({ amount }) => Uint256.load(amount)),
+    total: BigInt(row.total ?? 0),
+  }));
 }

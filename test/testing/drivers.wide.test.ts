@@ -19,8 +19,8 @@ async function statementsOf(project, declared) {
 describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (version) => {
   const project = install(version);
   const { v1 } = project;
-  const [orm, core, evm, { exactNumbers }, { assertRoundTrip, checkSchema }] = await Promise.all(
-    ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/pg', 'drizzle-evm/testing'].map(project.import),
+  const [orm, core, evm, { assertRoundTrip, checkSchema }] = await Promise.all(
+    ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/testing'].map(project.import),
   );
   const tables = declareSchema({ orm, core, evm, v1 }, { cased: false });
   // Drizzle 0.41 knows a pool only if it is of its own copy of pg.
@@ -40,8 +40,8 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       const { client, close } = await driver.open({ url: opened.database?.url, drizzle });
       const remote = async (text, values, method) =>
         client.query({ text, values, types, rowMode: method === 'all' ? 'array' : undefined });
-      const open = (config, wrap = (same) => same) =>
-        driver === PROXY ? drizzle(remote, config) : drizzle({ client: wrap(client), ...config });
+      const open = (config) =>
+        driver === PROXY ? drizzle(remote, config) : drizzle({ client, ...config });
       Object.assign(opened, { open, close, db: open({}) });
       for (const statement of await statementsOf(project, tables.declared))
         await opened.db.execute(orm.sql.raw(statement));
@@ -55,7 +55,7 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       expect(await checkSchema(opened.db, tables.declared)).toEqual([]);
     });
 
-    // First, since exactNumbers changes some clients in place.
+    // First, since withEvm changes some clients in place.
     test('the bare driver passes, or fails for what it is known to lose', async () => {
       await assertRoundTrip(opened.db, tables.scalars, { count: 24 });
       const arrays = assertRoundTrip(opened.db, tables.lists, { count: 8 });
@@ -67,10 +67,9 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       else expect((await rejectionOf(related)).message).toMatch(/^payments\.amountDue: \d{78} failed in a related row/);
     });
 
-    test('every kind of column passes with exact values, in related rows too', async () => {
-      const isPlain = driver === PROXY || driver === BUILT_IN;
-      const db = isPlain
-        ? opened.open(driver === PROXY ? {} : tables.config)
+    test('every kind of column passes under withEvm, in related rows too', async () => {
+      const db = evm.withEvm(opened.open(tables.config));
+        ? opened.open(driver === PROXY ? : tables.config)
         : opened.open(tables.config, exactNumbers);
       for (const table of [tables.scalars, tables.lists, tables.grids]) await assertRoundTrip(db, table, { count: 12 });
     });
