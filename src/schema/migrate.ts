@@ -73,7 +73,7 @@ async function applyAtOnce(db: Database, postponed: string[]): Promise<void> {
  * Creates or updates the chain tables, whole or not at all. Safe to run on every start, and from several processes
  * at once. Its journal is `evm.migrations`, apart from yours.
  *
- * It builds no index on a large table: it prints a warning with the statements that do so without blocking writes.
+ * It builds no history index on a large table, but warns with the statements that do so without blocking writes.
  *
  * @example
  * await migrate(db);
