@@ -9,7 +9,7 @@ const FROM_BLOCK =
   'from start startBlock startingBlock startHeight firstBlock initialBlock beginBlock deployBlock deploymentBlock since';
 const SOURCE: Names = {
   table: 'event events abi entity',
-  address: 'contract contracts contractAddress factory',
+  address: 'addresses contract contracts contractAddress factory',
   args: 'filter filters topics where',
   fromBlock: FROM_BLOCK,
 };

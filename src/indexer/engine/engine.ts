@@ -90,10 +90,9 @@ export class Engine<F extends Feed> {
         for (const each of signals) each.addEventListener('abort', stop);
         try {
           await node.pause(pause);
-          const started = performance.now();
           const outcome = await this.#round(node);
           done = outcome === 'done';
-          pause = outcome === 'idle' ? Math.max(0, pollInterval - (performance.now() - started)) : 0;
+          pause = outcome === 'idle' ? pollInterval : 0;
         } catch (error) {
           const ending = this.#thrown ?? error;
           if (ending instanceof CallbackError) throw ending.thrown;
@@ -189,7 +188,7 @@ export class Engine<F extends Feed> {
     const { devNode } = this.#options;
     const search = { store, node, head, known, suspect: this.#suspect, ownsAllRows: job.ownsAllRows, devNode };
     // Where the work continues a cursor, the fetch brings the hash that checks it, and saves a call.
-    const steady = before.head !== undefined && this.#suspect === undefined;
+    const steady = before.head !== undefined && this.#failures === 0;
     const continued = new Map(
       [...cursors].filter(
         ([target, cursor]) =>
