@@ -15,7 +15,7 @@ chmodSync('dist/cli/main.js', 0o755);
 
 const compilerOptions = { module: 'commonjs', target: 'es2022', esModuleInterop: true, removeComments: true };
 for (const file of readdirSync('dist', { recursive: true })) {
-  if (!/\.c?[jt]s$/.test(file) || /^cli\b/.test(file)) continue;
+  if (!/\.[jt]s$/.test(file) || /^cli\b/.test(file)) continue;
   const [from, to] = [`dist/${file}`, `dist/cjs/${file}`];
   mkdirSync(dirname(to), { recursive: true });
   if (file.endsWith('.js')) {
