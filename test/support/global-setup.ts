@@ -1,4 +1,7 @@
 // Finds the Postgres server that the tests share, and says which it is.
+import { mkdtemp, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import pg from 'pg';
 import { startPostgres } from './postgres-server.js';
 
@@ -32,7 +35,11 @@ export default async function setup(project) {
   console.log(`Testing against Postgres ${rows[0].server_version}, from ${server.source}`);
   project.provide('serverUrl', server.url);
   project.provide('docker', server.docker ?? false);
+  // For what is made once and shared by the test files of a run.
+  const runFolder = await mkdtemp(join(tmpdir(), 'drizzle-evm-run-'));
+  project.provide('runFolder', runFolder);
   return async () => {
     await server.stop();
+    await rm(runFolder, { recursive: true, force: true });
   };
 }

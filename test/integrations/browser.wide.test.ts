@@ -1,21 +1,10 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { build } from 'esbuild';
-import { chromium } from 'playwright-core';
-import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { findTool } from '../conformance/tools.js';
+import { describe, expect, onTestFinished, test } from 'vitest';
+import { suiteBrowser } from '../support/browser.js';
 import { ROOT } from '../support/processes.js';
 import { A, H, MISTYPED, V } from '../support/values.js';
-
-const browserTool = findTool('chromium', 'chromium-browser', 'google-chrome');
-const FLAGS = [
-  '--disable-gpu',
-  '--disable-quic',
-  '--no-first-run',
-  '--disable-background-networking',
-  '--disable-component-update',
-  '--disable-sync',
-];
 
 const bundle = (options) =>
   build({
@@ -34,15 +23,14 @@ test('a bundle of the types holds only them and @noble/hashes', async () => {
   expect(inputs.filter((path) => !/^dist\/types\/|@noble\/hashes\//.test(path))).toEqual(EXAMPLE.entryPoints);
 });
 
-let launching: ReturnType<typeof chromium.launch> | undefined;
-afterAll(async () => (await launching)?.close());
+const newPage = suiteBrowser();
 
 describe.each([
   { policy: "script-src 'self' 'wasm-unsafe-eval'", wasm: true },
   { policy: "script-src 'self'", wasm: false },
 ])('in Chromium, under $policy', ({ policy, wasm }) => {
   async function open(context, options) {
-    browserTool.skipIfMissing(context);
+    const page = await newPage(context);
     const script = (await bundle(options)).outputFiles[0].text;
     const server = createServer(({ url }, response) => {
       const type = url === '/main.js' ? 'text/javascript' : 'text/html';
@@ -50,11 +38,8 @@ describe.each([
       response.end(url === '/main.js' ? script : '<!doctype html><body><script src="/main.js"></script>');
     }).listen(0, '127.0.0.1');
     await once(server, 'listening');
-    launching ??= chromium.launch({ executablePath: browserTool.path, args: FLAGS });
-    const page = await (await launching).newPage();
-    onTestFinished(async () => {
-      await page.close();
-      server.close();
+    onTestFinished(() => {
+      server.close().closeAllConnections();
     });
     await page.goto(`http://127.0.0.1:${server.address().port}/`);
     return page;

@@ -8,22 +8,14 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { saveBlocks } from '../cli/saved-blocks.js';
 import { startTestChain, TRANSFER, transfer } from '../indexer/test-chain.js';
 import { ROOT, run } from '../support/processes.js';
+import { toolBin } from '../support/tools.js';
 import { A } from '../support/values.js';
+import { locked, npm, succeed, tarball } from './packed.js';
 
 const LONG = 900_000;
 const work = mkdtempSync(join(tmpdir(), 'drizzle-evm-'));
 const [repository, blocks] = [join(work, 'repository'), join(work, 'blocks')];
-
-// `npm test` exports its own project's settings, which would point a nested npm back at the checkout.
-const env = { npm_config_local_prefix: undefined, npm_package_json: undefined, INIT_CWD: undefined };
-const locked = (name) =>
-  `${name}@${JSON.parse(readFileSync(join(ROOT, 'node_modules', name, 'package.json'))).version}`;
-
-async function npm(cwd, ...args) {
-  const { status, stdout, stderr } = await run('npm', [...args, '--prefer-offline', '--no-audit'], { cwd, env });
-  expect(status, stderr).toBe(0);
-  return stdout;
-}
+const gitUrl = `git+${pathToFileURL(repository)}`;
 
 beforeAll(async () => {
   const git = (cwd, ...args) => execFileSync('git', args, { cwd, encoding: 'utf8' });
@@ -52,14 +44,9 @@ beforeAll(async () => {
 });
 afterAll(() => rmSync(work, { recursive: true, force: true }));
 
-async function packed() {
-  symlinkSync(join(ROOT, 'node_modules'), join(repository, 'node_modules'), 'junction');
-  return join(repository, (await npm(repository, 'pack', '--silent')).trim().split('\n').at(-1));
-}
-
 describe.each([
-  ['a tarball from npm pack', packed],
-  ['a git URL', () => `git+${pathToFileURL(repository)}`],
+  ['a tarball from npm pack', tarball],
+  ['a git URL', () => gitUrl],
 ])('installed from %s', (_source, locate) => {
   const cwd = mkdtempSync(join(work, 'app-'));
   const evaluate = (code, type = 'module') => run(process.execPath, [`--input-type=${type}`, '-e', code], { cwd });
@@ -75,7 +62,7 @@ describe.each([
     expect(['viem', 'pg', '@electric-sql'].filter((name) => existsSync(join(cwd, 'node_modules', name)))).toEqual([]);
     const use = `console.log(evm.Address.cast('${A.toLowerCase()}'), typeof evm.address().notNull)`;
     const imported = await evaluate(
-      `import * as evm from 'drizzle-evm'; import 'drizzle-evm/pg'; import 'drizzle-evm/schema'; ${use}`,
+      `import * as evm from 'drizzle-evm'; import 'drizzle-evm/pg'; import 'drizzle-evm/schema'; import 'drizzle-evm/testing'; ${use}`,
     );
     expect(imported).toMatchObject({ stdout: `${A} function\n`, stderr: '' });
     expect((await evaluate(`const evm = require('drizzle-evm'); ${use}`, 'commonjs')).stdout).toBe(imported.stdout);
@@ -106,7 +93,7 @@ describe.each([
         `import { pgTable } from 'drizzle-orm/pg-core';
         import { address, anyOf, evmChecks } from 'drizzle-evm';
         import { eventTable } from 'drizzle-evm/indexer';
-        ${['types', 'pg', 'schema', 'abi', 'chain'].map((entry) => `export * as ${entry} from 'drizzle-evm/${entry}';`).join('\n')}
+        ${['types', 'pg', 'testing', 'schema', 'abi', 'chain'].map((entry) => `export * as ${entry} from 'drizzle-evm/${entry}';`).join('\n')}
         export const accounts = pgTable('accounts', { id: address().primaryKey() }, (t) => [...evmChecks(t)]);
         export const transfers = eventTable('transfers', '${TRANSFER}');
         export const copy = (row: typeof transfers.$inferSelect): typeof accounts.$inferInsert => ({ id: row.from });
@@ -129,4 +116,28 @@ describe.each([
       rmSync(join(work, 'node_modules'));
     }
   });
+});
+
+test('what npm installs to build a git URL is what the build needs, and none of what the tests need', {
+  timeout: LONG,
+}, async () => {
+  const clone = join(work, 'clone');
+  await succeed(work, ['git', 'clone', '-q', repository, clone]);
+  // The command that npm runs in its own clone.
+  await npm(clone, 'install', '--force', '--include=dev', '--include=peer', '--include=optional', '--ignore-scripts');
+  const installed = (folder) =>
+    Object.keys(JSON.parse(readFileSync(join(clone, folder, 'package.json'), 'utf8')).devDependencies).map((name) =>
+      existsSync(join(clone, 'node_modules', name)),
+    );
+  expect(installed('.')).not.toContain(false);
+  expect(installed('test/dependencies')).not.toContain(true);
+});
+
+test('pnpm builds a git URL once the package is on its allow-list', { timeout: LONG }, async () => {
+  const cwd = mkdtempSync(join(work, 'app-'));
+  writeFileSync(join(cwd, 'package.json'), '{}');
+  writeFileSync(join(cwd, 'pnpm-workspace.yaml'), 'onlyBuiltDependencies:\n  - drizzle-evm\n');
+  await succeed(cwd, [process.execPath, toolBin('pnpm'), 'add', gitUrl, locked('drizzle-orm'), '--prefer-offline']);
+  const cast = `require('drizzle-evm').Address.cast('${A.toLowerCase()}')`;
+  expect(await succeed(cwd, [process.execPath, '-p', cast])).toBe(`${A}\n`);
 });
