@@ -3,11 +3,13 @@ import * as ethers from 'ethers';
 import * as ox from 'ox';
 import * as viem from 'viem';
 import { digitsToHex, eip55, writeDigits } from '../src/types/checksum.js';
+import { batchChecksummer } from '../src/types/checksum-batch.js';
 import { interleaved } from './measure.js';
 import { figures, heading, headline, verdict } from './report.js';
 import { mainnetRows, randomHex } from './rows.js';
 
 const OURS = 'drizzle-evm Address.cast';
+const BULK = 'drizzle-evm in bulk';
 const CHECKSUMS: Record<string, (address: Hex) => string> = {
   [OURS]: Address.cast,
   'viem getAddress': viem.getAddress,
@@ -25,21 +27,40 @@ function microseconds<Input>(checksum: (address: Input) => string, addresses: re
   return (1000 * elapsed) / addresses.length;
 }
 
-async function compare(addresses: () => Hex[]): Promise<number> {
-  const run = (checksum: (address: Hex) => string) => (): number => {
+/** Text to text like the peers, by the two halves that copyInto and streamRows use. */
+function checksumBatch(addresses: readonly Hex[]): Hex[] {
+  const batch = batchChecksummer();
+  if (!batch.decode?.(addresses, 20, true)) throw new Error('this runtime has no WebAssembly SIMD');
+  return batch.spell(addresses.length, 'checksum');
+}
+
+function microsecondsInBatches(addresses: readonly Hex[]): number {
+  const { capacity } = batchChecksummer();
+  let sum = 0;
+  const start = performance.now();
+  for (let at = 0; at < addresses.length; at += capacity) {
+    for (const address of checksumBatch(addresses.slice(at, at + capacity))) sum += address.charCodeAt(41);
+  }
+  const elapsed = performance.now() - start;
+  if (sum === 0) throw new Error('no checksum was made');
+  return (1000 * elapsed) / addresses.length;
+}
+
+/** How many times as fast as the fastest peer: one at a time, and in bulk. */
+async function compare(addresses: () => Hex[]): Promise<{ single: number; bulk: number }> {
+  const run = (time: (addresses: Hex[]) => number) => (): number => {
     // Warms the code, and pushes the last round out of the peers' caches.
-    microseconds(checksum, randomHex(40_000, 20));
+    time(randomHex(40_000, 20));
     const timedAddresses = addresses();
     globalThis.gc?.();
-    return microseconds(checksum, timedAddresses);
+    return time(timedAddresses);
   };
-  const times = await interleaved(
-    7,
-    Object.fromEntries(Object.entries(CHECKSUMS).map(([name, it]) => [name, run(it)])),
-  );
+  const singly = Object.entries(CHECKSUMS).map(([name, it]) => [name, run((all) => microseconds(it, all))] as const);
+  const times = await interleaved<string>(7, { [BULK]: run(microsecondsInBatches), ...Object.fromEntries(singly) });
   figures(times, 'µs');
-  const { [OURS]: ours, ...peers } = times;
-  return Math.min(...Object.values(peers)) / (ours as number);
+  const { [OURS]: ours, [BULK]: bulk, ...peers } = times;
+  const fastest = Math.min(...Object.values(peers));
+  return { single: fastest / (ours as number), bulk: fastest / (bulk as number) };
 }
 
 /** Most of ox's time above goes to evicting from its full cache, which a short-lived process never meets. */
@@ -79,11 +100,13 @@ async function compareCache(addresses: readonly Hex[]): Promise<void> {
 
 export async function benchChecksum(): Promise<void> {
   for (const address of randomHex(1000, 20)) {
-    if (new Set(Object.values(CHECKSUMS).map((it) => it(address))).size > 1)
+    if (new Set([...Object.values(CHECKSUMS).map((it) => it(address)), ...checksumBatch([address])]).size > 1)
       throw new Error(`no agreement on ${address}`);
   }
   heading('Checksum of 50,000 new lower-case addresses');
-  headline('Checksum, against the fastest library', await compare(() => randomHex(50_000, 20)), 20);
+  const fresh = await compare(() => randomHex(50_000, 20));
+  headline('Checksum, against the fastest library', fresh.single, 20);
+  headline('Checksum in bulk, against the fastest library', fresh.bulk, 35);
   heading("The same for 5,000 addresses, while ox's cache still has room");
   await compareBeforeCacheFills();
 
@@ -91,7 +114,9 @@ export async function benchChecksum(): Promise<void> {
   const all = mainnet();
   if (!all) return heading('Checksum of mainnet addresses: skipped, because CHAIN_DATA is not set');
   heading(`Checksum of the ${all.length} addresses in mainnet's ERC-20 transfers (${new Set(all).size} distinct)`);
-  verdict('against the fastest library', await compare(() => mainnet() ?? []));
+  const real = await compare(() => mainnet() ?? []);
+  verdict('against the fastest library', real.single);
+  verdict('in bulk, against the fastest library', real.bulk);
   heading('The same addresses from their bytes, as when rows are read');
   await compareCache(all);
   heading('The same, 50 times over');

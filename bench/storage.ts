@@ -1,7 +1,7 @@
 // Loading, selecting, and size on disk.
 import { join } from 'node:path';
-import { Address } from 'drizzle-evm';
-import { copyInto } from 'drizzle-evm/pg';
+import { Address, withEvm } from 'drizzle-evm';
+import { copyInto, streamRows } from 'drizzle-evm/pg';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { createTables } from '../test/support/create-tables.js';
 import { interleaved, timed } from './measure.js';
@@ -11,7 +11,9 @@ import type { Scratch, Server } from './server.js';
 import { asText, ours, oursLower, recipe } from './tables.js';
 
 const ROWS = 200_000;
-const ROUNDS = 5;
+/** For the two peers that are some ten times as slow as the rest. It still overflows viem's cache many times. */
+const FEWER_ROWS = 40_000;
+const ROUNDS = 9;
 /** The usual batch. Past 10,000 rows a statement runs out of parameters. */
 const INSERT_BATCH = 1000;
 
@@ -25,13 +27,7 @@ async function insertInBatches({ db }: Scratch, rows: readonly Row[]): Promise<v
   });
 }
 
-async function benchLoad(
-  scratch: Scratch,
-  rows: readonly Row[],
-  file: string,
-  judge: Judge,
-  first: boolean,
-): Promise<void> {
+async function benchLoad(scratch: Scratch, rows: readonly Row[], file: string, judge: Judge): Promise<void> {
   const { db, pool } = scratch;
   const checksummed = rows.map((row) => ({
     ...row,
@@ -41,40 +37,67 @@ async function benchLoad(
   }));
   await copyInto(db, ours, rows);
   await pool.query(`copy ours to '${file}' (format binary)`);
-  const rate = (table: PgTable, load: () => Promise<unknown>) => async (): Promise<number> => {
+  const rate = (table: PgTable, count: number, load: () => Promise<unknown>) => async (): Promise<number> => {
     await pool.query(`truncate ${table === ours ? 'ours' : 'as_text'}`);
     const seconds = await timed(load);
-    if ((await db.$count(table)) !== ROWS) throw new Error('a load stored the wrong number of rows');
-    return ROWS / seconds;
+    if ((await db.$count(table)) !== count) throw new Error('a load stored the wrong number of rows');
+    return count / seconds;
   };
   const rates = await interleaved(ROUNDS, {
-    copyInto: rate(ours, () => copyInto(db, ours, rows)),
-    'copyInto, verifying checksummed input': rate(ours, () => copyInto(db, ours, checksummed)),
-    'Drizzle insert into text columns': rate(asText, () => insertInBatches(scratch, rows)),
-    "the server's binary COPY from a file": rate(ours, () => pool.query(`copy ours from '${file}' (format binary)`)),
+    copyInto: rate(ours, ROWS, () => copyInto(db, ours, rows)),
+    'copyInto, verifying checksummed input': rate(ours, ROWS, () => copyInto(db, ours, checksummed)),
+    'Drizzle insert into text columns': rate(asText, FEWER_ROWS, () =>
+      insertInBatches(scratch, rows.slice(0, FEWER_ROWS)),
+    ),
+    "the server's binary COPY from a file": rate(ours, ROWS, () =>
+      pool.query(`copy ours from '${file}' (format binary)`),
+    ),
   });
   figures(rates, 'rows/s');
+  const server = rates["the server's binary COPY from a file"];
   judge("copyInto, against Drizzle's insert", rates.copyInto / rates['Drizzle insert into text columns'], 8);
-  verdict(
-    "against the server's COPY",
-    rates.copyInto / rates["the server's binary COPY from a file"],
-    first ? { atLeast: 0.7 } : undefined,
-  );
+  verdict("copyInto, against the server's COPY", rates.copyInto / server, { atLeast: 0.9 });
+  verdict('the same with checksummed input', rates['copyInto, verifying checksummed input'] / server, { atLeast: 0.8 });
+  await pool.query('truncate as_text');
+  await copyInto(db, asText, rows);
 }
 
-async function benchSelect({ db, pool }: Scratch, judge: Judge): Promise<void> {
+async function countOf(rows: AsyncIterable<unknown>): Promise<number> {
+  let count = 0;
+  for await (const _ of rows) count++;
+  return count;
+}
+
+async function benchSelect({ db, pool }: Scratch, judge: Judge, first: boolean): Promise<void> {
   await pool.query('vacuum analyze');
-  const rate = (table: PgTable) => async (): Promise<number> => ROWS / (await timed(() => db.select().from(table)));
+  const evm = withEvm(db);
+  const rate = (count: number, read: () => PromiseLike<unknown[] | number>) => async (): Promise<number> => {
+    const seconds = await timed(async () => {
+      const result = await read();
+      if ((Array.isArray(result) ? result.length : result) !== count)
+        throw new Error('a read gave the wrong number of rows');
+    });
+    return count / seconds;
+  };
   const rates = await interleaved(ROUNDS, {
-    'select, checksummed': rate(ours),
-    "select, case: 'lower'": rate(oursLower),
-    'select of bytea, with viem': rate(recipe),
-    'select of text': rate(asText),
+    streamRows: rate(ROWS, () => countOf(streamRows(evm, evm.select().from(ours)))),
+    'select under withEvm': rate(ROWS, () => evm.select().from(ours)),
+    "select under withEvm, case: 'lower'": rate(ROWS, () => evm.select().from(oursLower)),
+    'select without withEvm': rate(ROWS, () => db.select().from(ours)),
+    'select of bytea, with viem': rate(FEWER_ROWS, () => db.select().from(recipe).limit(FEWER_ROWS)),
+    'select of text': rate(ROWS, () => db.select().from(asText)),
   });
   figures(rates, 'rows/s');
-  judge('Select, against bytea with viem', rates['select, checksummed'] / rates['select of bytea, with viem'], 5);
-  verdict('checksummed, against text', rates['select, checksummed'] / rates['select of text']);
-  verdict('lower case, against text', rates["select, case: 'lower'"] / rates['select of text']);
+  const text = rates['select of text'];
+  judge('Select, against bytea with viem', rates['select under withEvm'] / rates['select of bytea, with viem'], 5);
+  verdict(
+    'select under withEvm, against text',
+    rates['select under withEvm'] / text,
+    first ? { atLeast: 0.75 } : undefined,
+  );
+  verdict('the same in lower case', rates["select under withEvm, case: 'lower'"] / text);
+  verdict('select without withEvm, against text', rates['select without withEvm'] / text);
+  judge('streamRows, against a select of text', rates.streamRows / text, 1.25);
 }
 
 async function benchSize({ pool }: Scratch, first: boolean): Promise<void> {
@@ -101,8 +124,8 @@ export async function benchStorage(server: Server): Promise<void> {
     const judge: Judge = first ? headline : (label, value) => verdict(label, value);
     await server.withDatabase(async (scratch) => {
       await createTables(scratch.db, { ours, asText });
-      await benchLoad(scratch, rows, join(server.folder, 'rows.bin'), judge, first);
-      await benchSelect(scratch, judge);
+      await benchLoad(scratch, rows, join(server.folder, 'rows.bin'), judge);
+      await benchSelect(scratch, judge, first);
       await benchSize(scratch, first);
     });
   }

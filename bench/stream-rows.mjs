@@ -1,10 +1,10 @@
-// Streams rows into a table with no index, and prints the time and the peak memory that it took.
+// Streams rows into a table with no index, or out of it again, and prints the time and the peak memory that it took.
 import { address, hash, uint256 } from 'drizzle-evm';
-import { copyInto } from 'drizzle-evm/pg';
+import { copyInto, streamRows } from 'drizzle-evm/pg';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 
-const [url, count] = process.argv.slice(2);
+const [url, count, direction] = process.argv.slice(2);
 const table = pgTable('streamed', {
   id: integer(),
   hash: hash(),
@@ -14,9 +14,6 @@ const table = pgTable('streamed', {
   amount: uint256(),
 });
 const db = drizzle(url);
-await db.execute(
-  'create table streamed (id int, hash bytea, token bytea, "from" bytea, "to" bytea, amount numeric(78, 0))',
-);
 
 async function* rows() {
   for (let id = 0; id < Number(count); id++) {
@@ -26,8 +23,22 @@ async function* rows() {
   }
 }
 
+async function write() {
+  await db.execute(
+    'create table streamed (id int, hash bytea, token bytea, "from" bytea, "to" bytea, amount numeric(78, 0))',
+  );
+  return copyInto(db, table, rows());
+}
+
+async function read() {
+  let seen = 0;
+  for await (const _ of streamRows(db, db.select().from(table))) seen++;
+  return seen;
+}
+
 const start = performance.now();
-const written = await copyInto(db, table, rows());
-const microseconds = (1000 * (performance.now() - start)) / written;
+const moved = await (direction === 'write' ? write() : read());
+const microseconds = (1000 * (performance.now() - start)) / moved;
+if (moved !== Number(count)) throw new Error(`expected ${count} rows, got ${moved}`);
 console.log(JSON.stringify({ microseconds, megabytes: process.resourceUsage().maxRSS / 1024 }));
 await db.$client.end();
