@@ -40,8 +40,7 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       const { client, close } = await driver.open({ url: opened.database?.url, drizzle });
       const remote = async (text, values, method) =>
         client.query({ text, values, types, rowMode: method === 'all' ? 'array' : undefined });
-      const open = (config) =>
-        driver === PROXY ? drizzle(remote, config) : drizzle({ client, ...config });
+      const open = (config) => (driver === PROXY ? drizzle(remote, config) : drizzle({ client, ...config }));
       Object.assign(opened, { open, close, db: open({}) });
       for (const statement of await statementsOf(project, tables.declared))
         await opened.db.execute(orm.sql.raw(statement));
@@ -69,8 +68,6 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
 
     test('every kind of column passes under withEvm, in related rows too', async () => {
       const db = evm.withEvm(opened.open(tables.config));
-        ? opened.open(driver === PROXY ? : tables.config)
-        : opened.open(tables.config, exactNumbers);
       for (const table of [tables.scalars, tables.lists, tables.grids]) await assertRoundTrip(db, table, { count: 12 });
     });
 
