@@ -214,9 +214,10 @@ test('once a log is seen outside its bloom, a single new block is asked for what
   }
 });
 
-test('a tag that the node lacks is named, and one that fails later is only a fault', async () => {
+test('a tag that the node lacks is named, and one that fails once, or later, is only a fault', async () => {
   const chain = madeUpChain({ head: 100, safe: null });
-  const node = nodeOf(chain);
+  const passing = [rpcError(-32603, 'internal error')];
+  const node = nodeOf(chain, ({ params }) => (params[0] === 'finalized' ? passing.pop() : undefined));
   expect(await rejectionOf(node.header('safe'))).toMatchObject({
     code: 'invalid_argument',
     message: expect.stringContaining("no 'safe' block"),

@@ -194,7 +194,11 @@ export class NodeClient {
   }
 
   async header(block: number | HeadTag): Promise<Header> {
-    if (typeof block === 'number') return (await this.block(block, false))[0];
+    return typeof block === 'number' ? (await this.block(block, false))[0] : this.#tagged(block, 1);
+  }
+
+  /** A tag that the node refuses again and again, and has never answered for, is one that it lacks. */
+  async #tagged(block: HeadTag, tries: number): Promise<Header> {
     const { tags } = this.state;
     try {
       const header = readHeader(await this.call('eth_getBlockByNumber', [block, false]));
@@ -203,6 +207,10 @@ export class NodeClient {
     } catch (error) {
       if (tags.has(block) || !(error instanceof EvmError) || error.code !== 'rpc_error') throw error;
       if (error instanceof RpcError && faultOf(error) !== 'other') throw error;
+      if (error instanceof RpcError && tries < QUICK_TRIES) {
+        await this.pause(backoff(tries, 50));
+        return this.#tagged(block, tries + 1);
+      }
       const said = error instanceof RpcError ? error.nodeMessage : 'it answered null';
       const remedy = 'Give confirmations as a number of blocks, or use a node that has the tag';
       throw new EvmError('invalid_argument', `the node has no '${block}' block (${said}). ${remedy}`, { cause: error });
