@@ -98,10 +98,10 @@ export class Tables {
 
   /** Puts a copy in its place, with its rows up to block `last`. */
   copy(table, last = Number.MAX_SAFE_INTEGER) {
-    const { place } = table;
-    const copying = `create table prod.copy (like ${place} including all);
-      insert into prod.copy select * from ${place} where block_number <= ${last};
-      drop table ${place}; ${this.#move('prod.copy', place)}`;
+    const [{ place }, copy] = [table, `prod.copy${++this.#made}`];
+    const copying = `create table ${copy} (like ${place} including all);
+      insert into ${copy} select * from ${place} where block_number <= ${last};
+      drop table ${place}; ${this.#move(copy, place)}`;
     return this.#replace(table, copying, last);
   }
 
