@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { copyInto } from '../../../src/pg/index.js';
+import { copyInto, streamRows } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { rejectionOf } from '../../support/values.js';
 import { DRIVERS, databaseOn } from './paths.js';
@@ -26,6 +26,16 @@ describe.each(DRIVERS)('on %s with one connection', (driver) => {
     expect((await rejectionOf(copyInto(t.db, items, querying()))).message).toMatch(/the only connection is held/);
     await expect.poll(() => closed, { timeout: 30_000 }).toBe(true);
     expect(await t.db.$count(items)).toBe(0);
+  });
+
+  test('a loop over a stream that queries the pool works, or says why it cannot go on', async () => {
+    await t.rows('insert into items select generate_series(1, 100)');
+    const querying = async () => {
+      for await (const _ of streamRows(t.db, t.db.select().from(items))) await t.db.$count(items);
+    };
+    if (driver === 'pg') expect((await rejectionOf(querying())).message).toMatch(/the only connection is held/);
+    else await querying();
+    expect(await t.db.$count(items)).toBe(100);
   });
 
   test('a source that is only slow is waited for', async () => {
