@@ -10,6 +10,7 @@ import {
   isHexText,
   patternRefusal,
 } from '../drivers/hex-parameters.js';
+import { JsonText } from '../drivers/json-text.js';
 import { StatementCache } from '../drivers/statement-cache.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
@@ -166,4 +167,16 @@ function refuseLiteral({ holds, column }: Target, { isPattern }: Use, text: stri
       ? patternRefusal(text)
       : new EvmError('invalid_argument', `expected a parameter, got ${describe(text)} as a literal, ${how}. ${REMEDY}`);
   throw column ? locate(error, labelOf(column)) : error;
+}
+
+/** For a driver that would encode the text of our JSON columns again. On 1.0 the column sees to that itself. */
+export function keepJsonText({ params }: Query, source: SQL, dialect: object): void {
+  if (!params.some((param) => typeof param === 'string' || isPending(param))) return;
+  const encoded = (param: Param): unknown =>
+    isPending(param.value) ? param : param.encoder.mapToDriverValue(param.value);
+  const json = new Set(readTree(source, dialect).json.map(encoded));
+  params.forEach((param, index) => {
+    if (json.has(param))
+      params[index] = converted(param, (text) => (typeof text === 'string' ? new JsonText(text) : text));
+  });
 }

@@ -60,6 +60,10 @@ export function baseType(type: Type): string {
   return type.sqlType.replace(/\s*\(.*\)$/, '');
 }
 
+export function isJson({ type, dimensions }: ColumnSpec): boolean {
+  return !dimensions && /^jsonb?$/i.test(type.sqlType);
+}
+
 export function isInteger(type: Type): boolean {
   return /^(smallint|integer|bigint|numeric)\b/.test(type.sqlType);
 }

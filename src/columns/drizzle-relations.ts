@@ -41,13 +41,11 @@ function selectExactly(items: unknown[], { selection }: Built): void {
       ? undefined
       : oursIn(isExtra ? (field.sql as unknown as { decoder: unknown }).decoder : field);
     const spec = column && specOf(column);
-    const select = spec && (jsonSelector(spec) ?? (/^(bigint|numeric)/.test(spec.type.sqlType) ? asText : undefined));
+    const select = spec && jsonSelector(spec);
     // The items stand between commas.
     if (select) items[2 * position] = select(sql`(${items[2 * position]})`);
   });
 }
-
-const asText = (item: SQL): SQL => sql`${item}::text`;
 
 /** Also gives each of `extras` its column back, which Drizzle drops with the rest of `mapWith`. */
 export function exactRelations(build: BuildRelational): BuildRelational {
@@ -71,4 +69,18 @@ export function exactRelations(build: BuildRelational): BuildRelational {
     if (items) selectExactly(items, built);
     return built;
   };
+}
+
+export interface Codecs {
+  readonly resolveTypes: unknown;
+  readonly codecs: { readonly numeric?: { readonly castInJson?: unknown } };
+}
+
+/** 1.0 selects our integers as text by the codec `numeric`, and pg-proxy comes with no codecs. */
+export function exactCodecs(own: Codecs): Codecs {
+  const { numeric } = own.codecs;
+  if (numeric?.castInJson) return own;
+  const castInJson = (value: SQL): SQL => sql`${value}::text`;
+  const Collection = own.constructor as new (resolveTypes: unknown, codecs: object) => Codecs;
+  return new Collection(own.resolveTypes, { ...own.codecs, numeric: { ...numeric, castInJson } });
 }

@@ -12,6 +12,7 @@ import {
   Table,
   View,
 } from 'drizzle-orm';
+import { isJson } from './driver-values.js';
 import { columnOf, specOf, storedName } from './drizzle-versions.js';
 import { keyOf } from './sql-nodes.js';
 
@@ -20,6 +21,8 @@ export interface Tree {
   readonly columns: Map<string, Column | undefined>;
   /** The strings, arrays, placeholders and `Param`s that no column encodes. */
   readonly bare: Set<unknown>;
+  /** The parameters for JSON columns of ours. */
+  readonly json: Param[];
 }
 
 /** Whether a column leaves nothing to do: one of ours, or one that does not hold bytes. */
@@ -28,8 +31,13 @@ const settles = (encoder: unknown): boolean =>
 
 export const holdsBytes = (column: Column): boolean => /^bytea\b/i.test(column.getSQLType());
 
+function holdsJson(column: Column): boolean {
+  const spec = specOf(column);
+  return spec !== undefined && isJson(spec);
+}
+
 export function readTree(query: SQL, dialect: object): Tree {
-  const tree: Tree = { columns: new Map(), bare: new Set() };
+  const tree: Tree = { columns: new Map(), bare: new Set(), json: [] };
 
   function name(key: string, column: Column | undefined): void {
     const known = tree.columns.has(key) ? tree.columns.get(key) : column;
@@ -44,6 +52,7 @@ export function readTree(query: SQL, dialect: object): Tree {
   function visitBound(value: unknown, encoder: unknown, param?: Param): void {
     if (typeof value === 'object' && value && Object.getPrototypeOf(value) && is(value, SQL)) visit(value);
     else if (!settles(encoder)) tree.bare.add(value).add(param);
+    else if (param && holdsJson(encoder as Column)) tree.json.push(param);
   }
 
   function visit(chunk: unknown): void {

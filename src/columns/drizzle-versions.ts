@@ -11,6 +11,7 @@ import {
   type ColumnSpec,
   fromDriver,
   isInteger,
+  isJson,
   quoted,
   storedText,
   toDriver,
@@ -103,7 +104,7 @@ function defaultOf(column: ColumnInternals, spec: ColumnSpec, value: unknown): u
 function adoptColumn(column: ColumnInternals, spec: ColumnSpec): ColumnInternals {
   column[SPEC] = spec;
   // 0.x stops postgres.js from encoding JSON parameters, and 1.0 does not.
-  const wrapsJson = isV1(column) && !spec.dimensions && /^jsonb?$/i.test(spec.type.sqlType);
+  const wrapsJson = isV1(column) && isJson(spec);
   column.mapToDriverValue = labelled(column, (value) => {
     const parameter = toDriver(spec, value);
     return wrapsJson && typeof parameter === 'string' ? new JsonText(parameter) : parameter;
@@ -140,9 +141,11 @@ function codecOf({ type, dimensions }: ColumnSpec): string | undefined {
   return ['bigint', 'numeric'].includes(baseType(type)) ? 'numeric' : undefined;
 }
 
-/** How 1.0 selects a column inside JSON, where no codec does it. */
+/** How to select a column inside JSON, so that it comes out exact. */
 export function jsonSelector({ type, dimensions }: ColumnSpec): ((identifier: SQL) => SQL) | undefined {
-  if (dimensions) return isInteger(type) ? (identifier) => sql`${identifier}::text` : undefined;
+  const mayBeRounded = dimensions ? isInteger(type) : ['bigint', 'numeric'].includes(baseType(type));
+  if (mayBeRounded) return (identifier) => sql`${identifier}::text`;
+  if (dimensions) return undefined;
   // The same text whatever the server's `bytea_output`.
   return type.sqlType === 'bytea' ? (identifier) => sql`E'\\\\x' || encode(${identifier}, 'hex')` : undefined;
 }
@@ -156,7 +159,8 @@ class EvmColumn extends (PgCustomColumn as unknown as new (table: PgTable, confi
     const spec = { type: config.customTypeParams.evmType, dimensions: this.dimensions ?? 0 };
     adoptColumn(this, spec);
     this.codec = codecOf(spec);
-    this.jsonSelectIdentifier = jsonSelector(spec);
+    // The codec serves expressions too, where 1.0 would use neither if there were both.
+    this.jsonSelectIdentifier = this.codec === 'numeric' ? undefined : jsonSelector(spec);
     // In place of the codec's reading of JSON, which takes the escape form of bytea for hex.
     if (this.codec === 'bytea') this.mapFromJsonValue = this.mapFromDriverValue;
   }

@@ -6,8 +6,8 @@ import { type AnyDriver, driverOfSession } from '../drivers/registry.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { singleton } from '../types/singleton.js';
-import { bareValueMender } from './bare-values.js';
-import { type BuildRelational, exactRelations } from './drizzle-relations.js';
+import { bareValueMender, keepJsonText } from './bare-values.js';
+import { type BuildRelational, type Codecs, exactCodecs, exactRelations } from './drizzle-relations.js';
 import { speedUpRows } from './drizzle-rows.js';
 
 const WRAPPED: unique symbol = Symbol.for('drizzle-evm.wrapped');
@@ -19,6 +19,8 @@ interface Dialect {
   sqlToQuery: Build;
   /** 1.0 only: the same as a tagged template. */
   _sqlToQuery?: Build;
+  /** 1.0 only. */
+  codecs?: Codecs;
   /** 0.x only. */
   buildRelationalQueryWithoutPK?: BuildRelational;
 }
@@ -43,20 +45,22 @@ interface Internals {
   readonly $replica?: Internals;
 }
 
-function hookedDialect(own: Dialect, blindDriver: string | undefined): Dialect {
+function hookedDialect(own: Dialect, driver: AnyDriver, asks: boolean): Dialect {
   const dialect: Dialect = Object.create(own);
-  const mend = bareValueMender(dialect, blindDriver);
+  const mend = bareValueMender(dialect, asks ? undefined : driver.name);
   for (const method of ['sqlToQuery', '_sqlToQuery'] as const) {
     const build = own[method];
     if (!build) continue;
     dialect[method] = (source, ...rest) => {
       const built = build.call(dialect, source, ...rest);
       mend(built, source);
+      if (driver.encodesJsonText) keepJsonText(built, source, dialect);
       return built;
     };
   }
   if (own.buildRelationalQueryWithoutPK)
     dialect.buildRelationalQueryWithoutPK = exactRelations(own.buildRelationalQueryWithoutPK);
+  if (own.codecs) dialect.codecs = exactCodecs(own.codecs);
   return dialect;
 }
 
@@ -113,7 +117,7 @@ function wrapSession(own: Session): Session {
   if (own[WRAPPED]) return own;
   const driver = driverOfSession(own);
   const client = driver.convert?.(own.client, true);
-  const dialect = hookedDialect(own.dialect, client ? undefined : driver.name);
+  const dialect = hookedDialect(own.dialect, driver, client !== undefined);
   const session: Session = Object.assign(Object.create(own), { dialect, client: client ?? own.client });
   hookSession(session, driver);
   return session;

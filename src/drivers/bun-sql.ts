@@ -10,6 +10,7 @@ interface BunClient {
 export const bunSql: Driver<BunClient> = {
   name: "Bun's SQL",
   sessions: ['BunSQLSession'],
+  encodesJsonText: true,
   isClient: (client) => typeof client === 'function' && 'beginDistributed' in client,
   isOneConnection: (client) => typeof client.release === 'function',
   maxConnections: (client) => client.options?.max,

@@ -21,6 +21,7 @@ export function driverError(error: unknown): unknown {
 
 /** The SQLSTATE of a database error, such as `'23505'`, or a system code such as `'ECONNRESET'`. */
 export function sqlState(error: unknown): string | undefined {
-  const code = (driverError(error) as { code?: unknown } | undefined)?.code;
-  return typeof code === 'string' ? code : undefined;
+  const { code, errno } = Object(driverError(error)) as { code?: unknown; errno?: unknown };
+  // Bun's SQL has a code of its own, and the SQLSTATE as `errno`.
+  return [errno, code].find((each) => typeof each === 'string');
 }

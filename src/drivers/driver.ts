@@ -18,6 +18,8 @@ export interface Driver<Client = never> {
   readonly sessions: readonly string[];
   /** Set where each statement is a request of its own. */
   readonly lacksTransactions?: true;
+  /** Set where JSON text, as Drizzle 0.x sends it, would be encoded again and stored as a JSON string. */
+  readonly encodesJsonText?: true;
   /** Tells a client of this driver from anything else, for the functions that take one. */
   isClient?(client: object): boolean;
   /**

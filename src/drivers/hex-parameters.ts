@@ -8,7 +8,7 @@ import { formatArray, type Nested, parseArray } from './array-literal.js';
 import { Bytea, storedText } from './bytea.js';
 
 const HEX_TEXT = /^\s*0x/i;
-const HEX_LIST = /^\{(?:.*?[{,])?\s*"?0x/is;
+const HEX_ELEMENT = /[{,]\s*"?0x/i;
 /** Such as `%beaed`, which has no `0x` to tell it by. */
 const HEX_PATTERN = /^%[%_]*[0-9a-fx][0-9a-fx%_]*$/i;
 
@@ -16,8 +16,9 @@ export const isHexText = (value: unknown): value is string => typeof value === '
 
 /** Whether it is a `0x` string, or an array or an array's literal that holds one. */
 export function holdsHex(value: unknown): boolean {
-  if (typeof value === 'string') return HEX_TEXT.test(value) || HEX_LIST.test(value);
-  return Array.isArray(value) && value.some(holdsHex);
+  if (typeof value !== 'string') return Array.isArray(value) && value.some(holdsHex);
+  // A JSON object has a colon.
+  return value[0] === '{' ? !value.includes(':') && HEX_ELEMENT.test(value) : HEX_TEXT.test(value);
 }
 
 export const isHexPattern = (value: unknown): boolean => typeof value === 'string' && HEX_PATTERN.test(value);

@@ -76,10 +76,16 @@ function mark(value: unknown, isPattern: boolean): unknown {
   return typeof value === 'string' ? Object.assign(Object(value), { [IS_PATTERN]: isPattern }) : value;
 }
 
-const isMarked = (value: unknown): boolean =>
-  Array.isArray(value) ? value.some(isMarked) : IS_PATTERN in Object(value);
-const unmark = (value: unknown): unknown =>
-  Array.isArray(value) ? value.map(unmark) : isMarked(value) ? String(value) : value;
+function isMarked(value: unknown): boolean {
+  return (
+    typeof value === 'object' && value !== null && (Array.isArray(value) ? value.some(isMarked) : IS_PATTERN in value)
+  );
+}
+
+function unmark(value: unknown): unknown {
+  if (!isMarked(value)) return value;
+  return Array.isArray(value) ? value.map(unmark) : String(value);
+}
 
 const converts = (changes: Changes, value: unknown): boolean => isMarked(value) || (changes.always && holdsHex(value));
 
@@ -105,15 +111,21 @@ async function installSerializers(handle: Handle, options: Options, changes: Cha
   const types = `select oid, (select max(oid)::text from pg_catalog.pg_type) from (${BYTEA_TYPES}) found`;
   const rows = await handle.unsafe(types).values();
   if (changes.isVersion3) doubtNewerTypes(options, changes, Number(rows[0]?.[1]));
-  const oids = rows.map(([oid]) => Number(oid)).filter((oid) => !changes.oids.has(oid));
-  const own = oids.map((oid) => options.serializers[oid] ?? String);
-  oids.forEach((oid, index) => {
+  const bytea = rows.map(([oid]) => Number(oid));
+  // The others are given the plain string, which some hand on as it is.
+  const all = new Set([...bytea, ...Object.keys(options.serializers).map(Number)]);
+  const own = [...all]
+    .filter((oid) => oid >= 0 && !changes.oids.has(oid))
+    .map((oid) => [oid, options.serializers[oid] ?? String] as const);
+  for (const [oid, serialize] of own) {
     changes.oids.add(oid);
+    const isBytea = bytea.includes(oid);
     options.serializers[oid] = (value) => {
+      if (!isBytea || !converts(changes, value)) return serialize(unmark(value));
       if (Object(value)[IS_PATTERN]) throw patternRefusal(String(value));
-      return converts(changes, value) ? storedText(asByteaParameter(unmark(value))) : own[index]?.(value);
+      return storedText(asByteaParameter(unmark(value)));
     };
-  });
+  }
   changes.hasSerializers = true;
 }
 

@@ -1,6 +1,6 @@
 import { printable } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import { type Database, driverError, queryRows } from './database.js';
+import { type Database, driverError, queryRows, sqlState } from './database.js';
 import { driverOf, type Session, sessionOf } from './registry.js';
 
 export interface TransactionOptions {
@@ -107,11 +107,11 @@ async function onLease<Value>(db: Database, run: Run<Value>, config: object | un
 }
 
 function failure(error: unknown): EvmError {
-  const cause = driverError(error) as Error & { code?: unknown };
-  const ended = /^(25P0[12]|3B001)$/.test(String(cause?.code));
+  const cause = driverError(error) as Error | undefined;
+  const ended = /^(25P0[12]|3B001)$/.test(sqlState(error) ?? '');
   const message = ended
     ? 'the transaction was not committed: a statement in it failed and its error was swallowed, or something else ended it'
-    : printable(cause?.message || `the database failed with ${cause?.code}`);
+    : printable(cause?.message || `the database failed with ${sqlState(error)}`);
   return new EvmError('database_error', message, { cause });
 }
 
