@@ -7,6 +7,7 @@ import { chartOf } from './chart.js';
 import { benchChecksum } from './checksum.js';
 import { benchCalls } from './indexing/calls.js';
 import { benchIndexing } from './indexing/index.js';
+import { benchQueries } from './queries.js';
 import { ratios } from './report.js';
 import { benchRowSizes } from './row-sizes.js';
 import { type Server, startServer } from './server.js';
@@ -16,6 +17,7 @@ import { benchStreaming } from './streaming.js';
 const PARTS: Record<string, (server: Server) => Promise<void>> = {
   checksum: benchChecksum,
   bundle: benchBundle,
+  queries: benchQueries,
   storage: benchStorage,
   streaming: benchStreaming,
   sizes: benchRowSizes,

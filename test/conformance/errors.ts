@@ -5,3 +5,6 @@ export async function readError(pending) {
   const error = await rejectionOf(pending);
   return error.cause?.name === 'EvmError' ? error.cause : error;
 }
+
+/** The SQLSTATE behind Drizzle's error, which Bun's SQL gives as `errno`. */
+export const stateOf = ({ cause }) => cause.errno ?? cause.code;

@@ -1,34 +1,44 @@
-// Runs every suite in each cell: a driver, a server and a layout of tables, on one version of Drizzle.
+// Runs the suites in each cell: a driver, a server and a way of setting up the database, on one version of Drizzle.
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { createDatabase } from '../support/database.js';
 import { startPostgres } from '../support/postgres-server.js';
+import { makeProject } from '../support/project.js';
 import { A, B, H, V } from '../support/values.js';
-import { BUILT_IN, PG, PGLITE, POSTGRES_3, POSTGRES_4 } from './drivers.js';
+import { BUILT_IN, PG, PGLITE } from './drivers.js';
 import { install } from './installation.js';
 import { pgbouncer, startPgBouncer } from './pgbouncer.js';
 import { declareSchema } from './schema.js';
 import { arrays } from './suites/arrays.js';
 import { bareDriver } from './suites/bare-driver.js';
+import { bareValues } from './suites/bare-values.js';
 import { bulk } from './suites/bulk.js';
 import { customTypes } from './suites/custom-types.js';
 import { queryFunctions } from './suites/query-functions.js';
+import { randomConditions } from './suites/random-conditions.js';
 import { refusals } from './suites/refusals.js';
 import { relations } from './suites/relations.js';
 import { statements } from './suites/statements.js';
 
 const SUITES = { statements, relations, arrays, queryFunctions, refusals, customTypes, bulk };
 
-const SERVERS = [
+export const SHARED = { name: 'the shared server' };
+export const SERVERS = [
   { name: 'Postgres 15', major: 15 },
   { name: 'Postgres 18', major: 18 },
   { name: "Postgres 18 with bytea_output = 'escape'", major: 18, escaped: true },
   { name: 'Postgres 15 behind PgBouncer', major: 15, pooled: true },
 ];
-const EMBEDDED = [{ name: 'in memory' }, { name: "with bytea_output = 'escape'", escaped: true }];
-const LAYOUTS = [
-  { name: 'plain tables', cased: false },
-  { name: 'a named schema in snake case', cased: true },
-];
+export const IN_MEMORY = { name: 'in memory' };
+export const ESCAPED = { name: "with bytea_output = 'escape'", escaped: true };
+
+const WRAPPED_SUITES = { ...SUITES, bareValues, randomConditions };
+/** With `cased`, the tables are in a named schema and in snake case. */
+export const SETUPS = {
+  withEvm: { name: 'under withEvm', wrapped: true, suites: WRAPPED_SUITES },
+  withEvmCased: { name: 'under withEvm, in a named schema', wrapped: true, cased: true, suites: WRAPPED_SUITES },
+  exact: { name: 'with exactNumbers', exact: true, suites: SUITES },
+  bare: { name: 'with neither', suites: { bareDriver } },
+};
 
 async function createStatements(project, declared, cased) {
   const casing = cased ? 'snake_case' : undefined;
@@ -41,8 +51,11 @@ async function createStatements(project, declared, cased) {
   return kit.generateMigration(await kit.generateDrizzleJson({}), await kit.generateDrizzleJson(declared));
 }
 
-export async function conformance(drizzleVersion) {
-  const project = install(drizzleVersion);
+/** Each cell is a driver, a server, and the setups to run on them. */
+export async function conformance(drizzleVersion, cells) {
+  const project = drizzleVersion.parent
+    ? { ...drizzleVersion, ...makeProject(drizzleVersion.parent, drizzleVersion) }
+    : install(drizzleVersion);
   const { v1 } = project;
   const [orm, core, evm, evmPg] = await Promise.all(
     ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/pg'].map(project.import),
@@ -50,90 +63,87 @@ export async function conformance(drizzleVersion) {
   const modules = { project, v1, orm, core, evm, evmPg };
   const ddl = (declared, cased = false) => createStatements(project, declared, cased);
   const layouts = [];
-  for (const layout of LAYOUTS) {
-    const tables = declareSchema(modules, layout);
-    layouts.push({ ...layout, tables, statements: await ddl(tables.declared, layout.cased) });
+  for (const cased of [false, true]) {
+    const tables = declareSchema(modules, { cased });
+    layouts.push({ tables, creation: await ddl(tables.declared, cased) });
   }
 
   const running = {};
   beforeAll(async () => {
-    [running[15], running[18]] = await Promise.all([15, 18].map((version) => startPostgres({ version })));
-    if (pgbouncer.path) running.pooler = await startPgBouncer(running[15]);
+    const servers = cells.map(([, server]) => server);
+    const majors = [...new Set(servers.map(({ major }) => major).filter(Boolean))];
+    await Promise.all(
+      majors.map(async (version) => Object.assign(running, { [version]: await startPostgres({ version }) })),
+    );
+    if (pgbouncer.path && servers.some(({ pooled }) => pooled)) running.pooler = await startPgBouncer(running[15]);
   });
   afterAll(() => Promise.all(Object.values(running).map((server) => server.stop())));
 
-  test('the peer range admits the version under test', () => {
-    const { peerDependencies } = project.require('drizzle-evm/package.json');
-    const lowest = peerDependencies['drizzle-orm'].split(' || ').map((range) => range.replace('^', ''));
-    expect(lowest).toContain(project.installed('drizzle-orm'));
+  test('the version under test is the one that is named', () => {
+    expect(project.installed('drizzle-orm').slice(0, project.version.length)).toBe(project.version);
   });
 
-  /** Opens a new database. Its client goes through `exactNumbers` only on request. */
-  async function connect(driver, server, { exact }) {
+  /** Opens a new database. */
+  async function connect(driver, server, { exact, wrapped }) {
     const { drizzle } = await project.import(`drizzle-orm/${driver.entry}`);
-    const database = server.major && (await createDatabase(running[server.major].url));
+    const database = driver !== PGLITE && (await createDatabase(running[server.major]?.url));
     if (database && server.escaped) await database.rows(`alter database ${database.name} set bytea_output = 'escape'`);
     const url = server.pooled
       ? Object.assign(new URL(database.url), { port: running.pooler.port }).href
       : database?.url;
-    const opened = await driver.open({ url, pooled: server.pooled, drizzle, askForHex: exact && server.escaped });
+    const askForHex = (exact || wrapped) && server.escaped;
+    const opened = await driver.open({ project, url, pooled: server.pooled, drizzle, askForHex });
     if (!database && server.escaped) await opened.client.exec("set bytea_output = 'escape'");
     const client = exact && driver !== BUILT_IN ? evmPg.exactNumbers(opened.client) : opened.client;
     return {
-      open: (config) => drizzle({ client, ...config }),
+      unwrapped: (config) => driver.connect?.(drizzle, client, config) ?? drizzle({ client, ...config }),
       async close() {
         await opened.close();
-        await database?.drop();
+        if (database) await database.drop();
       },
     };
   }
 
-  /** Declares tests on one connection, with the tables of each of these layouts. */
-  function onConnection(driver, server, options, chosen, suites) {
+  function declareCell(driver, server, setup) {
+    const { cased = false, wrapped = false, suites } = setup;
+    const { tables, creation } = layouts[Number(cased)];
     const absent = server.pooled && !pgbouncer.path;
     let connection: Awaited<ReturnType<typeof connect>>;
+    const cell = {
+      ...modules,
+      ...tables,
+      driver,
+      server,
+      cased,
+      wrapped,
+      ddl,
+      db: undefined,
+      unwrapped: (config?) => connection.unwrapped({ ...tables.config, ...config }),
+      open: (config?) => (wrapped ? evm.withEvm(cell.unwrapped(config)) : cell.unwrapped(config)),
+      async rows(query, db = cell.db) {
+        const result = await db.execute(typeof query === 'string' ? orm.sql.raw(query) : query);
+        return [...(result.rows ?? result)];
+      },
+      /** In a transaction, where the driver has them. */
+      together: (run) => (driver.stateless ? run(cell.db) : cell.db.transaction(run)),
+      // PgBouncer before 1.21 cannot keep a named statement, and pg names one only when asked to.
+      prepare: (query) => query.prepare(server.pooled && driver === PG ? '' : `statement_${names++}`),
+    };
     beforeAll(async () => {
-      if (!absent) connection = await connect(driver, server, options);
+      if (absent) return;
+      connection = await connect(driver, server, setup);
+      cell.db = cell.open();
+      for (const statement of creation) await cell.rows(statement);
     });
     afterAll(() => connection?.close());
     if (server.pooled) beforeEach(pgbouncer.skipIfMissing);
-
-    describe.each(chosen)('$name', ({ tables, statements: creation, cased }) => {
-      const cell = {
-        ...modules,
-        ...tables,
-        driver,
-        server,
-        cased,
-        ddl,
-        db: undefined,
-        open: (config) => connection.open({ ...tables.config, ...config }),
-        async rows(query, db = cell.db) {
-          const result = await db.execute(typeof query === 'string' ? orm.sql.raw(query) : query);
-          return [...(result.rows ?? result)];
-        },
-        // PgBouncer before 1.21 cannot keep a named statement, and pg names one only when asked to.
-        prepare: (query) => query.prepare(server.pooled && driver === PG ? '' : `statement_${names++}`),
-      };
-      beforeAll(async () => {
-        if (absent) return;
-        cell.db = cell.open();
-        for (const statement of creation) await cell.rows(statement);
-      });
-      beforeEach(() => seed(cell));
-      for (const [name, suite] of Object.entries(suites)) describe(name, () => suite(cell));
-    });
+    beforeEach(() => seed(cell));
+    for (const [name, suite] of Object.entries(suites)) describe(name, () => suite(cell));
   }
 
-  const cells = [
-    ...[PG, POSTGRES_4, POSTGRES_3, ...(v1 ? [BUILT_IN] : [])].flatMap((driver) => SERVERS.map((s) => [driver, s])),
-    ...EMBEDDED.map((server) => [PGLITE, server]),
-  ];
-  for (const [driver, server] of cells) {
-    describe(`${driver.name}, ${server.name}`, () => {
-      describe('with exactNumbers', () => onConnection(driver, server, { exact: true }, layouts, SUITES));
-      describe('without', () => onConnection(driver, server, { exact: false }, layouts.slice(0, 1), { bareDriver }));
-    });
+  for (const [driver, server, setups] of cells) {
+    for (const setup of setups)
+      describe(`${driver.name}, ${server.name}, ${setup.name}`, () => declareCell(driver, server, setup));
   }
 }
 

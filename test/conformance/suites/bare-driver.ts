@@ -1,7 +1,7 @@
-// What each driver gives when its client has not been through exactNumbers.
+// What each driver gives with neither withEvm nor exactNumbers.
 import { expect, test } from 'vitest';
 import { A, H, rejectionOf, V } from '../../support/values.js';
-import { BUILT_IN, PGLITE, POSTGRES_3 } from '../drivers.js';
+import { BUILT_IN, PG_PROXY, PGLITE, POSTGRES_3 } from '../drivers.js';
 import { ROWS, WITH_NULLS } from '../rows.js';
 import { ownTable } from './custom-types.js';
 import { byId } from './relations.js';
@@ -18,20 +18,21 @@ export function bareDriver(cell) {
     expect((await related(columns)).scalars).toEqual([row]);
   });
 
-  if (v1) {
+  // pg-proxy has none of the codecs by which 1.0 keeps them exact.
+  if (v1 && driver !== PG_PROXY) {
     test('big integers are exact in related rows', async () => {
       for (const [name, rows] of Object.entries(ROWS)) await cell.db.insert(cell[name]).values(rows);
       const children = { scalars: byId, lists: byId, grids: byId };
       expect(await cell.db.query.payments.findFirst({ ...byId, columns: {}, with: children })).toEqual(ROWS);
     });
   } else {
-    test('a big integer in a related row throws precision_lost, and names exactNumbers', async () => {
+    test('a big integer in a related row throws precision_lost, and names the remedy', async () => {
       await cell.db.insert(scalars).values({ id: 1, paymentId: 1, amount: V, signedLong: -(2n ** 53n) });
       await cell.db.insert(lists).values({ id: 1, paymentId: 1, amount: [1n, V] });
       for (const read of [
         () => related({ amount: true }),
         () => related({ signedLong: true }),
-        () => cell.db.query.payments.findMany({ columns: { id: true }, with: { lists: true } }),
+        ...(v1 ? [] : [() => cell.db.query.payments.findMany({ columns: { id: true }, with: { lists: true } })]),
         async () => (await ownTable(cell)).related(),
       ]) {
         expect(await rejectionOf(read())).toMatchObject({

@@ -27,16 +27,17 @@ export function bulk(cell) {
     expect(await all(accounts)).toMatchObject([{ id: A, lastNonce: 7n }, { id: B }]);
   });
 
-  test('copyInto is part of the transaction around it', async () => {
-    const undone = cell.db.transaction(async (tx) => {
-      await copyInto(tx, scalars, SCALARS);
-      await rejectionOf(copyInto(tx, scalars, [{ id: 8 }, SCALARS[0]]));
-      expect(await all(scalars, tx)).toStrictEqual(SCALARS);
-      tx.rollback();
+  if (!cell.driver.stateless)
+    test('copyInto is part of the transaction around it', async () => {
+      const undone = cell.db.transaction(async (tx) => {
+        await copyInto(tx, scalars, SCALARS);
+        await rejectionOf(copyInto(tx, scalars, [{ id: 8 }, SCALARS[0]]));
+        expect(await all(scalars, tx)).toStrictEqual(SCALARS);
+        tx.rollback();
+      });
+      await expect(undone).rejects.toThrow('Rollback');
+      expect(await all(scalars)).toEqual([]);
     });
-    await expect(undone).rejects.toThrow('Rollback');
-    expect(await all(scalars)).toEqual([]);
-  });
 
   if (cell.driver === BUILT_IN) {
     test("the driver's own bulkInsert, bulkUpdate and batch convert our values", async () => {
@@ -58,21 +59,22 @@ export function bulk(cell) {
   // What follows is slow, or makes tables of its own, so it runs in one layout.
   if (!cell.cased) return;
 
-  test('copyInto takes 40,000 rows, and anyOf more values than a statement has parameters', async () => {
-    const many = cell.core.pgTable('many', { owner: evm.address(), amount: evm.uint256() });
-    await cell.rows('create table many (owner bytea, amount numeric(78, 0))');
-    const rows = Array.from({ length: 40_000 }, (_, n) => ({ owner: A, amount: V + BigInt(n) }));
-    expect(await copyInto(cell.db, many, rows)).toBe(rows.length);
-    const [{ total }] = await cell.db
-      .select({ total: evm.sumOf(many.amount) })
-      .from(many)
-      .where(cell.orm.eq(many.owner, A));
-    expect(total).toBe(rows.reduce((sum, row) => sum + row.amount, 0n));
-    const nonces = Array.from({ length: 70_000 }, (_, n) => BigInt(n));
-    expect(await cell.db.select().from(accounts).where(evm.anyOf(accounts.lastNonce, nonces))).toMatchObject([
-      { id: A },
-    ]);
-  });
+  if (!cell.driver.stateless)
+    test('copyInto takes 40,000 rows, and anyOf more values than a statement has parameters', async () => {
+      const many = cell.core.pgTable('many', { owner: evm.address(), amount: evm.uint256() });
+      await cell.rows('create table many (owner bytea, amount numeric(78, 0))');
+      const rows = Array.from({ length: 40_000 }, (_, n) => ({ owner: A, amount: V + BigInt(n) }));
+      expect(await copyInto(cell.db, many, rows)).toBe(rows.length);
+      const [{ total }] = await cell.db
+        .select({ total: evm.sumOf(many.amount) })
+        .from(many)
+        .where(cell.orm.eq(many.owner, A));
+      expect(total).toBe(rows.reduce((sum, row) => sum + row.amount, 0n));
+      const nonces = Array.from({ length: 70_000 }, (_, n) => BigInt(n));
+      expect(await cell.db.select().from(accounts).where(evm.anyOf(accounts.lastNonce, nonces))).toMatchObject([
+        { id: A },
+      ]);
+    });
 
   test('migrate makes the chain tables, twice at once and again, and they hold our values', async () => {
     const { migrate, blocks } = await cell.project.import('drizzle-evm/schema');
@@ -83,15 +85,16 @@ export function bulk(cell) {
     expect(await cell.db.select().from(blocks)).toMatchObject([block]);
   });
 
-  test('convertColumn turns hex text into the bytes that our column reads', async () => {
-    const legacy = cell.core.pgTable('legacy', { owner: evm.address(), amount: evm.uint256() });
-    await cell.rows(`create table legacy as select '${A}'::text as owner, '${V}'::text as amount`);
-    await cell.evmPg.convertColumn(cell.db, 'legacy', 'owner', { as: 'address' });
-    await cell.evmPg.convertColumn(cell.db, 'legacy', 'amount', { as: 'uint256' });
-    const found = await cell.db.select().from(legacy).where(cell.orm.eq(legacy.owner, A.toLowerCase()));
-    expect(found).toEqual([{ owner: A, amount: V }]);
-    expect(await cell.evmPg.auditColumn(cell.db, 'legacy', 'owner', { as: 'address' })).toMatchObject({ ok: true });
-  });
+  if (!cell.driver.stateless)
+    test('convertColumn turns hex text into the bytes that our column reads', async () => {
+      const legacy = cell.core.pgTable('legacy', { owner: evm.address(), amount: evm.uint256() });
+      await cell.rows(`create table legacy as select '${A}'::text as owner, '${V}'::text as amount`);
+      await cell.evmPg.convertColumn(cell.db, 'legacy', 'owner', { as: 'address' });
+      await cell.evmPg.convertColumn(cell.db, 'legacy', 'amount', { as: 'uint256' });
+      const found = await cell.db.select().from(legacy).where(cell.orm.eq(legacy.owner, A.toLowerCase()));
+      expect(found).toEqual([{ owner: A, amount: V }]);
+      expect(await cell.evmPg.auditColumn(cell.db, 'legacy', 'owner', { as: 'address' })).toMatchObject({ ok: true });
+    });
 
   test('an event table keeps its arguments, tuples and arrays included, by insert and by copyInto', async () => {
     const { eventTable } = await cell.project.import('drizzle-evm/indexer');
@@ -112,7 +115,9 @@ export function bulk(cell) {
     }));
     await cell.db.insert(fills).values(rows[0]);
     await copyInto(cell.db, fills, [rows[1]]);
-    expect(await cell.db.select().from(fills).orderBy(fills.logIndex)).toEqual(rows);
+    const found = await cell.db.select().from(fills).orderBy(fills.logIndex);
+    // On pg-proxy, Drizzle 1.0 leaves its own timestamps as text.
+    expect(found.map((row) => ({ ...row, blockTimestamp: new Date(row.blockTimestamp) }))).toEqual(rows);
     expect(await cell.rows("select distinct leg ->> 'n' as n from fills")).toEqual([{ n: String(-V) }]);
   });
 }

@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { A, B, H, MISTYPED, rejectionOf, V } from '../../support/values.js';
+import { PGLITE } from '../drivers.js';
 import { ROWS, SAMPLES, SCALARS } from '../rows.js';
 
 export function queryFunctions(cell) {
@@ -23,15 +24,16 @@ export function queryFunctions(cell) {
     expect(await cell.rows(sql`select id from ${payments} where ${where}`)).toEqual([{ id: 1 }]);
   });
 
-  test('the bare forms and like, which the docs warn of, never find it', async () => {
-    const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
-    const raw = () => select(sql`${payments.payer} = ${A}`);
-    for (const run of [() => placed.execute({ a: A }), raw, () => select(like(payments.payer, '0x5a%'))]) {
-      // PGlite refuses a string for a bytea; the others send its characters.
-      if (cell.server.major) expect(await run()).toEqual([]);
-      else expect((await rejectionOf(run())).cause.message).toMatch(/bytea/);
-    }
-  });
+  if (!cell.wrapped)
+    test('without withEvm, the bare forms and like never find it, as the docs warn', async () => {
+      const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
+      const raw = () => select(sql`${payments.payer} = ${A}`);
+      for (const run of [() => placed.execute({ a: A }), raw, () => select(like(payments.payer, '0x5a%'))]) {
+        // PGlite refuses a string for a bytea; the others send its characters.
+        if (cell.driver !== PGLITE) expect(await run()).toEqual([]);
+        else expect((await rejectionOf(run())).cause.message).toMatch(/bytea/);
+      }
+    });
 
   test('param and placeholder carry their type where no column stands beside them', async () => {
     for (const [name, [row]] of Object.entries(ROWS)) {
@@ -74,31 +76,32 @@ export function queryFunctions(cell) {
     expect(await ids(select(like(toHex(payments.payer), '%beaed')))).toEqual([1, 2]);
   });
 
-  test('eq, anyOf and startsWith are served by an index', async () => {
-    const conditions = [
-      [eq(payments.payer, A), 'payments_payer'],
-      [eq(payments.payer, param(payments.payer, A)), 'payments_payer'],
-      [anyOf(payments.payer, [A, B]), 'payments_payer'],
-      [startsWith(payments.payer, '0x5aa'), 'payments_payer'],
-      [eq(payments.amountDue, V), 'payments_due'],
-      [anyOf(payments.amountDue, [V, 5n]), 'payments_due'],
-    ];
-    const planned = cell.db.transaction(async (tx) => {
-      // Enough rows that the planner picks the index of its own accord.
-      const spread = sql`substr(sha256(int4send(n)), 1, 20)`;
-      await tx.execute(sql`insert into ${accounts} select ${spread} from generate_series(10, 1500) n`);
-      await tx.execute(sql`insert into ${payments} select n, null, ${spread}, n from generate_series(10, 1500) n`);
-      await tx.execute(sql`analyze ${payments}`);
-      for (const [where, index] of conditions) {
-        const lines = await cell.rows(sql`explain select * from ${payments} where ${where}`, tx);
-        const plan = lines.map((line) => line['QUERY PLAN']).join('\n');
-        expect(plan).toMatch(new RegExp(`Index Scan (using|on) ${index}\\b.*\\n\\s*Index Cond`));
-        expect(plan).not.toMatch('Filter');
-      }
-      tx.rollback();
+  if (!cell.driver.stateless)
+    test('eq, anyOf and startsWith are served by an index', async () => {
+      const conditions = [
+        [eq(payments.payer, A), 'payments_payer'],
+        [eq(payments.payer, param(payments.payer, A)), 'payments_payer'],
+        [anyOf(payments.payer, [A, B]), 'payments_payer'],
+        [startsWith(payments.payer, '0x5aa'), 'payments_payer'],
+        [eq(payments.amountDue, V), 'payments_due'],
+        [anyOf(payments.amountDue, [V, 5n]), 'payments_due'],
+      ];
+      const planned = cell.db.transaction(async (tx) => {
+        // Enough rows that the planner picks the index of its own accord.
+        const spread = sql`substr(sha256(int4send(n)), 1, 20)`;
+        await tx.execute(sql`insert into ${accounts} select ${spread} from generate_series(10, 1500) n`);
+        await tx.execute(sql`insert into ${payments} select n, null, ${spread}, n from generate_series(10, 1500) n`);
+        await tx.execute(sql`analyze ${payments}`);
+        for (const [where, index] of conditions) {
+          const lines = await cell.rows(sql`explain select * from ${payments} where ${where}`, tx);
+          const plan = lines.map((line) => line['QUERY PLAN']).join('\n');
+          expect(plan).toMatch(new RegExp(`Index Scan (using|on) ${index}\\b.*\\n\\s*Index Cond`));
+          expect(plan).not.toMatch('Filter');
+        }
+        tx.rollback();
+      });
+      await expect(planned).rejects.toThrow('Rollback');
     });
-    await expect(planned).rejects.toThrow('Rollback');
-  });
 
   test('sumOf is exact past 2^256 and past the range of a narrow column, and 0n for no rows', async () => {
     const sums = { amount: sumOf(scalars.amount), tiny: sumOf(scalars.tiny), long: sumOf(scalars.signedLong) };
@@ -133,6 +136,76 @@ export function queryFunctions(cell) {
       { payer: A.toLowerCase(), tx: H },
       { payer: A.toLowerCase(), tx: null },
     ]);
+  });
+
+  test('sumOf gives a running balance, and the sum of some rows', async () => {
+    const over = sql`order by ${payments.id}`;
+    const filter = gt(payments.amountDue, 5n);
+    const fields = { all: sumOf(payments.amountDue, { over }), large: sumOf(payments.amountDue, { filter, over }) };
+    expect(await cell.db.select(fields).from(payments).orderBy(payments.id)).toEqual([
+      { all: V, large: V },
+      { all: V + 5n, large: V },
+      { all: V + 5n, large: V },
+    ]);
+    const none = sumOf(payments.amountDue, { filter: eq(payments.payer, B) });
+    expect(await cell.db.select({ none }).from(payments)).toEqual([{ none: 0n }]);
+  });
+
+  test('every function takes an aliased field of a subquery', async () => {
+    const sub = cell.db
+      .select({
+        who: sql`coalesce(${payments.payer}, ${param(payments.payer, B)})`.mapWith(payments.payer).as('who'),
+        due: sql`${payments.amountDue}`.as('due'),
+        hex: toHex(payments.payer).as('hex'),
+      })
+      .from(payments)
+      .as('sub');
+    const count = (where) => cell.db.$count(sub, where);
+    expect(await count(eq(sub.who, param(sub.who, B.slice(2))))).toBe(1);
+    expect(await count(anyOf(sub.who, [A.toLowerCase()]))).toBe(2);
+    expect(await count(anyOf(sub.due, [V]))).toBe(1);
+    expect(await count(startsWith(sub.who, '0xFB6'))).toBe(1);
+    expect(await count(eq(toHex(sub.who), B))).toBe(1);
+    expect([await count(eq(sub.hex, A)), await count(anyOf(sub.hex, [A]))]).toEqual([2, 2]);
+    expect(await cell.db.select({ total: sumOf(sub.due) }).from(sub)).toEqual([{ total: V + 5n }]);
+    const placed = cell.prepare(
+      cell.db
+        .select({ who: sub.who })
+        .from(sub)
+        .where(eq(sub.who, placeholder(sub.who, 'a'))),
+    );
+    expect(await placed.execute({ a: B.toLowerCase() })).toEqual([{ who: B }]);
+  });
+
+  test("toHex's alias in a view equals any spelling too", async () => {
+    const query = new cell.core.QueryBuilder().select({ hex: toHex(accounts.id).as('hex') }).from(accounts);
+    const view = cell.core.pgView('spelled').as(query);
+    await cell.rows(sql`create or replace view spelled as select ${toHex(accounts.id)} as hex from ${accounts}`);
+    expect(await cell.db.select().from(view).where(eq(view.hex, A))).toEqual([{ hex: A.toLowerCase() }]);
+  });
+
+  test('param takes one element of an array column', async () => {
+    const { lists } = cell;
+    await cell.db.insert(lists).values({ id: 1, owner: [A, B], amount: [V, 5n] });
+    const without = (column, value) => sql`array_remove(${column}, ${param(column, value)})`;
+    const set = { owner: without(lists.owner, A.toLowerCase()), amount: without(lists.amount, V) };
+    expect(await cell.db.update(lists).set(set).returning()).toMatchObject([{ owner: [B], amount: [5n] }]);
+  });
+
+  test('fromHex reads text in any case, keeps NULL, and fails on what is not whole hex', async () => {
+    const { fromHex } = cell.evm;
+    const from = (text) => fromHex(sql`${text}`);
+    for (const text of [A, A.toUpperCase(), A.slice(2)]) {
+      expect(await ids(select(eq(payments.payer, from(text))))).toEqual([1, 2]);
+    }
+    expect(await ids(select(eq(payments.payer, fromHex(A))))).toEqual([1, 2]);
+    expect(await ids(select(eq(fromHex(toHex(payments.payer)), A)))).toEqual([1, 2]);
+    const fields = { bytes: from(A), none: from(null) };
+    expect(await cell.db.select(fields).from(accounts).limit(1)).toEqual([{ bytes: A.toLowerCase(), none: null }]);
+    for (const text of ['0x5', 'vitalik.eth']) {
+      const error = await rejectionOf(select(eq(payments.payer, from(text))));
+      expect((error.cause ?? error).message).toMatch('invalid hexadecimal');
+    }
   });
 
   test('div() truncates as Solidity does, where / would round', async () => {

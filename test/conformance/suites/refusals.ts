@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { A, H, MISTYPED, rejectionOf } from '../../support/values.js';
 import { BUILT_IN } from '../drivers.js';
-import { readError } from '../errors.js';
+import { readError, stateOf } from '../errors.js';
 
 export function refusals(cell) {
   const { scalars, lists, core, evm } = cell;
@@ -65,7 +65,7 @@ export function refusals(cell) {
       [lists, { owner: sql`array[${short}]` }],
       [lists, { tiny: sql`'{1,NULL,256}'` }],
     ]) {
-      expect((await rejectionOf(cell.db.insert(table).values({ id: 1, ...values }))).cause.code).toBe('23514');
+      expect(stateOf(await rejectionOf(cell.db.insert(table).values({ id: 1, ...values })))).toBe('23514');
     }
   });
 
@@ -83,7 +83,7 @@ export function refusals(cell) {
     expect((await misread(sql`${2 ** 60}::float8`, evm.int({ bits: 64 }))).message).toMatch(/may have (been )?rounded/);
     expect((await misread(text('0xabcd'), evm.bytes())).message).toMatch('drizzle-evm convert');
     expect((await misread(text('abcd'), evm.bytes())).message).toMatch('drizzle-evm convert');
-    expect((await misread(sql`convert_to(${A}, 'utf8')`, evm.address())).message).toMatch('hex text was stored');
+    expect((await misread(sql`convert_to(${A}::text, 'utf8')`, evm.address())).message).toMatch('hex text was stored');
     expect((await misread(sql`decode(${H.slice(2)}, 'hex')`, evm.address())).message).toMatch('Is it a hash?');
     expect((await misread(sql`1.5`, evm.uint256())).code).toBe('invalid_characters');
     expect((await misread(sql`'NaN'::numeric`, evm.uint256())).code).toBe('invalid_characters');

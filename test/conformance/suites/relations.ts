@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { A, B, H, rejectionOf, V } from '../../support/values.js';
+import { PGLITE } from '../drivers.js';
 import { ROWS, WITH_NULLS } from '../rows.js';
 
 export const byId = { orderBy: (table, { asc }) => asc(table.id) };
@@ -28,7 +29,7 @@ export function relations(cell) {
   });
 
   test('so are NULL elements, inside a transaction', async () => {
-    const account = await cell.db.transaction(async (tx) => {
+    const account = await cell.together(async (tx) => {
       await fill(tx, WITH_NULLS);
       return threeLevels(tx);
     });
@@ -76,11 +77,17 @@ export function relations(cell) {
     expect(await nestedExtras(fields)).toEqual({ id: 1, next: String(V + 1n), hex: A.toLowerCase() });
   });
 
-  test(v1 ? 'so are extras that a column decodes' : 'Drizzle ignores mapWith on extras, as the docs warn', async () => {
-    const next = (t) => sql`${t.amountDue} + 1`.mapWith(t.amountDue);
-    const found = await nestedExtras({ next, who: (t) => sql`${t.payer}`.mapWith(t.payer) });
-    expect(found).toEqual(v1 ? { id: 1, next: V + 1n, who: A } : { id: 1, next: Number(V), who: expect.any(String) });
-  });
+  const decodes = v1 || cell.wrapped;
+  test(
+    decodes ? 'so are extras that a column decodes' : 'without withEvm, Drizzle ignores mapWith on extras',
+    async () => {
+      const next = (t) => sql`${t.amountDue} + 1`.mapWith(t.amountDue);
+      const found = await nestedExtras({ next, who: (t) => sql`${t.payer}`.mapWith(t.payer) });
+      expect(found).toEqual(
+        decodes ? { id: 1, next: V + 1n, who: A } : { id: 1, next: Number(V), who: expect.any(String) },
+      );
+    },
+  );
 
   test("the user's own JSON reads as it does with no wrapper, beside exact values", async () => {
     const text = `[1, 2.5, 1e21, 9007199254740991, 9007199254740992, ${V}, "${V}", {"n": [${V}]}, [-0.1, null, true]]`;
@@ -96,15 +103,16 @@ export function relations(cell) {
   test('bytes that spell hex text are right in related rows, or refused where they cannot be told from text', async () => {
     await cell.db.insert(cell.scalars).values({ id: 1, paymentId: 1, callData: '0x6162' });
     const read = threeLevels(cell.db);
-    if (cell.server.escaped && !v1) expect((await rejectionOf(read)).code).toBe('invalid_type');
+    if (cell.server.escaped && !decodes) expect((await rejectionOf(read)).code).toBe('invalid_type');
     else expect((await read).payments[0].scalars[0].callData).toBe('0x6162');
   });
 
   if (!v1) return;
 
-  test('a bare placeholder in an object filter never finds the row, as the docs warn', async () => {
+  test('a bare placeholder in an object filter finds the row under withEvm, and never without', async () => {
     const query = cell.prepare(cell.db.query.payments.findMany({ where: { payer: sql.placeholder('a') } }));
-    if (cell.server.major) expect(await query.execute({ a: A })).toEqual([]);
+    if (cell.wrapped) expect(await query.execute({ a: A })).toHaveLength(2);
+    else if (cell.driver !== PGLITE) expect(await query.execute({ a: A })).toEqual([]);
     else await expect(query.execute({ a: A })).rejects.toThrow('Failed query');
   });
 

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { A, B, H, rejectionOf, V } from '../../support/values.js';
-import { BUILT_IN } from '../drivers.js';
-import { readError } from '../errors.js';
+import { BUILT_IN, PGLITE } from '../drivers.js';
+import { readError, stateOf } from '../errors.js';
 import { ROWS, SAMPLES, SCALARS } from '../rows.js';
 
 const SPELLINGS = [A, A.toLowerCase(), `0X${A.slice(2).toUpperCase()}`, A.slice(2), ` \\x${A.slice(2)}\n`, BigInt(A)];
@@ -87,7 +87,7 @@ export function statements(cell) {
       { payer: account, due: 5n },
       { payer: null, due: null },
     ]);
-    expect((await rejectionOf(cell.db.insert(payments).values({ id: 4, payer: 7n }))).cause.code).toBe('23503');
+    expect(stateOf(await rejectionOf(cell.db.insert(payments).values({ id: 4, payer: 7n })))).toBe('23503');
   });
 
   test('subqueries and CTEs keep every type, as a scalar and as an array', async () => {
@@ -157,18 +157,19 @@ export function statements(cell) {
     }
   });
 
-  test('a transaction sees its own values, and a savepoint rolls back', async () => {
-    await cell.db.transaction(async (tx) => {
-      await tx.insert(scalars).values(SCALARS[0]);
-      const failing = tx.transaction(async (inner) => {
-        await inner.insert(scalars).values(SCALARS[1]);
-        await inner.insert(scalars).values({ id: 9, owner: H });
+  if (!cell.driver.stateless)
+    test('a transaction sees its own values, and a savepoint rolls back', async () => {
+      await cell.db.transaction(async (tx) => {
+        await tx.insert(scalars).values(SCALARS[0]);
+        const failing = tx.transaction(async (inner) => {
+          await inner.insert(scalars).values(SCALARS[1]);
+          await inner.insert(scalars).values({ id: 9, owner: H });
+        });
+        expect((await rejectionOf(failing)).code).toBe('invalid_length');
+        expect(await tx.select().from(scalars)).toStrictEqual([SCALARS[0]]);
       });
-      expect((await rejectionOf(failing)).code).toBe('invalid_length');
-      expect(await tx.select().from(scalars)).toStrictEqual([SCALARS[0]]);
+      expect(await cell.db.select().from(scalars)).toStrictEqual([SCALARS[0]]);
     });
-    expect(await cell.db.select().from(scalars)).toStrictEqual([SCALARS[0]]);
-  });
 
   test('a prepared insert takes values and null, for scalars and arrays', async () => {
     for (const [name, rows] of Object.entries(ROWS)) {
@@ -197,12 +198,13 @@ export function statements(cell) {
   test('a check built with a JavaScript value holds that value', async () => {
     for (const values of [{ admin: 0n }, { cap: V + 1n }]) {
       const error = await rejectionOf(cell.db.insert(settings).values({ id: 1, ...values }));
-      expect(error.cause.code).toBe('23514');
+      expect(stateOf(error)).toBe('23514');
     }
   });
 
   if (!cell.v1) {
-    test('rows from a query cache that stores JSON read as they did from the driver, or fail', async () => {
+    test('rows from a query cache that stores JSON read as they did from the driver, or fail', async (context) => {
+      context.skip(cell.project.version === '0.41', 'Drizzle 0.41 has no query cache');
       const { Cache } = await cell.project.import('drizzle-orm/cache/core');
       const kept = new Map();
       const cache = Object.assign(new Cache(), {
@@ -215,7 +217,7 @@ export function statements(cell) {
       const first = [await read(A), await read(B)];
       expect(first).toEqual([[{ id: A, lastNonce: 0n }], [{ id: B, lastNonce: 2n ** 63n + 1n }]]);
       // JSON keeps a Buffer recognisable, but makes a plain object of PGlite's Uint8Array.
-      if (cell.server.major) expect([await read(A), await read(B)]).toEqual(first);
+      if (cell.driver !== PGLITE) expect([await read(A), await read(B)]).toEqual(first);
       else expect((await rejectionOf(read(A))).code).toBe('invalid_type');
     });
     return;

@@ -1,4 +1,0 @@
-import { DRIZZLES } from './installation.js';
-import { conformance } from './matrix.js';
-
-await conformance(DRIZZLES[1]);
