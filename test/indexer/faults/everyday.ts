@@ -2,21 +2,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { dump, restore } from './dump.js';
+import { APPLICATION, POOLS, TIMEOUT_MS, TIMEOUTS } from './pools.js';
 import { FILTERS, protocol } from './protocol.js';
-import { APPLICATION, Run, TIMEOUT_MS } from './run.js';
+import { Run } from './run.js';
 import { count, dice } from './seeds.js';
 import { SCHEMAS, Tables } from './tables.js';
 import { unreliable } from './unreliable-node.js';
 import { finallyUnbalanced, lostMisfits, problemsOf, unbalanced } from './verdict.js';
 
 const EPISODES = 3;
-const TIMEOUTS = [
-  'query_timeout',
-  'statement_timeout',
-  'lock_timeout',
-  'idle_in_transaction_session_timeout',
-  'connectionTimeoutMillis',
-];
 /** A follower that has looked at the head this often, on a sound node, is not going to catch up. */
 const PATIENCE = 150;
 
@@ -37,6 +31,7 @@ export class Everyday {
     this.tables = new Tables(database, this.roll);
     this.database = database;
     this.has = (name) => !without?.test(name);
+    this.driver = dice(seed + 0x10000000).pick(['pg', ...Object.keys(POOLS)].filter(this.has));
     this.books = this.has('onChange') && seed % 4 !== 0;
   }
 
@@ -197,7 +192,8 @@ export class Everyday {
     const settings = JSON.stringify({ ...options, searchPath, ...faults });
     this.#say(faulty ? 'runs with faults' : 'runs without', `${settings}: ${described.join('; ')}`);
     if (faults.timeout) count('pools with a timeout');
-    const run = new Run({ url: this.database.url, chain, feeds, searchPath, options, books: this.books, ...faults });
+    const { books, driver, database } = this;
+    const run = new Run({ url: database.url, chain, feeds, searchPath, options, books, driver, ...faults });
     this.#runs.push(run);
     this.#noteFeeds();
     return run;
@@ -329,6 +325,7 @@ export class Everyday {
 
   async play() {
     const { roll, world, tables } = this;
+    this.#say(`seeds on ${this.driver}`);
     await tables.create(roll(8) === 0);
     world.grow(60 + roll.pick([0, 0, 200]));
     for (let episode = 0; episode < EPISODES; episode++) {

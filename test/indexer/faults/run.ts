@@ -1,16 +1,13 @@
 // One `sync`, as an app would run it: with a pool of its own, and started again if it could not start.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { drizzle } from 'drizzle-orm/node-postgres';
 import { pgSchema } from 'drizzle-orm/pg-core';
-import pg from 'pg';
 import { connect } from '../../../src/chain/index.js';
 import { eventTable, sync } from '../../../src/indexer/index.js';
 import { bookkeeper } from './balances.js';
+import { POOLS } from './pools.js';
 import { EVENTS, FILTERS } from './protocol.js';
 import { count } from './seeds.js';
 
-export const APPLICATION = 'fault test run';
-export const TIMEOUT_MS = 150;
 const PASSING = ['rpc_error', 'invalid_block', 'database_error'];
 
 const asksForHead = ({ method, params }) => method === 'eth_blockNumber' || /^(latest|safe|finalized)$/.test(params[0]);
@@ -39,32 +36,17 @@ export class Run {
   #stopping = new AbortController();
 
   /** `handle` makes the node's faults, and `timeout` names a setting of the pool. */
-  constructor({
-    url,
-    chain,
-    feeds,
-    searchPath,
-    options,
-    handle = undefined,
-    timeout = undefined,
-    poolSize = 2,
-    books,
-  }) {
-    Object.assign(this, { feeds, options, handle, timeout });
-    this.pool = new pg.Pool({
-      connectionString: url,
-      application_name: APPLICATION,
-      options: `-c search_path=${searchPath}`,
-      max: poolSize,
-      ...(timeout && { [timeout]: TIMEOUT_MS }),
-    }).on('error', () => {});
+  constructor({ chain, feeds, options, books, driver, handle = undefined, ...connection }) {
+    const { searchPath, timeout } = connection;
+    Object.assign(this, { feeds, handle, timeout });
+    this.pool = POOLS[driver]({ poolSize: 2, ...connection });
     const client = chain.client((call, forward) => {
       if (asksForHead(call)) this.polls++;
       return this.handle?.(call, forward);
     });
     const { sources, tables } = declare(feeds, searchPath);
     const onChange = bookkeeper(tables);
-    const all = { db: drizzle({ client: this.pool }), chain: connect(client), sources, ...(books && { onChange }) };
+    const all = { db: this.pool.db, chain: connect(client), sources, ...(books && { onChange }) };
     this.done = this.#supervise({ ...all, pollInterval: 50, signal: this.#stopping.signal, ...options })
       .catch((error) => {
         this.failure = error;
@@ -98,7 +80,7 @@ export class Run {
   /** Ends the node's faults. Connections opened from here on have no timeout. */
   calm() {
     this.handle = undefined;
-    if (this.timeout) this.pool.options[this.timeout] = undefined;
+    if (this.timeout) this.pool.liftTimeout();
   }
 
   stop() {
