@@ -140,6 +140,43 @@ test('on a terminal it draws a bar with blocks, rate, time left and reorgs', asy
   expect(stdout).toMatch(/█+░+ \d+\/21 blocks \| at \d+ \| [\d.]+\/s \| \d+s left \| 0 reorgs/);
 });
 
+test('--from latest, --confirmations and a spare --rpc go on with no gap', async () => {
+  const t = await setUp();
+  const dead = `http://127.0.0.1:${await freePort()}`;
+  const index = () => runCli(['index', '--rpc', dead, ...t.args.slice(1), '--from', 'latest', '--confirmations', '1']);
+  expect(await index()).toMatchObject({ status: 0, stdout: 'Nothing new to store.\n' });
+  for (const value of [6, 7]) await t.chain.emit([transfer(value)]);
+  await index();
+  expect(await t.amounts()).toEqual([5, 6]);
+});
+
+test('a head below the stored blocks is a warning that names --dev-node, which removes them', async () => {
+  const t = await setUp();
+  await t.index();
+  await t.chain.request('anvil_rollback', [2]);
+  expect(await t.index()).toMatchObject({ status: 0, stderr: expect.stringMatching(/warning: .*--dev-node/) });
+  expect(await t.amounts()).toEqual([3, 4, 5]);
+  expect((await t.index('--dev-node')).stderr).not.toContain('warning');
+  expect(await t.amounts()).toEqual([3]);
+});
+
+test('a transaction with no receipt names --allow-missing-receipts, which stores and counts it', async () => {
+  const t = await setUp();
+  const { hash } = await t.chain.request('eth_getTransactionByBlockNumberAndIndex', ['0x4', '0x0']);
+  t.proxy.handle = ({ method, params }) => {
+    if (method === 'eth_getBlockReceipts' && params[0] === '0x4') return [];
+    return method === 'eth_getTransactionReceipt' && params[0] === hash ? null : undefined;
+  };
+  const strict = startCli(t.args);
+  await expect.poll(() => strict.output.stderr, SOON).toContain('--allow-missing-receipts');
+  strict.child.kill();
+  await strict.done;
+  expect((await t.index('--allow-missing-receipts')).stdout).toContain('NULL status: 1 transaction.');
+  expect(await t.rows('select block_number::int from evm.transactions where status is null')).toEqual([
+    { block_number: 4 },
+  ]);
+});
+
 test('a node of another chain than --chain-id is refused', async () => {
   const t = await setUp();
   const stderr = 'error: expected a node of chain 1, but this one is of chain 31337\n';
@@ -170,6 +207,8 @@ test.each([
   [[], /--files DIR or --rpc URL/],
   [['--files', '.', '--rpc', './node.ipc'], /cannot be used with/],
   [['--files', '.', '--follow'], /cannot be used with/],
+  [['--files', '.', '--from', 'latest'], /needs a node/],
+  [['--rpc', './node.ipc', '--confirmations', 'final'], /or safe, or finalized/],
   [['--files', '.', '--from', '1e3'], /whole number/],
   [['--files', '.', '--from', '2', '--to', '1'], /--to 1 is before --from 2/],
 ])('index %j is refused', async (args, message) => {

@@ -37,6 +37,27 @@ await sync({ db, chain, sources: [{ table: transfers, args: { value: 1n } }] });
 // @ts-expect-error: no event table
 await sync({ db, chain, sources: [{ table: blocks }] });
 
+const pools = eventTable('pools', 'event Made(address pool, uint24 fee)');
+const progress = await sync({
+  db,
+  chain,
+  sources: [{ table: transfers, address: pools.pool, fromBlock: 'latest' }, { table: pools }],
+  confirmations: 'finalized',
+  async onChange({ tx, chainId, added, removed, reset }) {
+    expectTypeOf(added(transfers)).toEqualTypeOf<(typeof transfers.$inferSelect)[]>();
+    expectTypeOf(removed(pools)).toEqualTypeOf<(typeof pools.$inferSelect)[]>();
+    expectTypeOf([chainId, reset(pools)] as const).toEqualTypeOf<readonly [bigint, boolean]>();
+    expectTypeOf(await tx.select({ fee: pools.fee }).from(pools)).toEqualTypeOf<{ fee: bigint }[]>();
+    // @ts-expect-error: no source has this table
+    added(odd);
+  },
+});
+expectTypeOf(progress.ahead).toEqualTypeOf<number>();
+// @ts-expect-error: no address column
+await sync({ db, chain, sources: [{ table: transfers, address: pools.fee }] });
+// @ts-expect-error: no such tag
+await sync({ db, chain, sources: [{ table: transfers }], confirmations: 'final' });
+
 expectTypeOf<(typeof transactions.$inferSelect)['toAddress']>().toEqualTypeOf<Hex | null>();
 expectTypeOf<(typeof tokenTransfers.$inferSelect)['standard']>().toEqualTypeOf<'erc20' | 'erc721' | 'erc1155'>();
 
