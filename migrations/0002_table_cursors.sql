@@ -1,2 +1,2 @@
 ALTER TABLE "evm"."sync_state" ADD COLUMN "details" jsonb;--> statement-breakpoint
-CREATE INDEX "undecoded_logs_target_idx" ON "evm"."undecoded_logs" USING btree ("chain_id","target","block_number","transaction_index","log_index");
+CREATE INDEX IF NOT EXISTS "undecoded_logs_target_idx" ON "evm"."undecoded_logs" USING btree ("chain_id","target","block_number","transaction_index","log_index");

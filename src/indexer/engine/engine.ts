@@ -7,18 +7,19 @@ import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
-import { amend, commit, Diverged } from './commit.js';
-import { type Cursors, cursorOf, rewindFilter } from './cursor.js';
+import { commit, Diverged } from './commit.js';
+import type { Cursors } from './cursor.js';
 import type { Feed, Job, Progress } from './job.js';
+import { rewindForNewChildren } from './new-children.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
-import type { Range } from './ranges.js';
 import { endsBefore, type Fork, type ForkSearch, findForks, highestStored, refuseDeepForks } from './reorg.js';
 import { fetchReplacements } from './replacements.js';
 import type { Settings } from './settings.js';
+import { Starts } from './starts.js';
 import { Overtaken, Store, type StoreOptions } from './store.js';
 import { type Tip, TipWatcher } from './tip.js';
 import { asEvmError, CallbackError, isMissingTable, isTransient } from './transient.js';
-import { blocksLeft, latestStart, nextWork, startOf, type Wanted, type Work } from './work.js';
+import { blocksLeft, nextWork, type Work } from './work.js';
 
 export interface EngineOptions extends Settings {
   readonly db: Database;
@@ -45,8 +46,7 @@ export class Engine<F extends Feed> {
   readonly #recent: number;
   readonly #nodeState: NodeState;
   readonly #tip: TipWatcher;
-  /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
-  readonly #resumedAt: Map<F, number> = new Map();
+  readonly #starts: Starts<F>;
   #store: Store | undefined;
   #progress: Progress;
   #last: number | undefined;
@@ -64,6 +64,7 @@ export class Engine<F extends Feed> {
     this.#options = options;
     this.#recent = Math.min(Math.max(options.reorgDepth, RECENT_BLOCKS), MAX_RECENT);
     this.#nodeState = nodeState(chain, concurrency, (retrying) => this.#report({ retrying }), { allowMissingReceipts });
+    this.#starts = new Starts(job.feeds);
     this.#tip = new TipWatcher(options.confirmations, options.follow);
     this.#progress = { chainId: options.chainId ?? 0n, blocks: 0, remaining: 0, reorgs: 0, counts: {} };
     this.#last = options.toBlock ?? (options.follow ? Number.POSITIVE_INFINITY : undefined);
@@ -172,12 +173,12 @@ export class Engine<F extends Feed> {
     const [store, job] = [this.#store, this.#job];
     // The cursors before the head: the other way round, another process could have put them ahead of it.
     const cursors = await store.read((tx, read) => job.factories?.load(tx, store.chainId, read));
-    if (await this.#rewindForNewChildren(store, cursors)) return 'busy';
+    if (await rewindForNewChildren(store, job, cursors)) return 'busy';
     const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.ownsAllRows)));
     const tip = await this.#tip.look(node, stored);
-    await this.#pinStarts(store, cursors, tip.head);
+    await this.#starts.pin(store, cursors, tip.head);
     this.#last ??= tip.confirmed;
-    const wanted = this.#wanted(cursors, Math.min(this.#last, tip.confirmed));
+    const wanted = this.#starts.wanted(cursors, Math.min(this.#last, tip.confirmed));
     const work = nextWork(cursors, wanted);
     const { head, final, known } = tip;
     const ahead = Math.max(0, stored - head);
@@ -214,44 +215,6 @@ export class Engine<F extends Feed> {
     return this.#options.follow && reached ? 'idle' : 'busy';
   }
 
-  #wanted(cursors: Cursors, last: number): Wanted<F> {
-    const wanted = new Map<F, Range>();
-    for (const feed of this.#job.feeds) {
-      const start = this.#resumedAt.get(feed) ?? (startOf(cursorOf(cursors, feed.target), feed) as number);
-      if (feed.fromBlock === 'resume') this.#resumedAt.set(feed, start);
-      wanted.set(feed, [start, last]);
-    }
-    return wanted;
-  }
-
-  /** Stores where `'latest'` is before anything is fetched, so that a run that stops early leaves no gap. */
-  async #pinStarts(store: Store, cursors: Cursors, head: number): Promise<void> {
-    for (const feed of this.#job.feeds) {
-      const read = cursorOf(cursors, feed.target);
-      if (startOf(read, feed) !== undefined) continue;
-      await amend(store, feed.target, (cursor) => {
-        cursor.starts[feed.filter] ??= latestStart(cursor, feed, head);
-        read.starts[feed.filter] = cursor.starts[feed.filter] as number;
-      });
-    }
-  }
-
-  /** A factory's table may gain children in blocks that were read without them, as when it is back-filled. */
-  async #rewindForNewChildren(store: Store, cursors: Cursors): Promise<boolean> {
-    const { feeds, factories } = this.#job;
-    for (const feed of feeds.filter(({ factory }) => factory)) {
-      const { children, ranges } = cursorOf(cursors, feed.target);
-      const stored = children[feed.filter] ?? [];
-      const heights = stored.map(([height]) => height);
-      const wrong = factories?.digests(feed, heights).findIndex((digest, i) => digest !== stored[i]?.[1]) ?? -1;
-      const last = (wrong < 0 ? heights : heights.filter((height) => height < (heights[wrong] as number))).at(-1) ?? -1;
-      if (wrong < 0 && (ranges[feed.filter]?.at(-1)?.[1] ?? -1) <= last) continue;
-      await amend(store, feed.target, (cursor) => rewindFilter(cursor, feed.filter, last));
-      return true;
-    }
-    return false;
-  }
-
   async #fill(fetcher: Fetcher<F>, search: ForkSearch, work: Work<F>, continued: Cursors): Promise<void> {
     for await (const batch of prefetch(fetcher, work)) {
       if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
@@ -265,7 +228,7 @@ export class Engine<F extends Feed> {
 
   #caughtUp(cursors: Cursors, { head, confirmed }: Tip): Outcome {
     const { follow, toBlock } = this.#options;
-    if (!nextWork(cursors, this.#wanted(cursors, this.#last as number))) {
+    if (!nextWork(cursors, this.#starts.wanted(cursors, this.#last as number))) {
       if (this.#progress.ahead) this.#warnAhead();
       return 'done';
     }
@@ -299,12 +262,10 @@ export class Engine<F extends Feed> {
     if (!devNode) refuseDeepForks(forks, reorgDepth);
     // The head that this run set out for may be gone.
     if (toBlock === undefined && !follow) this.#last = tip.confirmed;
-    const wanted = this.#wanted(cursors, Math.min(this.#last as number, tip.confirmed));
+    const wanted = this.#starts.wanted(cursors, Math.min(this.#last as number, tip.confirmed));
     const batches = await fetchReplacements(fetcher, cursors, forks, wanted);
     this.#stored(batches, await commit(store, this.#job, batches, forks));
-    for (const [feed, start] of this.#resumedAt) {
-      this.#resumedAt.set(feed, Math.max(0, Math.min(start, ...forks.map(({ startBy }) => startBy))));
-    }
+    this.#starts.rolledBack(forks);
     this.#progress = { ...this.#progress, ahead: 0, reorgs: this.#progress.reorgs + 1 };
     this.#report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });
   }

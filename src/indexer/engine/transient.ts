@@ -8,8 +8,10 @@ const PASSING_CODES = [
   /^(08...|57P0[1235]|53300|25006)$/,
   // Transactions that only need another try: conflicts, and the timeouts of statements, locks and transactions.
   /^(40001|40P01|57014|55P03|25P0[34])$/,
-  // The network and DNS, and the names that postgres.js has for a lost connection.
-  /^(ECONN[A-Z]+|EPIPE|ETIMEDOUT|E(HOST|NET)(UNREACH|DOWN)|EADDRNOTAVAIL|ENOTFOUND|EAI_[A-Z]+|CONNECT(ION)?_[A-Z]+)$/,
+  // The network and DNS.
+  /^(ECONN[A-Z]+|EPIPE|ETIMEDOUT|E(HOST|NET)(UNREACH|DOWN)|EADDRNOTAVAIL|ENOTFOUND|EAI_[A-Z]+)$/,
+  // The names that postgres.js and Bun's SQL have for a lost connection.
+  /^(ERR_POSTGRES_)?(CONNECT(ION)?_[A-Z]+|(IDLE|LIFETIME)_TIMEOUT)$/,
 ];
 /** `pg` gives these no code. */
 const PASSING_MESSAGES =
@@ -40,11 +42,11 @@ function hasCause(error: unknown, test: (cause: Cause) => boolean): boolean {
   return false;
 }
 
-const isPassing = ({ code, message, syscall }: Cause): boolean =>
-  PASSING_CODES.some((codes) => codes.test(String(code))) ||
-  PASSING_MESSAGES.test(String(message)) ||
+const isPassing = (cause: Cause): boolean =>
+  PASSING_CODES.some((codes) => codes.test(sqlState(cause) ?? '')) ||
+  PASSING_MESSAGES.test(String(cause.message)) ||
   // While Postgres is down, its Unix socket does not exist.
-  (code === 'ENOENT' && syscall === 'connect');
+  (cause.code === 'ENOENT' && cause.syscall === 'connect');
 
 /** Whether the same work may succeed later: a node's bad answer, or a database that is away. */
 export function isTransient(error: unknown): boolean {
@@ -53,10 +55,10 @@ export function isTransient(error: unknown): boolean {
   return hasCause(error, isPassing);
 }
 
-export const isLockTimeout = (error: unknown): boolean => hasCause(error, ({ code }) => code === '55P03');
+export const isLockTimeout = (error: unknown): boolean => hasCause(error, (cause) => sqlState(cause) === '55P03');
 
 /** As between a table's DROP and its CREATE. */
-export const isMissingTable = (error: unknown): boolean => hasCause(error, ({ code }) => code === '42P01');
+export const isMissingTable = (error: unknown): boolean => hasCause(error, (cause) => sqlState(cause) === '42P01');
 
 /** Whether what `onChange` threw is a passing fault of its transaction, and not of anything else that it talks to. */
 export async function isFaultOf(tx: Database, error: unknown): Promise<boolean> {

@@ -1,4 +1,4 @@
-import { type Cursor, type Cursors, cursorOf, extentOf } from './cursor.js';
+import { type Cursors, cursorOf } from './cursor.js';
 import type { Feed } from './job.js';
 import { gapsIn, type Range, type Ranges, sizeOf } from './ranges.js';
 
@@ -35,17 +35,4 @@ export function nextWork<F extends Feed>(cursors: Cursors, wanted: Wanted<F>): W
 /** How many blocks the feed that is furthest behind lacks. */
 export function blocksLeft(cursors: Cursors, wanted: Wanted<Feed>): number {
   return Math.max(...[...wanted].map(([feed, range]) => sizeOf(gapsOf(cursors, feed, range))));
-}
-
-/** The feed's first block. `undefined` for `'latest'`, until its start is stored. */
-export function startOf({ ranges, starts }: Cursor, { filter, fromBlock }: Feed): number | undefined {
-  if (fromBlock === 'latest') return starts[filter];
-  return fromBlock === 'resume' ? (ranges[filter]?.at(-1)?.[0] ?? starts[filter] ?? 0) : fromBlock;
-}
-
-/** Where `'latest'` is: the head, unless the table has been filled before, by this filter or another. */
-export function latestStart(cursor: Cursor, { filter }: Feed, head: number): number {
-  const own = cursor.ranges[filter]?.at(-1)?.[0];
-  const next = Math.max(extentOf(cursor).highest + 1, ...Object.values(cursor.starts));
-  return own ?? (Number.isFinite(next) ? Math.min(next, head) : head);
 }

@@ -1,0 +1,60 @@
+import { amend } from './commit.js';
+import { type Cursor, type Cursors, cursorOf, extentOf } from './cursor.js';
+import type { Feed } from './job.js';
+import type { Range } from './ranges.js';
+import type { Fork } from './reorg.js';
+import type { Store } from './store.js';
+import type { Wanted } from './work.js';
+
+/** The feed's first block. `undefined` for `'latest'`, until its start is stored. */
+function startOf({ ranges, starts }: Cursor, { filter, fromBlock }: Feed): number | undefined {
+  if (fromBlock === 'latest') return starts[filter];
+  return fromBlock === 'resume' ? (ranges[filter]?.at(-1)?.[0] ?? starts[filter] ?? 0) : fromBlock;
+}
+
+/** Where `'latest'` is: the head, unless the table has been filled before, by this filter or another. */
+function latestStart(cursor: Cursor, { filter }: Feed, head: number): number {
+  const own = cursor.ranges[filter]?.at(-1)?.[0];
+  const next = Math.max(extentOf(cursor).highest + 1, ...Object.values(cursor.starts));
+  return own ?? (Number.isFinite(next) ? Math.min(next, head) : head);
+}
+
+/** The block at which each of a run's feeds starts. */
+export class Starts<F extends Feed> {
+  readonly #feeds: readonly F[];
+  /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
+  readonly #resumedAt: Map<F, number> = new Map();
+
+  constructor(feeds: readonly F[]) {
+    this.#feeds = feeds;
+  }
+
+  /** Stores where `'latest'` is before anything is fetched, so that a run that stops early leaves no gap. */
+  async pin(store: Store, cursors: Cursors, head: number): Promise<void> {
+    for (const feed of this.#feeds) {
+      const read = cursorOf(cursors, feed.target);
+      if (startOf(read, feed) !== undefined) continue;
+      await amend(store, feed.target, (cursor) => {
+        cursor.starts[feed.filter] ??= latestStart(cursor, feed, head);
+        read.starts[feed.filter] = cursor.starts[feed.filter] as number;
+      });
+    }
+  }
+
+  /** Each feed's blocks up to `last`, once the cursors are pinned. */
+  wanted(cursors: Cursors, last: number): Wanted<F> {
+    const wanted = new Map<F, Range>();
+    for (const feed of this.#feeds) {
+      const start = this.#resumedAt.get(feed) ?? (startOf(cursorOf(cursors, feed.target), feed) as number);
+      if (feed.fromBlock === 'resume') this.#resumedAt.set(feed, start);
+      wanted.set(feed, [start, last]);
+    }
+    return wanted;
+  }
+
+  rolledBack(forks: readonly Fork[]): void {
+    for (const [feed, start] of this.#resumedAt) {
+      this.#resumedAt.set(feed, Math.max(0, Math.min(start, ...forks.map(({ startBy }) => startBy))));
+    }
+  }
+}

@@ -1,0 +1,113 @@
+// Real dev nodes that are restarted under a follower, and real dumps of one table alone.
+import { execFile } from 'node:child_process';
+import { once } from 'node:events';
+import { connect as connectSocket, createServer } from 'node:net';
+import { pipeline } from 'node:stream';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
+import { DEV_KEY, startAnvil } from '../../examples/anvil.js';
+import { compile } from '../../examples/compile.js';
+import { connect } from '../../src/chain/index.js';
+import { testDatabase } from '../support/database.js';
+import { TOKEN, transferLog } from '../support/made-up-chain.js';
+import { freePort } from '../support/ports.js';
+import { startPostgres } from '../support/postgres-server.js';
+import { start } from '../support/processes.js';
+import { NO_TELEMETRY, toolsProject } from '../support/tools.js';
+import { dump, pgDumpVersion, restore } from './faults/dump.js';
+import { live, OTHER, quickRig, SOON, unfitLog } from './quick-rig.js';
+
+const token = compile(new URL('../../examples/contracts/Token.sol', import.meta.url), 'Token');
+const deploy = (url, supply) => connect(url).deploy({ ...token, args: [supply], key: DEV_KEY });
+
+describe('with devNode', () => {
+  const project = toolsProject({ hardhat: 'hardhat-2' });
+
+  async function anvil(port) {
+    // anvil picks its own port, so the one that stays the same is forwarded to it.
+    const node = await startAnvil();
+    const server = createServer((near) => {
+      const far = connectSocket(Number(new URL(node.url).port), '127.0.0.1');
+      pipeline(near, far, near, () => {});
+    }).listen(port, '127.0.0.1');
+    await once(server, 'listening');
+    return () => node.stop().then(() => server.close());
+  }
+
+  async function hardhat(port) {
+    project.write('hardhat.config.cjs', 'module.exports = {};');
+    const cli = project.require.resolve('hardhat/internal/cli/bootstrap.js');
+    const { child, done, output } = start(
+      process.execPath,
+      [cli, 'node', '--hostname', '127.0.0.1', '--port', String(port)],
+      {
+        cwd: project.folder,
+        env: { ...NO_TELEMETRY, CI: 'true' },
+      },
+    );
+    const stop = () => child.kill('SIGKILL') && done;
+    onTestFinished(stop);
+    await vi.waitFor(() => expect(output.stdout + output.stderr).toContain('Started HTTP'), { timeout: 200_000 });
+    return stop;
+  }
+
+  test.each([
+    ['anvil', anvil],
+    ['Hardhat', hardhat],
+  ])('a follower outlasts a restart of %s', { timeout: 400_000 }, async (_name, launch) => {
+    const [t, port] = [await quickRig(), await freePort()];
+    const url = `http://127.0.0.1:${port}`;
+    let stop = await launch(port);
+    onTestFinished(() => stop());
+    t.follow({ chain: connect(url), devNode: true, reorgDepth: 1, pollInterval: 100 });
+    for (const supply of [1n, 2n, 3n]) await deploy(url, supply);
+    await expect.poll(t.values, SOON).toEqual([1, 2, 3]);
+    await stop();
+    stop = await launch(port);
+    await expect.poll(t.values, SOON).toEqual([]);
+    await deploy(url, 4n);
+    await expect.poll(t.values, SOON).toEqual([4]);
+  });
+});
+
+describe('pg_dump', () => {
+  let server: Awaited<ReturnType<typeof startPostgres>>;
+  beforeAll(async () => {
+    server = await startPostgres({ version: 15 });
+  });
+  afterAll(() => server.stop());
+
+  const logs = { 5: [transferLog(1), unfitLog()], 7: [transferLog(7, { address: OTHER })], 49: [transferLog(2)] };
+  const dumpOf = async (url, ...flags) => (await promisify(execFile)('pg_dump', ['--no-sync', ...flags, url])).stdout;
+  async function rig(skip) {
+    if (pgDumpVersion() < 15 && !process.env.REQUIRE_TOOLS)
+      skip('there is no pg_dump of version 15 or later on the path');
+    return quickRig({ logs, database: await testDatabase(server.url) });
+  }
+
+  test('of the database, or of the table alone, is restored with nothing read again', async ({ skip }) => {
+    const [t, other] = [await rig(skip), await testDatabase(server.url)];
+    await t.sync();
+    await restore(other.url, await dump(t.url));
+    expect(await t.sync({ db: other.db })).toMatchObject({ blocks: 0 });
+    await restore(t.url, await dumpOf(t.url, '--clean', '--table', 'live'));
+    expect(await t.sync()).toMatchObject({ blocks: 0 });
+  });
+
+  test('of the table from before a back-fill is filled again, though its last row is the same', async ({ skip }) => {
+    const t = await rig(skip);
+    await t.sync({ sources: [{ table: live, address: TOKEN }] });
+    const backup = await dumpOf(t.url, '--clean', '--table', 'live');
+    await t.sync();
+    await restore(t.url, backup);
+    expect(await t.sync()).toMatchObject({ rows: 1 });
+    expect(await t.values()).toEqual([1, 7, 2]);
+  });
+
+  test("that leaves out the table's rows restores a cursor that does not vouch for them", async ({ skip }) => {
+    const [t, other] = [await rig(skip), await testDatabase(server.url)];
+    await t.sync();
+    await restore(other.url, await dumpOf(t.url, '--exclude-table-data', 'live'));
+    expect(await t.sync({ db: other.db })).toMatchObject({ rows: 3, undecoded: 1 });
+  });
+});
