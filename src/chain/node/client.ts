@@ -2,10 +2,10 @@ import { EvmError } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';
 import { field } from '../fields.js';
 import { type Header, readHeader } from '../replies/block.js';
-import type { NodeLog } from '../replies/log.js';
+import { belongsTo, looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { blockData, invalidBlock, toQuantity } from '../replies/values.js';
 import { type Connection, RpcError, rpc, rpcBatch } from '../rpc.js';
-import { backoff, fatalError, faultOf, isNullRound, retryDelay } from './faults.js';
+import { backoff, fatalError, faultOf, isNullRound, mayBeLimit, retryDelay } from './faults.js';
 import { Pace } from './pace.js';
 import { fetchReceipts } from './receipts.js';
 import { SkippedHeights } from './skipped-heights.js';
@@ -217,8 +217,13 @@ export class NodeClient {
     }
   }
 
-  /** All logs of a block, from its receipts. */
+  /** All logs of a block, numbered as `eth_getLogs` numbers them where it will: some nodes' receipts differ. */
   async allLogs(header: Header): Promise<readonly NodeLog[]> {
+    const reply = await this.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
+      if (!mayBeLimit(error)) throw error;
+    });
+    const logs = Array.isArray(reply) && !looksCapped(reply) ? reply.map(readLog) : [];
+    if (logs.length && logs.every((log) => belongsTo(log, header))) return logs;
     return (await fetchReceipts(this, header)).logs;
   }
 

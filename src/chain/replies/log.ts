@@ -51,6 +51,9 @@ function castLog(raw: unknown): NodeLog {
 
 export const readLog = (raw: unknown): NodeLog => blockData(castLog, raw);
 
+/** Some nodes cut a reply off at a round number of logs, and say nothing. */
+export const looksCapped = (reply: readonly unknown[]): boolean => reply.length > 0 && reply.length % 1000 === 0;
+
 /** Whether the log is part of this very block, and not of one that a reorg replaced. */
 export function belongsTo(log: NodeLog, block: BlockStamp): boolean {
   return !log.removed && log.blockHash === block.hash && log.blockNumber === block.number;

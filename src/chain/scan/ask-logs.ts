@@ -1,7 +1,7 @@
 // One `eth_getLogs`, and what its refusal teaches.
 import { faultOf, mayBeLimit } from '../node/faults.js';
 import type { Header } from '../replies/block.js';
-import { type NodeLog, readLog } from '../replies/log.js';
+import { looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { invalidBlock, list, toQuantity } from '../replies/values.js';
 import type { RpcError } from '../rpc-error.js';
 import { hintIn } from './limit.js';
@@ -42,9 +42,9 @@ async function blameLists(scan: Scan, query: Choices, error: RpcError, block: ob
   throw new StartAgain();
 }
 
-/** `undefined` if the reply may have been cut off: some nodes stop at a round number of logs, and say nothing. */
+/** `undefined` if the reply may have been cut off. */
 function logsIn(scan: Scan, reply: readonly unknown[]): NodeLog[] | undefined {
-  if (reply.length > 0 && reply.length % 1000 === 0) return undefined;
+  if (looksCapped(reply)) return undefined;
   const logs = reply.map(readLog);
   for (const log of logs) {
     scan.weight += 1 + log.data.length / 1000;

@@ -1,4 +1,5 @@
 // Logs with proof for each block: a reply that has some under the block's hash, its bloom, or else its receipts.
+import { fetchReceipts } from '../node/receipts.js';
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
 import { askBlock, askRange } from './ask-logs.js';
@@ -29,7 +30,7 @@ export async function logsOfBlock(scan: Scan, query: Choices, header: Header): P
   if (header.skipped) return [];
   const logs = await askBlock(scan, query, header);
   if (logs && (accepted(scan, logs, header) || (logs.length === 0 && isAbsent(scan, query, header)))) return logs;
-  const all = scan.receipts.get(header.number) ?? scan.node.allLogs(header);
+  const all = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header).then(({ logs }) => logs);
   scan.receipts.set(header.number, all);
   return (await all).filter(selector(query));
 }
