@@ -147,7 +147,7 @@ export async function assertRoundTrip<T extends PgTable>(
   const faults: string[] = [];
   const shield = await shieldOf(db);
   for (const { declared, values } of planned) {
-    const fault = await columnFault(db, declared, values, shield);
+    const fault = values.length > 0 && (await columnFault(db, declared, values, shield));
     if (fault) faults.push(printable(`${declared.table}.${declared.name}: ${fault}`));
   }
   if (faults.length > 0) throw new EvmError('round_trip_failed', faults.join('\n'));

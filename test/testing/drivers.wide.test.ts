@@ -1,46 +1,40 @@
-import pg from 'pg';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { BUILT_IN, PG, PGLITE, POSTGRES_3, POSTGRES_4 } from '../conformance/drivers.js';
+import { BUILT_IN, NEON_HTTP, NEON_WS, PG, PG_PROXY, PGLITE, POSTGRES_3, POSTGRES_4 } from '../conformance/drivers.js';
 import { DRIZZLES, install, LOWER_BOUNDS } from '../conformance/installation.js';
 import { declareSchema } from '../conformance/schema.js';
+import { WITH_TOOLS } from '../conformance/versions.js';
 import { createDatabase } from '../support/database.js';
 import { rejectionOf } from '../support/values.js';
 
-/** A driver with no transactions, on which each statement may meet another connection. */
-const PROXY = { name: 'pg-proxy', entry: 'pg-proxy', open: PG.open };
-/** The proxy's own pg must leave a numeric[] as text. */
-const types = { getTypeParser: (oid) => (oid === 1231 ? String : pg.types.getTypeParser(oid)) };
+const SETUPS = [
+  ...DRIZZLES.map((version) => ({
+    ...version,
+    drivers: [PG, POSTGRES_4, POSTGRES_3, PGLITE, ...(version.v1 ? [BUILT_IN] : [])],
+  })),
+  ...WITH_TOOLS.map((version) => ({ ...version, drivers: [NEON_WS, NEON_HTTP, PG_PROXY] })),
+  ...LOWER_BOUNDS.map((version) => ({ ...version, drivers: [PG] })),
+];
 
 async function statementsOf(project, declared) {
   const kit = project.v1 ? await project.import('drizzle-kit/api-postgres') : project.require('drizzle-kit/api');
   return kit.generateMigration(await kit.generateDrizzleJson({}), await kit.generateDrizzleJson(declared));
 }
 
-describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (version) => {
+describe.each(SETUPS)('on Drizzle $version', async (version) => {
   const project = install(version);
   const { v1 } = project;
   const [orm, core, evm, { assertRoundTrip, checkSchema }] = await Promise.all(
     ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/testing'].map(project.import),
   );
   const tables = declareSchema({ orm, core, evm, v1 }, { cased: false });
-  // Drizzle 0.41 knows a pool only if it is of its own copy of pg.
-  const { Pool } = project.require('pg');
-  const ownPg = {
-    ...PG,
-    open: ({ url }) =>
-      ((client) => ({ client, close: () => client.end() }))(new Pool({ connectionString: url }).on('error', () => {})),
-  };
-  const drivers = version.aliases ? [ownPg] : [PG, POSTGRES_4, POSTGRES_3, PGLITE, PROXY, ...(v1 ? [BUILT_IN] : [])];
 
-  describe.each(drivers)('$name', (driver) => {
+  describe.each(version.drivers)('$name', (driver) => {
     const opened = {};
     beforeAll(async () => {
       const { drizzle } = await project.import(`drizzle-orm/${driver.entry}`);
       opened.database = driver === PGLITE ? undefined : await createDatabase();
-      const { client, close } = await driver.open({ url: opened.database?.url, drizzle });
-      const remote = async (text, values, method) =>
-        client.query({ text, values, types, rowMode: method === 'all' ? 'array' : undefined });
-      const open = (config) => (driver === PROXY ? drizzle(remote, config) : drizzle({ client, ...config }));
+      const { client, close } = await driver.open({ project, url: opened.database?.url, drizzle });
+      const open = (config) => driver.connect?.(drizzle, client, config) ?? drizzle({ client, ...config });
       Object.assign(opened, { open, close, db: open({}) });
       for (const statement of await statementsOf(project, tables.declared))
         await opened.db.execute(orm.sql.raw(statement));
@@ -62,7 +56,7 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
         expect((await rejectionOf(arrays)).message).toMatch('lists.flag: [null,false] came back as [false,false]');
       else await arrays;
       const related = assertRoundTrip(opened.open(tables.config), tables.payments);
-      if (v1 && driver !== PROXY) await related;
+      if (v1 && driver !== PG_PROXY) await related;
       else expect((await rejectionOf(related)).message).toMatch(/^payments\.amountDue: \d{78} failed in a related row/);
     });
 
@@ -79,7 +73,7 @@ describe.each([...DRIZZLES, ...LOWER_BOUNDS])('on Drizzle $version', async (vers
       expect(problems).toEqual(['wrong_type', 'wrong_type', 'stale_check', 'default_as_characters']);
       const failing = async (db) => (await rejectionOf(assertRoundTrip(db, wrong))).message.match(/^wrong\.\w/gm);
       expect(await failing(opened.db)).toEqual(['wrong.a', 'wrong.b', 'wrong.c']);
-      if (driver !== PROXY) expect(await opened.db.transaction(failing)).toEqual(['wrong.a', 'wrong.b', 'wrong.c']);
+      if (!driver.stateless) expect(await opened.db.transaction(failing)).toEqual(['wrong.a', 'wrong.b', 'wrong.c']);
     });
   });
 });

@@ -202,6 +202,7 @@ describe("a type of the user's", () => {
     };
     await expect(assertRoundTrip(database.db, unchecked(column(Json)))).rejects.toThrow('{ values: { v: […] } }');
     await assertRoundTrip(database.db, unchecked(column(Json)), { values: { v: [{ a: 1 }] } });
+    await assertRoundTrip(database.db, unchecked(hash()), { values: { v: [] } });
   });
 });
 
