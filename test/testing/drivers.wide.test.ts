@@ -4,6 +4,7 @@ import { DRIZZLES, install, LOWER_BOUNDS } from '../conformance/installation.js'
 import { declareSchema } from '../conformance/schema.js';
 import { WITH_TOOLS } from '../conformance/versions.js';
 import { createDatabase } from '../support/database.js';
+import { makeProject } from '../support/project.js';
 import { rejectionOf } from '../support/values.js';
 
 const SETUPS = [
@@ -21,7 +22,7 @@ async function statementsOf(project, declared) {
 }
 
 describe.each(SETUPS)('on Drizzle $version', async (version) => {
-  const project = install(version);
+  const project = version.parent ? { ...version, ...makeProject(version.parent, version) } : install(version);
   const { v1 } = project;
   const [orm, core, evm, { assertRoundTrip, checkSchema }] = await Promise.all(
     ['drizzle-orm', 'drizzle-orm/pg-core', 'drizzle-evm', 'drizzle-evm/testing'].map(project.import),
