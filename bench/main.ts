@@ -5,6 +5,7 @@ import { parseArgs } from 'node:util';
 import { benchBundle } from './bundle.js';
 import { chartOf } from './chart.js';
 import { benchChecksum } from './checksum.js';
+import { benchHistory } from './history.js';
 import { benchCalls } from './indexing/calls.js';
 import { benchIndexing } from './indexing/index.js';
 import { benchQueries } from './queries.js';
@@ -21,6 +22,7 @@ const PARTS: Record<string, (server: Server) => Promise<void>> = {
   storage: benchStorage,
   streaming: benchStreaming,
   sizes: benchRowSizes,
+  history: benchHistory,
   indexing: benchIndexing,
   calls: benchCalls,
 };

@@ -39,7 +39,7 @@ export function benchQueries(server: Server): Promise<void> {
   heading('One row by its key, on pg');
   return server.withDatabase(async ({ db: plain }) => {
     const db = withEvm(plain);
-    const owners = Array.from({ length: ROWS }, () => Address.cast(randomHex(20)));
+    const owners = randomHex(ROWS, 20).map(Address.cast);
     await db.execute('create table balances (owner bytea primary key, amount numeric(78, 0) not null)');
     await copyInto(
       db,

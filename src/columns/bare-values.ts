@@ -16,7 +16,7 @@ import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import { encodeHex } from '../types/hex.js';
 import type { ColumnSpec } from './driver-values.js';
-import { holdsBytes, readTree, type Tree } from './drizzle-tree.js';
+import { holdsBytes, kindOf, readTree, type Tree } from './drizzle-tree.js';
 import { labelOf, specOf } from './drizzle-versions.js';
 import { type Holds, type Source, type Use, usesIn } from './sql-uses.js';
 
@@ -102,11 +102,7 @@ function refuser(driver: string, index: number): Convert {
 }
 
 const isPending = (param: unknown): param is Placeholder | Param =>
-  typeof param === 'object' &&
-  param !== null &&
-  !ArrayBuffer.isView(param) &&
-  Object.getPrototypeOf(param) !== null &&
-  (is(param, Placeholder) || is(param, Param));
+  kindOf(param) === Placeholder || kindOf(param) === Param;
 
 /** Decides, for every statement, whether there is more to do. Most have nothing of the kind. */
 const isSuspect = (param: unknown): boolean =>
@@ -137,6 +133,7 @@ export function bareValueMender(dialect: object, blindDriver: string | undefined
   return ({ sql: text, params }, source) => {
     const hasLiteral = /'0x[^']/i.test(text);
     if (!hasLiteral && !params.some(isSuspect)) return;
+    if (!blindDriver && cache.get(text)?.length === 0) return;
     const tree = readTree(source, dialect);
     const open = new Set(params.keys());
     for (const index of open) if (!tree.bare.has(params[index]) || !isSuspect(params[index])) open.delete(index);

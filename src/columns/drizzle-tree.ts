@@ -4,6 +4,7 @@ import {
   getTableName,
   is,
   isSQLWrapper,
+  Name,
   Param,
   Placeholder,
   SQL,
@@ -25,9 +26,22 @@ export interface Tree {
   readonly json: Param[];
 }
 
+const kinds = /* @__PURE__ */ new WeakMap<object, unknown>();
+
+/** The class of Drizzle's that a chunk is of, or `Object`. Remembered by prototype, since `is` is slow to say no. */
+export function kindOf(chunk: unknown): unknown {
+  const prototype = typeof chunk === 'object' && chunk !== null && Object.getPrototypeOf(chunk);
+  if (!prototype) return undefined;
+  if (!kinds.has(prototype)) {
+    const classes = [StringChunk, SQL, Column, Param, Placeholder, SQL.Aliased, Subquery, Table, View, Name];
+    kinds.set(prototype, classes.find((each) => is(chunk, each)) ?? Object);
+  }
+  return kinds.get(prototype);
+}
+
 /** Whether a column leaves nothing to do: one of ours, or one that does not hold bytes. */
 const settles = (encoder: unknown): boolean =>
-  is(encoder, Column) && (specOf(encoder) !== undefined || !holdsBytes(encoder));
+  kindOf(encoder) === Column && (specOf(encoder as Column) !== undefined || !holdsBytes(encoder as Column));
 
 export const holdsBytes = (column: Column): boolean => /^bytea\b/i.test(column.getSQLType());
 
@@ -49,36 +63,41 @@ export function readTree(query: SQL, dialect: object): Tree {
     tree.columns.set(key, same ? column : undefined);
   }
 
+  function nameColumn(column: Column & { isAlias?: boolean }): void {
+    const own = storedName({ dialect }, column);
+    name(column.isAlias ? keyOf(own) : keyOf(getTableName(column.table), own), column);
+  }
+
+  function nameAlias(field: SQL.Aliased & { origin?: string }): void {
+    const { origin, fieldAlias } = field;
+    name(origin === undefined ? keyOf(fieldAlias) : keyOf(origin, fieldAlias), columnOf(field));
+  }
+
   function visitBound(value: unknown, encoder: unknown, param?: Param): void {
-    if (typeof value === 'object' && value && Object.getPrototypeOf(value) && is(value, SQL)) visit(value);
+    if (kindOf(value) === SQL) visit(value);
     else if (!settles(encoder)) tree.bare.add(value).add(param);
     else if (param && holdsJson(encoder as Column)) tree.json.push(param);
   }
 
   function visit(chunk: unknown): void {
     if (typeof chunk === 'string') tree.bare.add(chunk);
-    if (typeof chunk !== 'object' || chunk === null || !Object.getPrototypeOf(chunk) || is(chunk, StringChunk)) return;
+    const kind = kindOf(chunk);
+    if (kind === SQL) (chunk as SQL).queryChunks.forEach(visit);
+    else if (kind === Column) nameColumn(chunk as Column);
+    else if (kind === Param) visitBound((chunk as Param).value, (chunk as Param).encoder, chunk as Param);
+    else if (kind === Placeholder) tree.bare.add(chunk);
+    else if (kind === SQL.Aliased) nameAlias(chunk as SQL.Aliased);
+    else if (kind === Subquery) visit((chunk as Subquery)._.isWith ? undefined : (chunk as Subquery)._.sql);
+    else if (kind === Object) visitOther(chunk as object);
+  }
+
+  function visitOther(chunk: object): void {
     if (Array.isArray(chunk)) chunk.forEach(visit);
-    else if (is(chunk, SQL)) chunk.queryChunks.forEach(visit);
-    else if (is(chunk, Column)) {
-      const own = storedName({ dialect }, chunk);
-      name((chunk as { isAlias?: boolean }).isAlias ? keyOf(own) : keyOf(getTableName(chunk.table), own), chunk);
-    } else if (is(chunk, Param)) visitBound(chunk.value, chunk.encoder, chunk);
-    else if (is(chunk, Placeholder)) tree.bare.add(chunk);
-    else if (is(chunk, SQL.Aliased)) {
-      const { origin } = chunk as { origin?: string };
-      name(origin === undefined ? keyOf(chunk.fieldAlias) : keyOf(origin, chunk.fieldAlias), columnOf(chunk));
-    } else if (is(chunk, Subquery)) visit(chunk._.isWith ? undefined : chunk._.sql);
-    else if (is(chunk, Table) || is(chunk, View)) return;
-    else if ('cells' in chunk) {
+    else if ('cells' in chunk && 'encoders' in chunk) {
       // 1.0's rows of an insert.
       const { cells, encoders } = chunk as { cells: unknown[]; encoders: unknown[] };
       for (const [at, cell] of cells.entries()) visitBound(cell, encoders[at % encoders.length]);
-    } else if (isSQLWrapper(chunk)) {
-      const inner = chunk.getSQL();
-      // A name wraps itself.
-      if (!inner.queryChunks.includes(chunk as never)) visit(inner);
-    }
+    } else if (isSQLWrapper(chunk)) visit(chunk.getSQL());
   }
 
   visit(query);

@@ -22,7 +22,10 @@ export const KEYWORDS: ReadonlySet<string> = new Set(
 const LEXEME =
   /\s+|--.*|\/\*[\s\S]*?\*\/|(?:"(?:[^"]+|"")*"\.?)+|[eE]'(?:[^'\\]+|\\[\s\S]|'')*'|'(?:[^']+|'')*'|\$\d+|(\$[a-z_]*\$)[\s\S]*?\1|[\w$.\u0080-\uffff]+|::|[-+*/<>=~!@#%^&|?]+|[\s\S]/gi;
 
-export const keyOf = (...names: string[]): string => names.map((name) => `"${name.replaceAll('"', '""')}"`).join('.');
+const quoted = (name: string): string => `"${name.includes('"') ? name.replaceAll('"', '""') : name}"`;
+
+export const keyOf = (first: string, second?: string): string =>
+  second === undefined ? quoted(first) : `${quoted(first)}.${quoted(second)}`;
 
 export const textOf = (node: Node | undefined): string | undefined => (node?.kind === 'token' ? node.text : undefined);
 

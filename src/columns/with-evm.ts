@@ -16,6 +16,7 @@ type Build = (source: SQL, ...rest: unknown[]) => Query;
 type Transact = (run: (tx: Internals) => unknown, ...rest: unknown[]) => unknown;
 
 interface Dialect {
+  [WRAPPED]?: true;
   sqlToQuery: Build;
   /** 1.0 only: the same as a tagged template. */
   _sqlToQuery?: Build;
@@ -47,6 +48,7 @@ interface Internals {
 
 function hookedDialect(own: Dialect, driver: AnyDriver, asks: boolean): Dialect {
   const dialect: Dialect = Object.create(own);
+  dialect[WRAPPED] = true;
   const mend = bareValueMender(dialect, asks ? undefined : driver.name);
   for (const method of ['sqlToQuery', '_sqlToQuery'] as const) {
     const build = own[method];
@@ -75,6 +77,7 @@ function hookTransactions(owner: { transaction: Transact }, driver: AnyDriver): 
   const { transaction } = owner;
   owner.transaction = function (run, ...rest) {
     const hooked = (tx: Internals): unknown => {
+      if (!tx.dialect[WRAPPED]) return run(wrapOne(tx));
       if (!tx.session[WRAPPED]) hookSession(tx.session, driver);
       hookTransactions(tx, driver);
       return run(tx);
@@ -126,6 +129,8 @@ function wrapSession(own: Session): Session {
 function wrapOne(db: Internals): Internals {
   const wrapped = onSession(db, wrapSession(db.session));
   if ('rollback' in db) hookTransactions(wrapped, driverOfSession(db.session));
+  // The first release candidates of 1.0 bind this method to the database that it was made for.
+  else if (Object.hasOwn(db, 'transaction')) wrapped.transaction = (...args) => wrapped.session.transaction(...args);
   return wrapped;
 }
 

@@ -163,11 +163,11 @@ function convertingClient(client: PgClient, known: ParameterTypes): PgClient {
 }
 
 function convertingPool(pool: PgClient, known: ParameterTypes): PgClient {
-  async function onOneClient(statement: Statement): Promise<unknown> {
-    const { client, release } = await lease(wrapped);
+  async function onOneClient(statement: Statement, hex: number[]): Promise<unknown> {
+    const { client, release } = await lease(pool);
     let failure: unknown;
     try {
-      return await (client as PgClient).query(statement);
+      return await runConverted(client as AskingClient, known, statement, hex);
     } catch (error) {
       // As the pool's own `query` does, unless the refusal was ours and nothing was sent.
       if (!(error instanceof EvmError)) failure = error;
@@ -181,7 +181,7 @@ function convertingPool(pool: PgClient, known: ParameterTypes): PgClient {
     const { statement, hex, callback, submittable } = readCall(pool, args);
     if (!hex.length) return pool.query(...args);
     // The pool's own `query` then reaches our `connect`.
-    return submittable ? pool.query.apply(wrapped, args) : answer(onOneClient(statement), callback);
+    return submittable ? pool.query.apply(wrapped, args) : answer(onOneClient(statement, hex), callback);
   }
   const wrapped = wrapPg(pool, { [CONVERTS]: true, query }, (client) => convertPg(client, known));
   return wrapped;

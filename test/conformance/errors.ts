@@ -7,4 +7,8 @@ export async function readError(pending) {
 }
 
 /** The SQLSTATE behind Drizzle's error, which Bun's SQL gives as `errno`. */
-export const stateOf = ({ cause }) => cause.errno ?? cause.code;
+export function stateOf(error) {
+  // Drizzle 0.41 does not wrap it.
+  const { errno, code } = error.cause ?? error;
+  return errno ?? code;
+}

@@ -161,7 +161,7 @@ export function bareValues(cell) {
     expect(await ids(select(sql`${hex} = ${A}`))).toEqual([1, 2]);
     expect(await ids(select(like(hex, '0x5aAe%')))).toEqual([1, 2]);
     const sub = cell.db
-      .select({ hex: hex.as('hex'), top: cell.orm.max(payments.payer).as('top') })
+      .select({ hex: hex.as('hex'), top: sql`(array_agg(${payments.payer}))[1]`.mapWith(payments.payer).as('top') })
       .from(payments)
       .groupBy(payments.payer)
       .as('sub');
@@ -215,6 +215,15 @@ export function bareValues(cell) {
   });
 
   if (driver.stateless) return;
+
+  test('a transaction can be wrapped by itself, savepoints included', async () => {
+    const where = sql`${payments.payer} = ${A}`;
+    await cell.unwrapped().transaction(async (plain) => {
+      const tx = evm.withEvm(plain);
+      expect(await ids(select(where, tx))).toEqual([1, 2]);
+      expect(await tx.transaction((inner) => ids(select(where, inner)))).toEqual([1, 2]);
+    });
+  });
 
   test('a refusal leaves the transaction usable', async () => {
     await cell.db.transaction(async (tx) => {

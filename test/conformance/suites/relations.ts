@@ -82,7 +82,10 @@ export function relations(cell) {
     decodes ? 'so are extras that a column decodes' : 'without withEvm, Drizzle ignores mapWith on extras',
     async () => {
       const next = (t) => sql`${t.amountDue} + 1`.mapWith(t.amountDue);
-      const found = await nestedExtras({ next, who: (t) => sql`${t.payer}`.mapWith(t.payer) });
+      const read = nestedExtras({ next, who: (t) => sql`${t.payer}`.mapWith(t.payer) });
+      // The first release candidate does not select them as text, so a big one is refused.
+      if (cell.project.version === '1.0.0-rc.1') return expect((await rejectionOf(read)).code).toBe('precision_lost');
+      const found = await read;
       expect(found).toEqual(
         decodes ? { id: 1, next: V + 1n, who: A } : { id: 1, next: Number(V), who: expect.any(String) },
       );
@@ -124,7 +127,8 @@ export function relations(cell) {
     expect(await find('lists', { owner: { arrayContains: [B.toLowerCase()] } })).toEqual([0]);
   });
 
-  test('sumOf is exact in a subquery that is read as a relation', async () => {
+  test('sumOf is exact in a subquery that is read as a relation', async (context) => {
+    context.skip(cell.project.version === '1.0.0-rc.1', 'Drizzle 1.0.0-rc.1 has no relations to subqueries');
     const totals = new cell.core.QueryBuilder()
       .select({ payer: payments.payer, total: evm.sumOf(payments.amountDue).as('total') })
       .from(payments)

@@ -100,12 +100,18 @@ export function statements(cell) {
     }
   });
 
-  test('a subquery serves as a list and as a selected value', async () => {
+  test('a subquery serves as a list', async () => {
     const { db } = cell;
     const payers = db.select({ payer: payments.payer }).from(payments).where(eq(payments.amountDue, V));
     expect(await db.select({ id: accounts.id }).from(accounts).where(inArray(accounts.id, payers))).toEqual([
       { id: A },
     ]);
+  });
+
+  test('a subquery serves as a selected value', async (context) => {
+    context.skip(cell.project.version === '0.41', 'Drizzle 0.41 cannot select a subquery');
+    const { db } = cell;
+    const payers = db.select({ payer: payments.payer }).from(payments).where(eq(payments.amountDue, V));
     const one = db.select({ payer: payers.as('top') }).from(accounts);
     expect(await one.limit(1)).toEqual([{ payer: A }]);
   });
