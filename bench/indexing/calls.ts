@@ -135,7 +135,9 @@ export async function benchCalls(server: Server): Promise<void> {
     const [own, other] = [await measureOurs(server, job, METER), metered[i] as Outcome];
     figures({ sync: own.seconds, [labelOf(other)]: other.seconds }, 's');
     figures({ sync: own.calls, [labelOf(other)]: other.calls }, 'calls');
-    const ratio = own.logs / own.seconds / (other.logs / other.seconds);
-    headline(`Metered node, ${spell(job.logs)} logs, against Ponder`, ratio, 5);
+    // A Ponder that was stopped needs a call more, at the least, for the block of each log that is left.
+    const leastSeconds = other.seconds + (job.logs - other.logs) / METER.callsPerSecond;
+    const label = `Metered node, ${spell(job.logs)} logs, against Ponder${other.finished ? '' : ', at the least'}`;
+    headline(label, leastSeconds / own.seconds, 5);
   }
 }
