@@ -1,6 +1,6 @@
 // What differs between HTTP, a socket and a client of the user's: how one request is sent, and how it all ends.
 import { createPublicClient, http, type Transport, webSocket } from 'viem';
-import { ipc } from 'viem/node';
+import { getIpcRpcClient, ipc } from 'viem/node';
 import { getHttpRpcClient } from 'viem/utils';
 import { describe, printable } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
@@ -77,11 +77,25 @@ interface Reply {
 
 function resultOf({ result, error }: Reply): unknown {
   if (error) throw { name: 'RpcRequestError', cause: error };
+  if (result === undefined) throw new Error('the reply has neither a result nor an error');
   return result;
 }
 
+/** Old versions of viem leave a user name and password in the URL, where `fetch` refuses them. */
+function withAuthorization(url: URL): [bare: string, headers: Record<string, string>] {
+  if (!url.username && !url.password) return [url.href, {}];
+  try {
+    const login = btoa(decodeURIComponent(`${url.username}:${url.password}`));
+    return [Object.assign(new URL(url), { username: '', password: '' }).href, { authorization: `Basic ${login}` }];
+  } catch {
+    // No header can hold them. The first request fails, with an error that is cleared of secrets.
+    return [url.href, {}];
+  }
+}
+
 function httpLink(url: URL, timeout: number): Link {
-  const direct = getHttpRpcClient(url.href);
+  const [bare, headers] = withAuthorization(url);
+  const direct = getHttpRpcClient(bare);
   function post<Answer>(call: Call, body: object): Promise<Answer> {
     const { signal, timeout: limit = timeout } = call;
     const onResponse = (response: Response): void => {
@@ -90,14 +104,14 @@ function httpLink(url: URL, timeout: number): Link {
     const reply = direct.request({
       body: body as never,
       timeout: limit,
-      fetchOptions: signal && { signal },
+      fetchOptions: { headers, signal },
       onResponse,
     });
-    // Older versions of viem drop their timeout when they are given a signal.
-    return bounded(reply as Promise<Answer>, signal && limit);
+    // Old versions of viem drop their timeout once the headers have come, and when they are given a signal.
+    return bounded(reply as Promise<Answer>, limit);
   }
   return {
-    client: createPublicClient({ transport: http(url.href, { timeout }) }),
+    client: createPublicClient({ transport: http(bare, { timeout, fetchOptions: { headers } }) }),
     label: url.origin,
     secrets: secretsOf(url.href),
     send: async (call: Call): Promise<unknown> =>
@@ -106,7 +120,7 @@ function httpLink(url: URL, timeout: number): Link {
       const body = call.params.map((params, id) => ({ method: call.method, params, id }));
       const replies = [await post<Reply | Reply[]>(call, body)].flat();
       const results = replies.flatMap(({ result }) => result ?? []);
-      if (results.length === 0) resultOf(replies[0] ?? {});
+      if (results.length === 0 && replies[0]?.error) resultOf(replies[0]);
       return results;
     },
     close: async (): Promise<void> => {},
@@ -114,7 +128,7 @@ function httpLink(url: URL, timeout: number): Link {
 }
 
 interface OpenSocket {
-  readonly socket: { terminate?(): void };
+  readonly socket: { readonly readyState?: number | string; terminate?(): void };
   requestAsync(request: { body: object; timeout: number }): Promise<Reply>;
   close(): void;
 }
@@ -124,7 +138,27 @@ type SocketTransport = Transport<
   { getRpcClient(): Promise<OpenSocket>; subscribe(parameters: never): Promise<unknown> }
 >;
 
-const sockets = /* @__PURE__ */ singleton('sockets', () => ({ opened: 0 }));
+const sockets = /* @__PURE__ */ singleton('sockets', () => ({
+  opened: 0,
+  holders: new WeakMap<OpenSocket, number>(),
+}));
+
+/** A WebSocket counts its states from 0, and one of Node's sockets names them. */
+const isDead = ({ socket: { readyState } }: OpenSocket): boolean =>
+  typeof readyState === 'number' ? readyState >= 2 : readyState === 'closed';
+
+/** Old versions of viem share one socket for each address, so the links that hold it are counted. */
+function hold(socket: OpenSocket, change: 1 | -1): number {
+  const holders = (sockets.holders.get(socket) ?? 0) + change;
+  sockets.holders.set(socket, holders);
+  return holders;
+}
+
+function destroy(open: OpenSocket): void {
+  open.close();
+  // A polite close would wait half a minute for a peer that is gone.
+  open.socket.terminate?.();
+}
 
 function socketLink(address: string, label: string, create: typeof webSocket | typeof ipc, timeout: number): Link {
   // With no attempts viem forgets a dead socket, so the next call opens a new one; its own reconnection fails calls
@@ -132,21 +166,32 @@ function socketLink(address: string, label: string, create: typeof webSocket | t
   const reconnect = { attempts: 0, delay: ++sockets.opened };
   const inner = (create(address, { timeout, reconnect }) as SocketTransport)({});
   const { getRpcClient, subscribe } = inner.value as NonNullable<typeof inner.value>;
+  // The IPC transport of old versions forgets `reconnect` here.
+  const find = create === ipc ? () => getIpcRpcClient(address, { reconnect }) as Promise<OpenSocket> : getRpcClient;
   let current: OpenSocket | undefined;
   let closed = false;
   let replies = 0;
 
-  function drop(): void {
-    current?.close();
-    // A polite close would wait half a minute for a peer that is gone.
-    current?.socket.terminate?.();
+  function release(): void {
+    // In old versions of viem, closing a dead socket again would evict the one that has taken its place.
+    if (current && hold(current, -1) === 0 && !isDead(current)) destroy(current);
     current = undefined;
   }
 
   async function open(): Promise<OpenSocket> {
-    if (!closed) current = await getRpcClient();
+    if (!closed) {
+      let found = await find();
+      // Old versions of viem keep a dead socket until it is closed.
+      if (isDead(found)) {
+        destroy(found);
+        found = await find();
+      }
+      hold(found, 1);
+      release();
+      current = found;
+    }
     if (current && !closed) return current;
-    drop();
+    release();
     throw new EvmError('invalid_argument', 'the connection was closed');
   }
 
@@ -174,13 +219,13 @@ function socketLink(address: string, label: string, create: typeof webSocket | t
         if (call.signal?.aborted) throw error;
         if ((error as Error).name !== 'TimeoutError') replies++;
         // A socket that has said nothing for a whole timeout may have died without a word, as behind a NAT.
-        else if (replies === before && limit >= timeout) drop();
+        else if (current && replies === before && limit >= timeout) destroy(current);
         throw error;
       }
     },
     async close(): Promise<void> {
       closed = true;
-      drop();
+      release();
     },
   };
 }

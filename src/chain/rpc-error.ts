@@ -65,6 +65,17 @@ interface Fault {
 
 const MAX_MESSAGE = 1000;
 
+/** Under an HTTP error status, old versions of viem keep the node's JSON-RPC error only as text. */
+function quotedReply({ name, details }: Fault): Fault | undefined {
+  if (name !== 'HttpRequestError' || typeof details !== 'string') return undefined;
+  try {
+    const reply: Fault | null = JSON.parse(details);
+    return typeof reply?.code === 'number' && typeof reply.message === 'string' ? reply : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Innermost first. */
 function causesOf(error: unknown): Fault[] {
   const faults: Fault[] = [];
@@ -72,7 +83,7 @@ function causesOf(error: unknown): Fault[] {
     const fault: Fault = typeof next === 'object' ? next : { message: String(next) };
     faults.unshift(fault);
     // A WebSocket reports an event, with the error inside.
-    next = fault.cause ?? fault.error;
+    next = fault.cause ?? fault.error ?? quotedReply(fault);
   }
   return faults;
 }

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer, connect as dial } from 'node:net';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
+import * as viem from 'viem';
 import { createPublicClient, createWalletClient, custom, fallback, http } from 'viem';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connect, RpcError } from '../../src/chain/index.js';
@@ -45,10 +46,14 @@ describe.each([
     expect(error.message).not.toMatch(/\p{Cc}/u);
   });
 
-  test('silence, a closed port and an oversized reply are told apart', async () => {
+  test('silence and a closed port are told apart', async () => {
     expect(await failure(target(await standIn(() => {})), { timeout: 50 })).toMatchObject({ kind: 'timeout' });
     const refused = await failure(target(`http://127.0.0.1:${await freePort()}`));
     expect(refused).toMatchObject({ kind: 'network', message: expect.stringContaining('ECONNREFUSED') });
+  });
+
+  test("a reply past viem's limit is told from other faults", async (context) => {
+    context.skip(!('ResponseBodyTooLargeError' in viem), 'this version of viem takes a reply of any size');
     const huge = await standIn(() => ({ result: 'f'.repeat(11 * 2 ** 20) }));
     expect(await failure(target(huge))).toMatchObject({ kind: 'too_large' });
   });
@@ -73,6 +78,18 @@ describe.each([
     expect(everything(error)).not.toMatch(/secret|sswd|\/v2/i);
     expect(everything(error)).not.toContain(btoa('login:p@sswd'));
   });
+});
+
+test("a URL's user name and password are sent as basic authorization", async () => {
+  const url = await standIn((_, __, { headers }) => ({
+    result: headers.authorization === `Basic ${btoa('login:p@ss')}` ? '0x1' : '0x0',
+  }));
+  expect(await testChain(url.replace('//', '//login:p%40ss@')).getChainId()).toBe(1n);
+});
+
+test('a reply with neither a result nor an error is a fault, and is not taken for null', async () => {
+  const chain = testChain(await standIn(() => ({})));
+  expect(await rejectionOf(rpc(chain, 'eth_getTransactionReceipt', []))).toBeInstanceOf(RpcError);
 });
 
 test('Retry-After is kept from a 200, and the status from a body of broken JSON', async () => {
