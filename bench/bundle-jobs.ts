@@ -4,9 +4,8 @@ export const JOBS = [
     name: 'ABI coding',
     ours: `import { decode, encode } from 'drizzle-evm/abi';
       globalThis.job = (types, values) => decode(types, encode(types, values));`,
-    viem: `import { decodeAbiParameters, encodeAbiParameters, parseAbiParameters } from 'viem';
-      globalThis.job = (types, values) =>
-        decodeAbiParameters(parseAbiParameters(types), encodeAbiParameters(parseAbiParameters(types), values));`,
+    viem: `import { decodeAbiParameters, encodeAbiParameters } from 'viem';
+      globalThis.job = (types, values) => decodeAbiParameters(types, encodeAbiParameters(types, values));`,
   },
   {
     name: 'node access',

@@ -22,7 +22,7 @@ import {
 import { keccak256Text } from 'drizzle-evm/abi';
 import { addressFromKey, connect } from 'drizzle-evm/chain';
 import { eventTable } from 'drizzle-evm/indexer';
-import { auditColumn, convertColumn, copyInto, type Database, exactNumbers } from 'drizzle-evm/pg';
+import { auditColumn, convertColumn, copyInto, type Database, exactNumbers, streamRows } from 'drizzle-evm/pg';
 import { blocks, migrate, tokenTransfers } from 'drizzle-evm/schema';
 import { Uint256 } from 'drizzle-evm/types';
 import { eq, gt, sql } from 'drizzle-orm';
@@ -178,3 +178,16 @@ connect(1);
 keccak256Text(1);
 // @ts-expect-error cast gives a bigint
 Uint256.cast(1) satisfies number;
+
+declare function all<Row>(rows: AsyncIterable<Row>): Row[];
+const joined = db
+  .select({ payer: payments.payer, account: accounts })
+  .from(payments)
+  .leftJoin(accounts, eq(accounts.id, payments.payer))
+  .where(gt(payments.amount, 1n))
+  .limit(9);
+row<{ payer: Hex; account: { id: Hex; name: string | null } | null }>()(
+  all(streamRows(db, joined, { signal: AbortSignal.timeout(1) })),
+);
+// @ts-expect-error only a select streams
+streamRows(db, db.delete(payments).returning());
