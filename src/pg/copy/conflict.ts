@@ -1,4 +1,6 @@
-import { type SQL, sql } from 'drizzle-orm';
+import { type SQL, type SQLChunk, sql } from 'drizzle-orm';
+import { isJson } from '../../columns/driver-values.js';
+import { specOf } from '../../columns/drizzle-versions.js';
 import { isSql, type Key, type Plan, type PlannedColumn } from './plan.js';
 
 /** The key that an update meets on: the first one whose columns the rows all give. */
@@ -11,10 +13,19 @@ export function namesAt(plan: Plan, positions: readonly number[]): string {
   return positions.map((position) => plan.columns[position]?.quoted).join(', ');
 }
 
-/** A value as `db.insert` would send it. */
-function cell({ column }: PlannedColumn, value: unknown): SQL {
-  if (value === undefined) return sql`default`;
-  return isSql(value) ? value : sql`${sql.param(value, column)}`;
+/** A value that its column has converted already, as `db.insert` would send it. */
+export function cell({ column, asMapped }: PlannedColumn, mapped: unknown): SQLChunk {
+  if (mapped === undefined) return sql`default`;
+  if (isSql(mapped)) return mapped;
+  const spec = specOf(column);
+  if (!spec || !isJson(spec) || mapped === null) return sql.param(mapped, asMapped);
+  // Bun's SQL would encode JSON text a second time, and store a JSON string.
+  return sql`${String(mapped)}::text::${sql.raw(spec.type.sqlType)}`;
+}
+
+function updatedCell(planned: PlannedColumn, value: unknown): SQLChunk {
+  const isPlain = value !== undefined && value !== null && !isSql(value);
+  return cell(planned, isPlain ? (planned.column.mapToDriverValue(value) ?? null) : value);
 }
 
 /** An update sets the columns that the rows give, and those with `$onUpdate`. The others keep what they hold. */
@@ -25,7 +36,7 @@ export function conflictClause(plan: Plan, given: readonly boolean[]): SQL {
   const assignments = plan.columns.flatMap((planned, position) => {
     const name = sql.raw(planned.quoted);
     if (given[position]) return [sql`${name} = excluded.${name}`];
-    return planned.column.onUpdateFn ? [sql`${name} = ${cell(planned, planned.column.onUpdateFn())}`] : [];
+    return planned.column.onUpdateFn ? [sql`${name} = ${updatedCell(planned, planned.column.onUpdateFn())}`] : [];
   });
   return sql` on conflict (${sql.raw(namesAt(plan, key.positions))}) do update set ${sql.join(assignments, sql`, `)}`;
 }

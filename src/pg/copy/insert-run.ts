@@ -4,7 +4,7 @@ import { specOf } from '../../columns/drizzle-versions.js';
 import { driverError, sqlState } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
-import { conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';
+import { cell, conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';
 import { isJavaScriptError, loadError, valueError } from './load-error.js';
 import type { OneRequest } from './one-request.js';
 import { isSql, type Plan, type PlannedColumn, type Row } from './plan.js';
@@ -73,6 +73,8 @@ export class InsertRun {
       if (isSql(value)) return this.#keep(value);
       // A column that gives `undefined` stores NULL, not its default.
       const mapped = column.mapToDriverValue(value) ?? null;
+      // Drizzle 1.0 makes the JSON only as it sends, and a request cannot be tried again to find the row.
+      if (this.#request && /^PgJsonb?$/.test(column.columnType)) JSON.stringify(mapped);
       return specOf(column) ? mapped : this.#keep(mapped);
     } catch (error) {
       if (!specOf(column) || !(error instanceof EvmError)) throw valueError(this.#plan, error, row, planned, value);
@@ -100,10 +102,7 @@ export class InsertRun {
   #statement(rows: unknown[][]): SQL {
     const plan = this.#plan;
     const tuples = rows.map((values) => {
-      const cells = plan.columns.map(({ asMapped }, position) => {
-        const value = values[position];
-        return value === undefined ? sql`default` : isSql(value) ? value : sql.param(value, asMapped);
-      });
+      const cells = plan.columns.map((column, position) => cell(column, values[position]));
       return cells.length ? sql`(${sql.join(cells, sql`, `)})` : sql`(default)`;
     });
     const names = plan.columns.length ? `(${plan.columns.map(({ quoted }) => quoted).join(', ')})` : '';

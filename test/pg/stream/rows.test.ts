@@ -1,8 +1,12 @@
 import * as orm from 'drizzle-orm';
+import { Cache } from 'drizzle-orm/cache/core';
+import { drizzle as overPg } from 'drizzle-orm/node-postgres';
 import * as core from 'drizzle-orm/pg-core';
+import { drizzle as overProxy } from 'drizzle-orm/pg-proxy';
 import { beforeAll, describe, expect, test } from 'vitest';
 import * as evm from '../../../src/columns/index.js';
 import { streamRows } from '../../../src/pg/index.js';
+import { suiteDatabase, testDatabase } from '../../support/database.js';
 import { A, rejectionOf } from '../../support/values.js';
 import { DRIVERS, databaseOn } from '../copy/paths.js';
 import { assertSameAsSelect, collect, setUp, tablesOf } from './same-as-select.js';
@@ -83,9 +87,38 @@ describe.each(DRIVERS)('on %s', (driver) => {
   });
 });
 
-test('wrong arguments are refused with the cause', async () => {
-  const { drizzle } = await import('drizzle-orm/pg-proxy');
-  const db = drizzle(async () => ({ rows: [] }));
+describe('with the features of a Drizzle database', () => {
+  const t = suiteDatabase();
+  const numbers = core.pgTable('numbers', { n: core.integer() });
+  beforeAll(() => t.rows('create table numbers as select generate_series(1, 20000) n'));
+
+  test('a stream never uses the query cache', async () => {
+    const used = [];
+    const cache = new (class extends Cache {
+      strategy = () => 'all';
+      get = async (key) => void used.push(key);
+      put = async () => {};
+    })();
+    const db = overPg({ client: t.pool, cache });
+    expect(await collect(streamRows(db, db.select().from(numbers).$withCache()))).toHaveLength(20_000);
+    expect(used).toEqual([]);
+    await db.select().from(numbers).limit(1);
+    expect(used).toHaveLength(1);
+  });
+
+  test('a stream reads the replica that its select would', async () => {
+    const replica = await testDatabase();
+    await replica.rows('create table numbers as select -1 n');
+    const replicated = core.withReplicas(t.db, [replica.db]);
+    for (const db of [replicated, evm.withEvm(replicated)]) {
+      expect(await collect(streamRows(db, db.select().from(numbers)))).toEqual([{ n: -1 }]);
+      expect(await collect(streamRows(db, db.$primary.select().from(numbers).limit(1)))).toEqual([{ n: 1 }]);
+    }
+  });
+});
+
+test('wrong arguments are refused with the cause', () => {
+  const db = overProxy(async () => ({ rows: [] }));
   const query = db.select().from(payments);
   const cases = [
     [[undefined, query], /expected a Drizzle database/],
