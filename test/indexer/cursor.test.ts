@@ -110,6 +110,15 @@ describe('by content', () => {
     await expect.poll(t.values, SOON).toEqual([1, 2]);
   });
 
+  test('the latest row comes back each time that it is deleted, with only its end of the chain read again', async () => {
+    const t = await quickRig({ logs: { 5: [transferLog(1)], 40: [transferLog(4)], 49: [transferLog(2)] } });
+    await t.sync();
+    for (let times = 0; times < 2; times++) {
+      await t.rows('delete from live where value = 2');
+      expect(await t.sync()).toMatchObject({ blocks: 11, rows: 1 });
+    }
+  });
+
   test('a follower waits for a dropped table, and fills the new one', async () => {
     const t = await quickRig({ tables: { live, next } });
     t.follow();
@@ -148,6 +157,29 @@ describe('by content', () => {
     expect(await t.sync()).toMatchObject({ blocks });
     expect(await t.values()).toEqual([1, 7, 2]);
     expect(await t.sync(from(next))).toMatchObject({ blocks: 0 });
+  });
+
+  test('a table with the same first and last row and as many between is not taken for the old one', async () => {
+    const logs = { ...twoTokens, 8: [transferLog(8)] };
+    const t = await quickRig({ tables: { live, next }, logs });
+    await t.sync({ sources: [{ table: live, address: TOKEN }, { table: next }] });
+    await t.rows(`delete from next where value = 8; delete from evm.sync_state where target = '"next"';
+      drop table live; alter table next rename to live`);
+    await t.sync(from(live, TOKEN));
+    expect(await t.values()).toEqual([1, 7, 8, 2]);
+  });
+
+  test('a restore after back-fills, reorgs and rows that a trigger refused reads nothing again', async () => {
+    const t = await quickRig({ logs: { ...twoTokens, 8: [transferLog(8), unfitLog()] } });
+    await t.rows(`create function refuse() returns trigger language plpgsql as 'begin return null; end';
+      create trigger spam before insert on live for each row when (new.value = 8) execute function refuse()`);
+    await t.sync({ ...from(live, TOKEN), fromBlock: 6 });
+    await t.sync();
+    t.chain.reorg([[], [transferLog(3), transferLog(4)]]);
+    await t.sync();
+    await t.rows(AS_IF_RESTORED);
+    expect(await t.sync()).toMatchObject({ blocks: 0 });
+    expect(await t.values()).toEqual([1, 7, 3, 4]);
   });
 
   test('a copy under a new name loses the rows of replaced blocks, and no others', async () => {

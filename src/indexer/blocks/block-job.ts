@@ -1,7 +1,6 @@
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { cursorOf } from '../engine/cursor.js';
 import type { Batch, Feed, Job, Target, Writing } from '../engine/job.js';
-import { type Mark, noteRows } from '../engine/marks.js';
 import { deleteRows, inBlocks } from '../engine/table-rows.js';
 import { type BlockRows, fetchBlockRows, weightOf } from './block-rows.js';
 import { type Counts, lockChain, storeBlocks } from './store-blocks.js';
@@ -14,24 +13,21 @@ const ALL_BLOCKS = 'all';
 export const BATCH_WEIGHT = 10_000;
 const MAX_SPAN = 32;
 
-async function remove({ tx, chainId, cursors }: Writing, from: number, to: number): Promise<void> {
+async function remove({ tx, chainId }: Writing, from: number, to: number): Promise<number> {
   await lockChain(tx, chainId);
-  const { name, marks } = cursorOf(cursors, TARGET.name);
-  for (const [i, table] of [...TARGET.tables.entries()].reverse()) {
-    const rows = { table, chainId, name };
-    noteRows(marks[i] as Mark, -(await deleteRows(tx, rows, inBlocks(rows, from, to))), from);
+  let count = 0;
+  for (const table of TARGET.tables.toReversed()) {
+    const rows = { table, chainId, name: TARGET.name };
+    count += await deleteRows(tx, rows, inBlocks(rows, from, to));
   }
+  return count;
 }
 
 async function write(writing: Writing, all: readonly BlockRows[], from: number, to: number): Promise<Counts> {
-  const { damagedUpTo = -1, marks } = cursorOf(writing.cursors, TARGET.name);
+  const { damagedUpTo = -1 } = cursorOf(writing.cursors, TARGET.name);
   // A stored block is left as it is, unless one of the tables has lost rows: then it may not be whole.
-  if (from <= damagedUpTo) await remove(writing, from, Math.min(to, damagedUpTo));
-  const counts = await storeBlocks(writing.tx, writing.chainId, all);
-  for (const [i, count] of [counts.blocks, counts.transactions, counts.logs, counts.transfers].entries()) {
-    noteRows(marks[i] as Mark, count ?? 0, from);
-  }
-  return counts;
+  const replaced = from <= damagedUpTo ? await remove(writing, from, Math.min(to, damagedUpTo)) : 0;
+  return { ...(await storeBlocks(writing.tx, writing.chainId, all)), replaced };
 }
 
 /** Fills the chain tables from a node. */
@@ -52,6 +48,7 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
       return {
         to,
         headers: fetched.map(({ header }) => header),
+        blocks: fetched.map(({ header }) => header.number),
         write(writing, onSent): Promise<Counts> {
           // Four tables take long enough that any moment is as good.
           onSent();
@@ -59,6 +56,8 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
         },
       };
     },
-    remove: (writing, _target, from, to) => remove(writing, from, to),
+    async remove(writing, _target, from, to): Promise<void> {
+      await remove(writing, from, to);
+    },
   };
 }

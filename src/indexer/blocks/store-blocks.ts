@@ -63,7 +63,6 @@ export async function storeBlocks(
     blocks: fresh.length,
     transactions: transactionRows.length,
     logs: logRows.length,
-    transfers: transfers.length,
     missingReceipts: fresh.reduce((sum, rows) => sum + rows.missingReceipts, 0),
     erc20: transfersOf('erc20'),
     erc721: transfersOf('erc721'),

@@ -6,7 +6,7 @@ import { Changes } from './changes.js';
 import { claimCursor } from './claim.js';
 import { type Cursor, extentOf, rewind, rollBack, saveCursors } from './cursor.js';
 import type { Target } from './job.js';
-import { intactUpTo, look, type Mark, movedOn, newMark, reaches, type Sight } from './marks.js';
+import { intactUpTo, look, type Mark, newMark, reaches, type Seen, type Sight, sameTop } from './marks.js';
 import type { Store } from './store.js';
 import { deleteRows, inBlocks, type TableRows } from './table-rows.js';
 
@@ -54,7 +54,7 @@ async function retract(
 export async function attach(store: Store, tx: Database, target: Target): Promise<string> {
   const { chainId } = store;
   const named = (name: string): TableRows[] => target.tables.map((table) => ({ table, chainId, name }));
-  const [{ name, sight }] = (await look(tx, named(target.name).slice(0, 1))) as [{ name: string; sight: Sight }];
+  const [{ name, sight }] = (await look(tx, named(target.name).slice(0, 1))) as [Seen];
   const tables = named(name);
   const main = tables[0] as TableRows;
   const sights = async (): Promise<Sight[]> => (await look(tx, tables)).map((seen) => seen.sight);
@@ -84,9 +84,8 @@ export async function attach(store: Store, tx: Database, target: Target): Promis
   const marks: Mark[] = [];
   for (const [i, seen] of (await sights()).entries()) {
     const mark = cursor.marks[i];
-    if (!mark?.top || Math.min(intact[0] as number, intact[i] as number) !== ALL) {
-      marks.push(await newMark(tx, tables[i] as TableRows, seen, mark));
-    } else marks.push({ ...movedOn(mark, seen), edits: mark.edits + 1 });
+    const same = mark && intact[i] === ALL && mark.first === seen.first && sameTop(mark, seen);
+    marks.push(same ? { ...mark, ...seen } : await newMark(tx, tables[i] as TableRows, seen, mark));
   }
   await saveCursors(tx, chainId, [{ ...cursor, marks, swapped: undefined }], store.dense);
   return name;

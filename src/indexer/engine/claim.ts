@@ -3,8 +3,8 @@
 import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { type Cursor, emptyCursor, readCursors } from './cursor.js';
-import { cursorName, ID_PREFIX, type Mark, type Sight, sameTop } from './marks.js';
-import { countRows, type TableRows } from './table-rows.js';
+import { cursorName, hasSameRows, ID_PREFIX, type Mark, type Sight, sameTop } from './marks.js';
+import type { TableRows } from './table-rows.js';
 
 interface Entry {
   readonly name: string;
@@ -84,9 +84,9 @@ async function settleUnqualified(tx: Database, chainId: bigint, entry: Entry, na
 async function findByRows(tx: Database, rows: TableRows, sight: Sight, entries: Entry[]): Promise<Entry | undefined> {
   for (const entry of sight.top ? entries : []) {
     const { name, mark, livesAs } = entry;
-    if (!mark || livesAs || mark.first !== sight.first || !sameTop(mark, sight)) continue;
+    if (!mark || livesAs || !sameTop(mark, sight)) continue;
     if ((await namesakes(tx, name)).some(({ schema, table }) => cursorName(schema, table) === name)) continue;
-    if ((await countRows(tx, rows, sql`true`, mark.rows + 1)) === mark.rows) return entry;
+    if (await hasSameRows(tx, rows, mark, sight)) return entry;
   }
   return undefined;
 }

@@ -9,6 +9,7 @@ import { type Cursor, type Cursors, cursorOf, rollBack, saveCursors, startBy } f
 import type { Feed, Job } from './job.js';
 import type { Fetched } from './prefetch.js';
 import { sizeOf, withRange } from './ranges.js';
+import { watchMarks } from './remark.js';
 import type { Fork } from './reorg.js';
 import { Overtaken, type Store } from './store.js';
 import { gapsOf } from './work.js';
@@ -69,6 +70,7 @@ export async function commit<F extends Feed>(
     const cursors = await store.lock(tx, [...locked]);
     const changes = store.notifies ? new Changes() : undefined;
     const writing = { tx, chainId, cursors, changes };
+    const remark = await watchMarks(store, writing, batches, forks);
     for (const fork of forks) {
       const cursor = cursorOf(cursors, fork.target);
       if (!fork.stands(cursor)) throw new Overtaken();
@@ -82,12 +84,12 @@ export async function commit<F extends Feed>(
       sum = addCounts(sum, await batch.write(writing, batch.fetchNext));
     }
     if (changes) await store.notify(tx, changes);
-    if (forks.length || sum.rows || sum.undecoded || sum.orphans) await store.remark(tx, cursors);
+    if (forks.length || sum.rows || sum.undecoded || sum.replaced) await remark(Boolean(sum.replaced));
     await saveCursors(tx, chainId, [...cursors.values()], store.dense);
     return sum;
   });
   // A query that ran during the commit may have cached the old rows, and a DELETE of ours tells the cache nothing.
-  for (const target of forks.length || counts.rows ? written : []) {
+  for (const target of forks.length || counts.rows || counts.replaced ? written : []) {
     for (const { table } of store.tablesOf(target)) await invalidateCache(store.db, getTableName(table));
   }
   return counts;

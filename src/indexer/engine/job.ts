@@ -55,9 +55,11 @@ export interface Batch {
   readonly to: number;
   /** At least the last block's. */
   readonly headers: readonly Header[];
+  /** Those in which it may write or replace rows. */
+  readonly blocks: readonly number[];
   /** For each feed with a factory, the digest of the children that it was fetched for. */
   readonly children?: ReadonlyMap<Feed, string | undefined>;
-  /** Calls `onSent` once it has handed the database its rows, and has nothing to do but wait. */
+  /** Calls `onSent` once it has handed the database its rows, and has nothing to do but wait. Counts stale rows that it deletes as `replaced`. */
   write(writing: Writing, onSent: () => void): Promise<Counts>;
 }
 

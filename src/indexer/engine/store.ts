@@ -4,9 +4,9 @@ import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import { attach } from './attach.js';
 import type { Changes } from './changes.js';
-import { type Cursor, type Cursors, cursorOf, readCursors } from './cursor.js';
+import { type Cursor, type Cursors, readCursors } from './cursor.js';
 import type { Target } from './job.js';
-import { isUnchanged, look, type Mark, movedOn, type Sight } from './marks.js';
+import { isUnchanged, look, type Seen } from './marks.js';
 import type { TableRows } from './table-rows.js';
 import { CallbackError, isFaultOf, isLockTimeout } from './transient.js';
 
@@ -81,7 +81,7 @@ export class Store {
     return tables.map((table) => ({ table, chainId: this.chainId, name: this.#names.get(target) as string }));
   }
 
-  async #look(tx: Database, targets: readonly string[]): Promise<{ name: string; sight: Sight }[][]> {
+  async #look(tx: Database, targets: readonly string[]): Promise<Seen[][]> {
     const tables = targets.map((target) => this.tablesOf(target));
     const seen = await look(tx, tables.flat());
     return tables.map(({ length }) => seen.splice(0, length));
@@ -130,14 +130,5 @@ export class Store {
     const cursors = await this.#agreeing(tx, targets, true);
     if (cursors.size < targets.length) throw new Overtaken();
     return cursors;
-  }
-
-  /** Brings the marks up to what the transaction has done. Triggers and `onChange` have a say in that. */
-  async remark(tx: Database, cursors: Cursors): Promise<void> {
-    const targets = [...cursors.keys()];
-    for (const [i, tables] of (await this.#look(tx, targets)).entries()) {
-      const cursor = cursorOf(cursors, targets[i] as string);
-      cursor.marks = tables.map(({ sight }, at) => movedOn(cursor.marks[at] as Mark, sight));
-    }
   }
 }

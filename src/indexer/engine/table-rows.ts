@@ -66,7 +66,7 @@ export async function blockWithRows(
   const [row] = await queryRows<{ number: string; hash: string }>(
     db,
     sql`select block_number::text as number, encode(block_hash, 'hex') as hash from ${rows.table}
-        where ${scopeOf(rows)} and block_number <= ${String(last)} order by block_number desc limit 1`,
+        where ${scopeOf(rows)} and block_number <= ${String(last)} order by ${rows.table}.block_number desc limit 1`,
   );
   return row && { number: Number(row.number), hash: `0x${row.hash}` };
 }

@@ -131,6 +131,7 @@ export class EventJob implements Job<EventFeed> {
     return {
       to,
       headers: headers.filter(({ number }) => number <= to),
+      blocks: stamps.map(({ number }) => number),
       children: new Map(request.feeds.map((feed) => [feed, feed.children?.digests([to])[0]])),
       async write(writing, onSent): Promise<Counts> {
         let counts: Counts = {};

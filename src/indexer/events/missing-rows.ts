@@ -64,7 +64,8 @@ export async function missingRows(
     let lacking = without(logs, there, looks);
     if (lacking.length && without(there, logs, looks).length) {
       const all = (await allIn(Number(first.blockNumber))).filter((row) => positionOf(row) === position);
-      lacking = lacking.slice(0, Math.max(0, all.length - there.length));
+      // An answer that lacks the very logs that were fetched proves nothing, and no log is dropped on its word.
+      if (without(logs, all, looks).length === 0) lacking = lacking.slice(0, Math.max(0, all.length - there.length));
     }
     if (lacking.length && there.length && logs.length > 1) {
       const at = POSITION.map((key) => sql`${columns[key]} = ${String(first[key])}`);

@@ -7,7 +7,7 @@ import { undecodedLogs } from '../../schema/tables.js';
 import type { Counts } from '../blocks/store-blocks.js';
 import { cursorOf } from '../engine/cursor.js';
 import type { Writing } from '../engine/job.js';
-import { type Mark, noteRows, reaches } from '../engine/marks.js';
+import { type Mark, reaches } from '../engine/marks.js';
 import { deleteRows, inBlocks, type TableRows } from '../engine/table-rows.js';
 import type { LogRows, Row } from './log-rows.js';
 import { missingRows, positionOf } from './missing-rows.js';
@@ -36,9 +36,7 @@ function partsOf({ chainId, cursors }: Writing, target: string, table: PgTable):
 
 async function removeRows({ tx, changes }: Writing, target: string, part: Marked, where: SQL): Promise<number> {
   if (part.table !== undecodedLogs) await changes?.removing(tx, target, part, where);
-  const count = await deleteRows(tx, part, where);
-  noteRows(part.mark, -count, 0);
-  return count;
+  return deleteRows(tx, part, where);
 }
 
 export async function removeEvents(
@@ -66,9 +64,7 @@ async function write({ tx }: Writing, part: Marked, rows: readonly Row[], onSent
     yield* rows;
     onSent?.();
   }
-  const count = await copyInto(tx, part.table, sending());
-  noteRows(part.mark, count, Number(rows[0].blockNumber));
-  return count;
+  return copyInto(tx, part.table, sending());
 }
 
 /** Stores what the table lacks of the batch. Past the table's last row, as is usual, that takes no look at it. */
@@ -81,7 +77,7 @@ export async function storeEvents(writing: Writing, batch: TableBatch, onSent: (
       ? missingRows(tx, part, batch[kind], async (block) => (await batch.allIn(block))[kind])
       : batch[kind];
 
-  const orphans = reaches(main.mark, from) ? await removeRows(writing, target, main, orphansOf(batch)) : 0;
+  const replaced = reaches(main.mark, from) ? await removeRows(writing, target, main, orphansOf(batch)) : 0;
   const fresh = await lacking(main, 'rows');
   const rows = await write(writing, main, fresh, onSent);
   if (changes && rows) {
@@ -90,5 +86,5 @@ export async function storeEvents(writing: Writing, batch: TableBatch, onSent: (
     await changes.adding(tx, target, main, inBlocks(main, from, to), (row) => keys.has(keyOf(row)));
   }
   const unfit = (await lacking(raw, 'undecoded')).map((row) => ({ ...row, target: raw.name }));
-  return { rows, orphans, undecoded: await write(writing, raw, unfit) };
+  return { rows, replaced, undecoded: await write(writing, raw, unfit) };
 }
