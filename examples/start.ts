@@ -1,12 +1,17 @@
 // `npm start`. With arguments it is the drizzle-evm command. Without, it is a tour that needs nothing but this
-// checkout: token transfers on a local node, indexed into an embedded database, and then looked up.
+// checkout: token transfers on a local node, indexed into an embedded database, and then looked up and queried.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { PGlite } from '@electric-sql/pglite';
+import { sumOf, withEvm } from 'drizzle-evm';
 import { connect } from 'drizzle-evm/chain';
+import { tokenTransfers } from 'drizzle-evm/schema';
+import { sql } from 'drizzle-orm';
+import { drizzle } from 'drizzle-orm/pglite';
 import { DEV_KEY, startAnvil } from './anvil.js';
 import { compile } from './compile.js';
 
@@ -34,6 +39,21 @@ async function makeTransfers(url: string): Promise<void> {
   console.log(`Deployed a token at ${token.address}, and made three transfers.`);
 }
 
+/** What an app does with those tables. Without `withEvm`, the address in raw SQL would be sent as 42 characters. */
+async function query(folder: string): Promise<void> {
+  const db = withEvm(drizzle({ client: await PGlite.create(folder) }));
+  try {
+    const rows = await db
+      .select({ to: tokenTransfers.toAddress, total: sumOf(tokenTransfers.amount) })
+      .from(tokenTransfers)
+      .where(sql`to_address = ${ALICE}`)
+      .groupBy(tokenTransfers.toAddress);
+    console.log('\nThe same from Drizzle, under withEvm:', rows);
+  } finally {
+    await db.$client.close();
+  }
+}
+
 async function tour(): Promise<void> {
   const folder = await mkdtemp(join(tmpdir(), 'drizzle-evm-'));
   const db = join(folder, 'db');
@@ -43,6 +63,7 @@ async function tour(): Promise<void> {
     await makeTransfers(anvil.url);
     await command('index', '--rpc', anvil.url, '--db', db);
     await command('lookup', ALICE.toLowerCase(), '--db', db);
+    await query(db);
   } finally {
     await anvil.stop();
     await rm(folder, { recursive: true });

@@ -15,6 +15,7 @@ import { StatementCache } from '../drivers/statement-cache.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import { encodeHex } from '../types/hex.js';
+import { trim } from '../types/trim.js';
 import type { ColumnSpec } from './driver-values.js';
 import { holdsBytes, kindOf, readTree, type Tree } from './drizzle-tree.js';
 import { labelOf, specOf } from './drizzle-versions.js';
@@ -48,12 +49,12 @@ const typeOf = ({ column }: Target): ColumnSpec['type'] | undefined => column &&
 /** A whole value is the type's to judge, which may have another checksum. A bound may be shorter. */
 function bytesFor(target: Target, text: string): Uint8Array {
   const type = typeOf(target);
-  const stored = type && text.trim().length === 2 + 2 * (type.size ?? -2) ? type.dump(text) : bytesOfHex(text);
+  const stored = type && trim(text).length === 2 + 2 * (type.size ?? -2) ? type.dump(text) : bytesOfHex(text);
   return typeof stored === 'string' ? bytesOfHex(stored) : (stored as Uint8Array);
 }
 
 /** An address or a hash without its `0x`. */
-const isBareHex = (value: unknown): boolean => typeof value === 'string' && /^\s*[0-9a-f]{40}/i.test(value);
+const isBareHex = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{40}/i.test(trim(value));
 
 function asBytes(target: Target, value: unknown): unknown {
   if (holdsHex(value)) return asByteaParameter(value, (text) => bytesFor(target, text));

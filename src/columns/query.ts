@@ -5,6 +5,7 @@ import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import { encodeHex, type Hex, prefixLength } from '../types/hex.js';
 import { Int256 } from '../types/integer.js';
+import { trim } from '../types/trim.js';
 import { baseType, type ColumnSpec, isInteger, toDriver } from './driver-values.js';
 import { columnOf, derivedColumn, isConstraintColumn, labelOf, specOf } from './drizzle-versions.js';
 
@@ -134,7 +135,7 @@ function prefixDigits(column: Column, size: number | undefined, prefix: string):
   const refusal = (code: EvmError['code'], expected: string): EvmError =>
     new EvmError(code, `${labelOf(column)}: expected a prefix of ${expected}, got ${describe(prefix)}`);
   if (typeof prefix !== 'string') throw refusal('invalid_type', 'hex digits');
-  const text = prefix.trim();
+  const text = trim(prefix);
   const digits = text.slice(prefixLength(text));
   // An index entry holds under 3 KB, so a longer prefix could not be served by one anyway.
   const most = 2 * (size ?? 2048);

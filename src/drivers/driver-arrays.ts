@@ -8,7 +8,7 @@ export function elementsOf(stored: unknown): unknown {
   return ArrayBuffer.isView(stored) && !isBytes(stored) ? Array.from(stored as Int32Array) : stored;
 }
 
-/** What becomes of NULL on postgres.js 3 and on PGlite before 0.4, which hand the word to the element's parser. */
+/** What becomes of NULL on postgres.js 3 and on PGlite 0.2 and 0.3, which hand the word to the element's parser. */
 export function isMisreadNull(element: unknown): boolean {
   return element === 'NULL' || Number.isNaN(element) || (isBytes(element) && element.length <= 1 && !element[0]);
 }

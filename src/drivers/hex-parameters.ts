@@ -4,11 +4,12 @@ import { Bytes } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
+import { BLANKS, trim } from '../types/trim.js';
 import { formatArray, type Nested, parseArray } from './array-literal.js';
 import { Bytea, storedText } from './bytea.js';
 
-const HEX_TEXT = /^\s*0x/i;
-const HEX_ELEMENT = /[{,]\s*"?0x/i;
+const HEX_TEXT = /* @__PURE__ */ new RegExp(`^[${BLANKS}]*0x`, 'i');
+const HEX_ELEMENT = /* @__PURE__ */ new RegExp(`[{,]["${BLANKS}]*0x`, 'i');
 /** Such as `%beaed`, which has no `0x` to tell it by. */
 const HEX_PATTERN = /^%[%_]*[0-9a-fx][0-9a-fx%_]*$/i;
 
@@ -49,7 +50,7 @@ export function patternRefusal(pattern: unknown): EvmError {
 
 export function bytesOfHex(text: string): Uint8Array {
   if (text.includes('%')) throw patternRefusal(text);
-  return (text.trim().length === 42 ? Address : Bytes).dump(text as Hex);
+  return (trim(text).length === 42 ? Address : Bytes).dump(text as Hex);
 }
 
 /** An array, or its literal, as a literal in which each `0x` string is what `convert` makes of it. */

@@ -42,7 +42,7 @@ interface Shared {
   readonly parsers: Parsers | undefined;
 }
 
-/** Before 0.4 it does not know NULL in an array, and no version reads `bytea_output = 'escape'`. */
+/** 0.2 and 0.3 do not know NULL in an array, and no version reads `bytea_output = 'escape'`. */
 function mendedParsers(own: Parsers): Parsers {
   const mended: Parsers = { [BYTEA_OID]: own[BYTEA_OID] && givenHex(own[BYTEA_OID]) };
   for (const [array, element] of ARRAY_OIDS) mended[array] = arrayParser(() => mended[element] ?? own[element]);

@@ -20,7 +20,7 @@ export function evmClient<Client extends object>(client: Client): Client {
  * It mends:
  *
  * - big integers in Drizzle 0.x's relational queries (`with:`), which otherwise throw `precision_lost`;
- * - NULL elements of arrays, on postgres.js 3 and on PGlite before 0.4;
+ * - NULL elements of arrays, on postgres.js 3 and on PGlite 0.2 and 0.3;
  * - `bytea` from a server with `bytea_output = 'escape'`, on postgres.js 3 and PGlite.
  *
  * @example

@@ -24,7 +24,7 @@ export function bareValues(cell) {
   test('a delete with a negated placeholder keeps the rows of that address', async () => {
     await cell.db.insert(payments).values({ id: 4, payer: B });
     const others = cell.prepare(cell.db.delete(payments).where(ne(payments.payer, sql.placeholder('a'))));
-    for (const a of [A, A.slice(2), ` ${A}\n`, BigInt(A), null]) await others.execute({ a });
+    for (const a of [A, A.slice(2), ` ${A}\n`, `\u200b${A}\u200e`, BigInt(A), null]) await others.execute({ a });
     expect(await ids(select())).toEqual([1, 2, 3]);
     for (const a of [MISTYPED, '0x5', 'alice']) await refusal(() => others.execute({ a }));
   });
@@ -129,6 +129,7 @@ export function bareValues(cell) {
   test('what is not whole hex, or fails its checksum, is refused before it runs', async () => {
     const codes = [
       [MISTYPED, 'invalid_checksum'],
+      [`\u200b${MISTYPED}\u2060`, 'invalid_checksum'],
       ['0x5aA', 'invalid_length'],
       ['0xZZ', 'invalid_characters'],
     ];
