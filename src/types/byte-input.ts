@@ -102,9 +102,9 @@ export function readBytes(shape: ByteShape, input: unknown): Uint8Array {
 
 function sized(shape: ByteShape, bytes: Uint8Array): Uint8Array {
   if (fits(shape, bytes.length)) return bytes;
-  if (shape.size !== undefined && bytes.length <= 2 * shape.size + 2 && bytes.length >= 2 * shape.size) {
+  if (shape.size !== undefined && bytes.length <= 2 * shape.size + 2) {
     const text = new TextDecoder().decode(bytes);
-    if (text.length - prefixLength(text) === 2 * shape.size && /^[0-9a-f]+$/i.test(text.slice(prefixLength(text)))) {
+    if (text.length - prefixLength(text) === 2 * shape.size && !/[^0-9a-fA-F]/.test(text.slice(prefixLength(text)))) {
       const got = `${bytes.length} bytes that spell "${shorten(text)}": hex text was stored as bytes`;
       throw refusal(shape, 'invalid_length', `${got}. \`drizzle-evm audit\` finds such rows`);
     }
@@ -116,11 +116,9 @@ function sized(shape: ByteShape, bytes: Uint8Array): Uint8Array {
 /** The bytes in what a driver returned for a `bytea`: the array itself, or `\x…` text. */
 export function readStored(shape: ByteShape, stored: unknown): Uint8Array {
   if (isBytes(stored)) return sized(shape, stored);
-  if (typeof stored !== 'string') throw refusal(shape, 'invalid_type', `${describe(stored)} from the database`);
-  if (!stored.startsWith('\\x')) {
-    const got = `${describe(stored)} from the database. Is the column still text?`;
-    throw refusal(shape, 'invalid_type', `${got} \`drizzle-evm convert\` makes it bytea`);
-  }
+  const isText = typeof stored === 'string';
   // Sized last, as bytes, so that stored hex text is recognised here too.
-  return sized(shape, readBytes({ ...shape, size: undefined }, stored));
+  if (isText && stored.startsWith('\\x')) return sized(shape, readBytes({ ...shape, size: undefined }, stored));
+  const guess = isText ? '. Is the column still text? `drizzle-evm convert` makes it bytea' : '';
+  throw refusal(shape, 'invalid_type', `${describe(stored)} from the database${guess}`);
 }

@@ -14,20 +14,12 @@ export function shorten(text: string): string {
 /** A short, safe account of any input, for the "got …" part of a message. */
 export function describe(input: unknown): string {
   if (input === null || input === undefined) return String(input);
-  switch (typeof input) {
-    case 'string':
-      return `the string "${shorten(input)}"`;
-    case 'bigint':
-      // Printing a huge bigint in decimal takes seconds.
-      return BigInt.asIntN(1024, input) === input
-        ? `the bigint ${shorten(String(input))}`
-        : 'a bigint of over 1000 bits';
-    case 'number':
-    case 'boolean':
-      return `the ${typeof input} ${input}`;
-    case 'object':
-      return Array.isArray(input) ? 'an array' : ArrayBuffer.isView(input) ? 'binary data' : 'an object';
-    default:
-      return `a ${typeof input}`;
-  }
+  const kind = typeof input;
+  if (typeof input === 'string') return `the string "${shorten(input)}"`;
+  // Printing a huge bigint in decimal takes seconds.
+  if (typeof input === 'bigint' && BigInt.asIntN(1024, input) !== input) return 'a bigint of over 1000 bits';
+  if (kind === 'bigint') return `the ${kind} ${shorten(String(input))}`;
+  if (kind === 'number' || kind === 'boolean') return `the ${kind} ${input}`;
+  if (kind !== 'object') return `a ${kind}`;
+  return Array.isArray(input) ? 'an array' : ArrayBuffer.isView(input) ? 'binary data' : 'an object';
 }

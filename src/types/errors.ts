@@ -56,7 +56,7 @@ export interface FieldIssue {
  */
 export class EvmError extends Error {
   override readonly name: string = 'EvmError';
-  readonly code: EvmErrorCode;
+  declare readonly code: EvmErrorCode;
   /** From `castRow`: every bad field. `code` is that of the first. */
   declare readonly issues?: readonly FieldIssue[];
 

@@ -1,11 +1,8 @@
 // What a refused input looks like, as a sentence to append. None is converted: that would be a guess.
 
 export function textHint(text: string): string {
-  if (/^(0[^\0-~]|[oO]x)/.test(text)) return '. Its prefix only looks like 0x, as 0× with a multiplication sign does';
-  if (/^https?:/.test(text)) return '. It looks like a link';
-  if (/^(xdc|[a-z][\w-]*:)/i.test(text))
-    return ". It looks like a chain's prefix is in front: check the chain, and use 0x";
-  return '';
+  if (/^(0[^ -~]|ox)/i.test(text)) return '. It looks like 0x with a wrong character, as in 0×';
+  return /^(xdc|\w+:\w)/i.test(text) ? ". It looks like hex with a chain's prefix" : '';
 }
 
 export function objectHint(input: unknown): string {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Address, Bool, Bytes, Hash, Int256, solidityType, Uint256 } from '../../src/types/index.js';
-import { trim } from '../../src/types/trim.js';
+import { BLANKS, trim } from '../../src/types/trim.js';
 import { A, H, thrownBy } from '../support/values.js';
 
 const VALUES = [
@@ -23,11 +23,12 @@ test.each(MARKS)('the invisible character %i is trimmed around a value, and refu
   expect(solidityType('string').cast(`${mark}a`)).toBe(`${mark}a`);
 });
 
-test('all white space is trimmed, and besides it only format characters', () => {
+test('all white space is trimmed, and the class for Postgres holds the very same characters', () => {
   const all = Array.from({ length: 0x10000 }, (_, code) => String.fromCharCode(code));
   const trimmed = all.filter((character) => trim(character) === '');
   expect(trimmed).toEqual(expect.arrayContaining(all.filter((character) => character.trim() === '')));
-  expect(trimmed.filter((character) => !/[\s\p{Cf}]/u.test(character))).toEqual([]);
+  const inClass = new RegExp(`[${BLANKS}]`);
+  expect(all.filter((character) => inClass.test(character))).toEqual(trimmed);
 });
 
 test('the mark that shows digits in reverse is refused', () => {
@@ -35,16 +36,15 @@ test('the mark that shows digits in reverse is refused', () => {
 });
 
 test.each([
-  [Address, `0×${A.slice(2)}`, /multiplication sign/],
-  [Address, `0\u0445${A.slice(2)}`, /only looks like 0x/],
-  [Hash, `Ox${H.slice(2)}`, /only looks like 0x/],
-  [Bytes, '0×beef', /multiplication sign/],
-  [Uint256, '0×1f', /multiplication sign/],
+  [Address, `0×${A.slice(2)}`, /wrong character, as in 0×/],
+  [Address, `0\u0445${A.slice(2)}`, /wrong character/],
+  [Hash, `Ox${H.slice(2)}`, /wrong character/],
+  [Bytes, '0×beef', /wrong character, as in 0×/],
+  [Uint256, '0×1f', /wrong character, as in 0×/],
   [Address, `eth:${A}`, /chain's prefix/],
   [Address, `eip155:1:${A}`, /chain's prefix/],
   [Address, `xdc${A.slice(2)}`, /chain's prefix/],
   [Address, `ronin:${A.slice(2)}`, /chain's prefix/],
-  [Hash, `https://example.com/tx/${H}`, /a link/],
   [Uint256, { type: 'BigNumber', hex: '0x01' }, /BigNumber as JSON/],
 ])('refusal %# says what the input looks like', (type, input, hint) => {
   expect(thrownBy(() => type.cast(input)).message).toMatch(hint);
@@ -52,7 +52,7 @@ test.each([
 });
 
 test('a plain typo gets no hint', () => {
-  for (const input of [`${A.slice(0, -1)}g`, A.slice(0, -1), {}]) {
+  for (const input of [`${A.slice(0, -1)}g`, A.slice(0, -1), `https://example.com/${A}`, {}]) {
     expect(thrownBy(() => Address.cast(input)).message).not.toMatch(/looks like/);
   }
 });
