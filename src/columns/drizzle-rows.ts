@@ -2,6 +2,7 @@
 // every value. 1.0 compiles its own.
 import { Column, is } from 'drizzle-orm';
 import type { AnyDriver } from '../drivers/registry.js';
+import { addressesAhead } from './address-batches.js';
 import { holdsBytes } from './drizzle-tree.js';
 import { specOf } from './drizzle-versions.js';
 
@@ -11,15 +12,18 @@ interface Prepared {
 }
 
 function mapRows(keys: readonly string[], columns: readonly Column[]): (rows: unknown[][]) => unknown {
-  return (rows) =>
-    rows.map((values) => {
+  return (rows) => {
+    const ahead = columns.map((column, at) => addressesAhead(column, rows, at));
+    return rows.map((values, index) => {
       const row: Record<string, unknown> = {};
       for (let at = 0; at < keys.length; at++) {
         const value = values[at];
-        row[keys[at] as string] = value === null ? null : (columns[at] as Column).mapFromDriverValue(value);
+        row[keys[at] as string] =
+          value === null ? null : (ahead[at]?.(index) ?? (columns[at] as Column).mapFromDriverValue(value));
       }
       return row;
     });
+  };
 }
 
 /** Takes over a select of plain columns, one of them ours. Nested objects and expressions stay with Drizzle. */
