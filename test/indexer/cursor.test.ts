@@ -218,6 +218,21 @@ describe('by content', () => {
     expect(await t.values()).toEqual([2]);
   });
 
+  test('pruning between each fetch and its commit holds nothing up', async () => {
+    const t = await quickRig({
+      logs: Object.fromEntries(Array.from({ length: 20 }, (_, i) => [i + 1, [transferLog(i)]])),
+    });
+    await t.sync();
+    t.chain.emit([transferLog(100)]);
+    const prune = async ({ method }) => {
+      if (method === 'eth_getLogs') await t.rows('delete from live where value = (select min(value) from live)');
+    };
+    await t.sync({ chain: connect(t.chain.client(prune)) });
+    await t.rows(AS_IF_RESTORED);
+    expect(await t.sync()).toMatchObject({ blocks: 0 });
+    expect(await t.values()).toEqual([...Array.from({ length: 19 }, (_, i) => i + 1), 100]);
+  });
+
   test('a partition may be added for free, and one that is truncated is filled again', async () => {
     const t = await quickRig({ tables: { next }, logs: twoTokens });
     const part = (name, first, end) => `create table ${name} partition of live for values from (${first}) to (${end});`;

@@ -107,10 +107,11 @@ export async function look(db: Database, all: readonly Looked[]): Promise<Seen[]
 
 export const sameTop = (a: Sight, b: Sight): boolean => String(a.top) === String(b.top);
 
-export function isUnchanged(mark: Mark | undefined, sight: Sight): boolean {
+/** With `orPruned`, old rows may be gone. */
+export function isUnchanged(mark: Mark | undefined, sight: Sight, orPruned: boolean): boolean {
   return (
     mark?.id === sight.id &&
-    mark.first === sight.first &&
+    (mark.first === sight.first || (orPruned && isPruned(mark, sight))) &&
     sameTop(mark, sight) &&
     String(mark.files) === String(sight.files)
   );

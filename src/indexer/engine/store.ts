@@ -87,8 +87,12 @@ export class Store {
     return tables.map(({ length }) => seen.splice(0, length));
   }
 
-  /** Those of the targets' cursors that agree with their tables. */
-  async #agreeing(tx: Database, targets: readonly string[], lock: boolean): Promise<Map<string, Cursor>> {
+  /** Those of the targets' cursors that agree with their tables. Pruning is noted once a round, lest it hold up the run. */
+  async #agreeing(
+    tx: Database,
+    targets: readonly string[],
+    { lock = false, orPruned = true },
+  ): Promise<Map<string, Cursor>> {
     const names = targets.map((target) => this.#names.get(target) as string);
     const stored = await readCursors(tx, this.chainId, names, lock);
     const seen = await this.#look(tx, targets);
@@ -96,7 +100,7 @@ export class Store {
     targets.forEach((target, i) => {
       const [cursor, tables = []] = [stored.get(names[i] as string), seen[i]];
       if (!cursor || cursor.swapped || tables[0]?.name !== cursor.name) return;
-      if (tables.every(({ sight }, at) => isUnchanged(cursor.marks[at], sight))) cursors.set(target, cursor);
+      if (tables.every(({ sight }, at) => isUnchanged(cursor.marks[at], sight, orPruned))) cursors.set(target, cursor);
     });
     return cursors;
   }
@@ -106,7 +110,7 @@ export class Store {
     const { targets } = this.#options;
     for (let tries = 0; ; tries++) {
       const cursors = await this.transaction(async (tx) => {
-        const agreeing = await this.#agreeing(tx, [...this.#names.keys()], false);
+        const agreeing = await this.#agreeing(tx, [...this.#names.keys()], { orPruned: tries > 0 });
         if (agreeing.size === targets.length) await use?.(tx, agreeing);
         return agreeing;
       });
@@ -127,7 +131,7 @@ export class Store {
 
   /** Until the transaction ends, no other process writes these targets, and their names lead to the same tables. */
   async lock(tx: Database, targets: readonly string[]): Promise<Cursors> {
-    const cursors = await this.#agreeing(tx, targets, true);
+    const cursors = await this.#agreeing(tx, targets, { lock: true });
     if (cursors.size < targets.length) throw new Overtaken();
     return cursors;
   }
