@@ -67,7 +67,7 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
 
   function load(stored: unknown): bigint {
     if (typeof stored === 'number' && Math.abs(stored) > Number.MAX_SAFE_INTEGER) {
-      const remedy = "Give drizzle() a client wrapped in exactNumbers(), from 'drizzle-evm/pg'";
+      const remedy = 'Wrap the database in withEvm(), or its client in exactNumbers()';
       throw refusal('precision_lost', stored, `the driver read from JSON and may have rounded. ${remedy}`);
     }
     return cast(stored);
