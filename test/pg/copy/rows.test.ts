@@ -5,7 +5,7 @@ import { address, bytes, uint256 } from '../../../src/columns/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { A, B, MISTYPED, rejectionOf } from '../../support/values.js';
-import { DRIVERS, databaseOn } from './paths.js';
+import { databaseOn } from './paths.js';
 
 const blob = customType({ dataType: () => 'bytea' });
 const things = pgTable('things', {
@@ -21,7 +21,8 @@ const things = pgTable('things', {
   twice: integer().generatedAlwaysAs(sql`2 * id`),
 });
 
-describe.each(DRIVERS)('on %s', (driver) => {
+// One driver that goes by COPY, and one that goes by INSERT.
+describe.each(['pg', 'postgres.js'])('on %s', (driver) => {
   const t = databaseOn(driver);
   const stored = () => t.db.select().from(things).orderBy(things.id);
   beforeAll(() => createTables(t.db, { things }));

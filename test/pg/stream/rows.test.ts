@@ -8,14 +8,15 @@ import * as evm from '../../../src/columns/index.js';
 import { streamRows } from '../../../src/pg/index.js';
 import { suiteDatabase, testDatabase } from '../../support/database.js';
 import { A, rejectionOf } from '../../support/values.js';
-import { DRIVERS, databaseOn } from '../copy/paths.js';
+import { databaseOn } from '../copy/paths.js';
 import { assertSameAsSelect, collect, setUp, tablesOf } from './same-as-select.js';
 
 const { sql, eq } = orm;
 const modules = { orm, core, evm, streamRows };
 const { owners, payments } = tablesOf(modules);
 
-describe.each(DRIVERS)('on %s', (driver) => {
+// One driver that is read in binary, and one that is not. versions.wide.test.ts has the rest.
+describe.each(['pg', 'postgres.js'])('on %s', (driver) => {
   const t = databaseOn(driver);
   beforeAll(() => setUp(t.db));
 
@@ -36,34 +37,20 @@ describe.each(DRIVERS)('on %s', (driver) => {
     expect(() => streamRows(t.db, query)).toThrow(/built by the database it was given/);
   });
 
-  // PGlite's Postgres has no other setting than on.
-  test.each(driver === 'PGlite' ? ['on'] : ['on', 'off'])(
-    "a user's text stays text, with standard_conforming_strings %s",
-    async (setting) => {
-      const texts = [
-        "'; drop table owners; --",
-        "\\'; select 1; --",
-        '\\',
-        '$1',
-        '$$ $2 $$',
-        '\\x00',
-        '"',
-        '\n\\.\n',
-        A,
-      ];
-      await t.db.transaction(async (tx) => {
-        await tx.execute(`set local standard_conforming_strings = ${setting}`);
-        for (const text of texts) {
-          const query = tx
-            .select({ wallet: owners.wallet, text: sql`${text}::text` })
-            .from(owners)
-            .where(orm.ne(owners.name, text))
-            .limit(1);
-          expect(await collect(streamRows(tx, query))).toMatchObject([{ text }]);
-        }
-      });
-    },
-  );
+  test.each(['on', 'off'])("a user's text stays text, with standard_conforming_strings %s", async (setting) => {
+    const texts = ["'; drop table owners; --", "\\'; select 1; --", '\\', '$1', '$$ $2 $$', '\\x00', '"', '\n\\.\n', A];
+    await t.db.transaction(async (tx) => {
+      await tx.execute(`set local standard_conforming_strings = ${setting}`);
+      for (const text of texts) {
+        const query = tx
+          .select({ wallet: owners.wallet, text: sql`${text}::text` })
+          .from(owners)
+          .where(orm.ne(owners.name, text))
+          .limit(1);
+        expect(await collect(streamRows(tx, query))).toMatchObject([{ text }]);
+      }
+    });
+  });
 
   test('a stored value that a select refuses is refused in the same words', async () => {
     const wrong = [

@@ -11,7 +11,7 @@ import { assertSameAsSelect, collect, setUp, tablesOf } from './same-as-select.j
 
 const [V0, V1] = WITH_TOOLS;
 const CELLS = [
-  [V0, [POSTGRES_3, NEON_WS, NEON_HTTP]],
+  [V0, [POSTGRES_3, PGLITE, NEON_WS, NEON_HTTP]],
   [V1, [PG, POSTGRES_4, BUILT_IN, PGLITE, NEON_WS, NEON_HTTP]],
   ...LOWER_BOUNDS.map((version) => [version, [PG]]),
 ];
