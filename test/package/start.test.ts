@@ -7,6 +7,7 @@ test('npm start makes transfers on a local node, indexes them and looks one up, 
   expect(status, stderr).toBe(0);
   expect(stdout).toMatch(/Token transfers: 4 ERC-20/);
   expect(stdout).toMatch(new RegExp(`Address ${A}\n +token transfers received +2\n.*: ${V}, erc20`, 's'));
+  expect(stdout).toMatch(new RegExp(`under withEvm:.*to: '${A}',\\s+total: ${V + 10n ** 18n}n`, 's'));
 });
 
 test('npm start passes its arguments to the command, and its status back', async () => {
