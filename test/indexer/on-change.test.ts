@@ -94,7 +94,8 @@ test('a connection that is lost inside it is waited out, and the change counts o
     await change.tx.execute(sql`select pg_terminate_backend(pg_backend_pid())`);
   }
   await t.sync({ onChange });
-  expect([t.seen.length, await t.total()]).toEqual([3, 3]);
+  expect(t.seen[1]).toEqual(t.seen[0]);
+  expect(await t.total()).toBe(3);
 });
 
 test('a table that is filled again is reset first, and then its rows are added', async () => {
