@@ -9,8 +9,6 @@ import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
 import { isBytes } from '../types/hex.js';
 
-export { storedText };
-
 /** What one of our columns holds. */
 export interface ColumnSpec {
   readonly type: TypeDefinition<unknown, unknown>;

@@ -2,6 +2,7 @@
 import { Column, entityKind, getTableName, is, SQL, StringChunk, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { formatArray, parseArray } from '../drivers/array-literal.js';
+import { storedText } from '../drivers/bytea.js';
 import type { Database } from '../drivers/database.js';
 import { JsonText } from '../drivers/json-text.js';
 import { locate } from '../types/errors.js';
@@ -13,7 +14,6 @@ import {
   isInteger,
   isJson,
   quoted,
-  storedText,
   toDriver,
   toLiteral,
 } from './driver-values.js';

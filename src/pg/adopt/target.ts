@@ -1,5 +1,6 @@
 // The type that a column is to have, and which columns can become it.
-import { isInteger, storedText } from '../../columns/driver-values.js';
+import { isInteger } from '../../columns/driver-values.js';
+import { storedText } from '../../drivers/bytea.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
 import { describe } from '../../types/describe.js';

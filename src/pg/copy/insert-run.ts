@@ -1,6 +1,6 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { storedText } from '../../columns/driver-values.js';
 import { specOf } from '../../columns/drizzle-versions.js';
+import { storedText } from '../../drivers/bytea.js';
 import { driverError, sqlState } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';

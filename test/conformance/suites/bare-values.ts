@@ -188,6 +188,14 @@ export function bareValues(cell) {
     );
   });
 
+  test('a string keeps a U+FEFF at its start', async () => {
+    const rows = ['\ufeffa', ' b', '', null].map((label, id) => ({ id, label }));
+    await cell.db.insert(scalars).values(rows);
+    const read = (db) => db.select({ id: scalars.id, label: scalars.label }).from(scalars).orderBy(scalars.id);
+    expect(await read(cell.db)).toEqual(rows);
+    expect(await cell.together(read)).toEqual(rows);
+  });
+
   test('wrapping twice changes nothing, and the database that was wrapped stays as it was', async () => {
     const plain = cell.unwrapped();
     const wrapped = evm.withEvm(plain);

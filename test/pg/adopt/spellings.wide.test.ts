@@ -1,7 +1,7 @@
 // The SQL must agree with `cast` on every text: the same value, or a failure from both.
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { storedText } from '../../../src/columns/driver-values.js';
+import { storedText } from '../../../src/drivers/bytea.js';
 import { conversionSql, convertColumn } from '../../../src/pg/adopt/index.js';
 import { Address, solidityType } from '../../../src/types/index.js';
 import { trim } from '../../../src/types/trim.js';
