@@ -56,6 +56,8 @@ function bytesFor(target: Target, text: string): Uint8Array {
 /** An address or a hash without its `0x`. */
 const isBareHex = (value: unknown): boolean => typeof value === 'string' && /^[0-9a-f]{40}/i.test(trim(value));
 
+const HEX_WITH_WILDCARD = /^[0-9a-fx_]*%[0-9a-fx_%]*$/i;
+
 function asBytes(target: Target, value: unknown): unknown {
   if (holdsHex(value)) return asByteaParameter(value, (text) => bytesFor(target, text));
   const type = typeOf(target);
@@ -75,7 +77,8 @@ function converterOf(target: Target, { isPattern }: Use): Convert | undefined {
   if (isPattern) {
     return (value) => {
       if (target.holds === 'hex text') return typeof value === 'string' ? value.toLowerCase() : value;
-      if (holdsHex(value) || isHexPattern(value) || (typeOf(target) && isBareHex(value))) throw patternRefusal(value);
+      if (holdsHex(value) || isHexPattern(value) || (typeOf(target) && typeof value === 'string'))
+        throw patternRefusal(value);
       return value;
     };
   }
@@ -108,7 +111,7 @@ const isPending = (param: unknown): param is Placeholder | Param =>
 /** Decides, for every statement, whether there is more to do. Most have nothing of the kind. */
 const isSuspect = (param: unknown): boolean =>
   typeof param === 'string'
-    ? holdsHex(param) || isBareHex(param) || isHexPattern(param)
+    ? holdsHex(param) || isBareHex(param) || HEX_WITH_WILDCARD.test(param)
     : holdsHex(param) || isPending(param);
 
 /** A placeholder's value comes later, so the conversion goes with it as its encoder. */

@@ -19,8 +19,15 @@ export const KEYWORDS: ReadonlySet<string> = new Set(
   ),
 );
 
-const LEXEME =
-  /\s+|--.*|\/\*[\s\S]*?\*\/|(?:"(?:[^"]+|"")*"\.?)+|[eE]'(?:[^'\\]+|\\[\s\S]|'')*'|'(?:[^']+|'')*'|\$\d+|(\$[a-z_]*\$)[\s\S]*?\1|[\w$.\u0080-\uffff]+|::|[-+*/<>=~!@#%^&|?]+|[\s\S]/gi;
+/** No part can match the same text in two ways, so a quote that is never closed costs no backtracking. */
+const LEXEMES = [
+  /\s+|--.*|\/\*[\s\S]*?\*\//,
+  /(?:"[^"]*"\.?)+/,
+  /e'[^'\\]*(?:(?:\\[\s\S]|'')[^'\\]*)*'|(?:'[^']*')+/,
+  /\$\d+|(\$\w*\$)[\s\S]*?\1/,
+  /[\w$.\u0080-\uffff]+|::|[-+*/<>=~!@#%^&|?]+|[\s\S]/,
+];
+const LEXEME = /* @__PURE__ */ new RegExp(LEXEMES.map(({ source }) => source).join('|'), 'gi');
 
 const quoted = (name: string): string => `"${name.includes('"') ? name.replaceAll('"', '""') : name}"`;
 
@@ -36,7 +43,7 @@ function nodeOf(lexeme: string): Node | undefined {
       kind: 'name',
       key:
         lexeme
-          .match(/"(?:[^"]+|"")*"/g)
+          .match(/(?:"[^"]*")+/g)
           ?.slice(-2)
           .join('.') ?? '',
     };

@@ -24,20 +24,18 @@ export function holdsHex(value: unknown): boolean {
 
 export const isHexPattern = (value: unknown): boolean => typeof value === 'string' && HEX_PATTERN.test(value);
 
-/** Whether `$position` is the pattern of a LIKE. */
-export function isPatternIn(statement: string, position: number): boolean {
-  for (const [, digits] of statement.matchAll(/(?:\blike|~~)[\s(]*\$(\d+)/gi)) {
-    if (Number(digits) === position) return true;
-  }
-  return false;
+/** The indexes of the parameters that are the pattern of a LIKE. */
+export function patternIndexes(statement: string): Set<number> {
+  return new Set(Array.from(statement.matchAll(/(?:\blike|~~)[\s(]*\$(\d+)/gi), ([, digits]) => Number(digits) - 1));
 }
 
 /** The indexes of the parameters whose meaning depends on whether Postgres takes them as `bytea`. */
 export function hexIndexes(statement: string, values: readonly unknown[]): number[] {
   const indexes: number[] = [];
+  let patterns: Set<number> | undefined;
   for (let index = 0; index < values.length; index++) {
-    const value = values[index];
-    if (holdsHex(value) || (isHexPattern(value) && isPatternIn(statement, index + 1))) indexes.push(index);
+    if (isHexPattern(values[index])) patterns ??= patternIndexes(statement);
+    if (holdsHex(values[index]) || (patterns?.has(index) && isHexPattern(values[index]))) indexes.push(index);
   }
   return indexes;
 }

@@ -10,7 +10,7 @@ import {
   BYTEA_OID,
   BYTEA_TYPES,
   FIRST_USER_OID,
-  isPatternIn,
+  patternIndexes,
   patternRefusal,
 } from './hex-parameters.js';
 import { StatementCache } from './statement-cache.js';
@@ -48,7 +48,7 @@ export interface AskingClient extends TypeParsers {
 interface Shape {
   readonly oids: readonly number[];
   readonly writes: boolean;
-  readonly hasPattern: boolean;
+  readonly patterns: ReadonlySet<number>;
 }
 
 /** What the clients of one pool have learnt. */
@@ -100,7 +100,7 @@ async function ask(client: AskingClient, known: ParameterTypes, statement: State
     for (const oid of unknown) known.isBytea.set(oid, found.includes(oid));
   }
   const { text } = statement;
-  const shape = { oids, writes: /\b(insert|update|merge)\b/i.test(text), hasPattern: /\blike\b|~~/i.test(text) };
+  const shape = { oids, writes: /\b(insert|update|merge)\b/i.test(text), patterns: patternIndexes(text) };
   known.shapes.set(keyOf(statement), shape);
   return shape;
 }
@@ -132,7 +132,7 @@ function bind(client: AskingClient, known: ParameterTypes, given: Statement, hex
     const oid = shape.oids[index] ?? 0;
     if (known.isBytea.get(oid)) {
       try {
-        if (shape.hasPattern && isPatternIn(given.text, index + 1)) throw patternRefusal(values[index]);
+        if (shape.patterns.has(index)) throw patternRefusal(values[index]);
         values[index] = asByteaParameter(values[index]);
       } catch (error) {
         throw locate(error, `parameter $${index + 1}`);

@@ -9,7 +9,7 @@ import {
   CONVERTS,
   FIRST_USER_OID,
   hexIndexes,
-  isPatternIn,
+  patternIndexes,
   patternRefusal,
 } from './hex-parameters.js';
 import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from './text-parsers.js';
@@ -50,20 +50,27 @@ function mendedParsers(own: Parsers): Parsers {
 }
 
 /** PGlite describes every statement, and looks up a serializer for each parameter's type, in their order. */
-async function runConverted(handle: Handle, shared: Shared, text: string, values: unknown[], options: Options) {
+async function runConverted(
+  handle: Handle,
+  shared: Shared,
+  text: string,
+  values: unknown[],
+  options: Options,
+): Promise<unknown> {
   const { root, isBytea } = shared;
-  const hex = hexIndexes(text, values);
+  const [hex, patterns] = [new Set(hexIndexes(text, values)), patternIndexes(text)];
   const sent = [...values.keys()].filter((index) => values[index] !== null && values[index] !== undefined);
+  let next = 0;
   let unknown: number | undefined;
   const serializerOf = (_: unknown, key: PropertyKey): Serializers[number] => {
-    const [oid, index] = [Number(key), sent.shift() as number];
-    if (!hex.includes(index)) return options.serializers?.[oid] ?? root.serializers?.[oid];
+    const [oid, index] = [Number(key), sent[next++] as number];
+    if (!hex.has(index)) return options.serializers?.[oid] ?? root.serializers?.[oid];
     if (oid >= FIRST_USER_OID && !isBytea.has(oid)) {
       unknown = oid;
       throw new Error('the type is looked up below, and nothing has run');
     }
     if (!isBytea.get(oid)) return options.serializers?.[oid];
-    if (isPatternIn(text, index + 1)) throw patternRefusal(values[index]);
+    if (patterns.has(index)) throw patternRefusal(values[index]);
     return (value) => storedText(asByteaParameter(value));
   };
   try {

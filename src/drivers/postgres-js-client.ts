@@ -9,7 +9,7 @@ import {
   CONVERTS,
   hexIndexes,
   holdsHex,
-  isPatternIn,
+  patternIndexes,
   patternRefusal,
 } from './hex-parameters.js';
 import type { Parser } from './text-parsers.js';
@@ -181,8 +181,9 @@ export function wrap(handle: Handle, options: Options, changes: Changes, forDriz
     const [values, ...more] = rest;
     const hex = Array.isArray(values) ? hexIndexes(text, values) : [];
     if (hex.length === 0) return whenReady(handle.unsafe(text, ...rest), false);
+    const patterns = patternIndexes(text);
     const marked = [...(values as unknown[])];
-    for (const index of hex) marked[index] = mark(marked[index], isPatternIn(text, index + 1));
+    for (const index of hex) marked[index] = mark(marked[index], patterns.has(index));
     // Version 4 keeps the serializers of a statement that ran before they were changed, so this must be another.
     return whenReady(handle.unsafe(`${text}\n/* drizzle-evm */`, marked, ...more), true);
   }

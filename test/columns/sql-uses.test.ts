@@ -36,3 +36,7 @@ test.each([
   'true -- and COL = $1',
   "x = E'\\' and COL = $1 or y = '",
 ])('%s does not', (condition) => expect(besideColumn(condition)).toBe(false));
+
+test.each(["'", '"', "E'", '/*', '$tag$'])('a long statement with an unclosed %s is read to its end', (opener) => {
+  expect(besideColumn(`COL = $1 and ${opener}${' some text'.repeat(20_000)}`)).toBe(true);
+});

@@ -142,6 +142,7 @@ export function bareValues(cell) {
   });
 
   test('like on bytes names startsWith, whatever the pattern', async () => {
+    expect((await refusal(() => select(like(payments.payer, '5aae%')))).message).toMatch('startsWith');
     for (const pattern of ['0x5a%', A, '%beaed']) {
       expect((await refusal(() => select(like(payments.payer, pattern)))).message).toMatch('startsWith');
       if (driver.asks)
