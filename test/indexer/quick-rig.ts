@@ -17,6 +17,18 @@ export const SOON = { timeout: 60_000, interval: 20 };
 /** A log with the first topic of a transfer, and no other. */
 export const unfitLog = () => ({ address: TOKEN, topics: transferLog(0).topics.slice(0, 1), data: '0x' });
 
+/** Follows the head through `run`. Returns a function that stops it and gives the last progress. */
+export function follow(run, options) {
+  const stopping = new AbortController();
+  const running = run({ follow: true, signal: stopping.signal, ...options });
+  const stop = () => {
+    stopping.abort();
+    return running;
+  };
+  onTestFinished(stop);
+  return stop;
+}
+
 /** By default a chain of 50 blocks, with a transfer of 1 in block 5 and one of 2 in block 49. */
 export async function quickRig({ tables = { live }, logs = undefined, database = undefined, ...options } = {}) {
   const given = logs ?? { 5: [transferLog(1)], 49: [transferLog(2)] };
@@ -51,16 +63,6 @@ export async function quickRig({ tables = { live }, logs = undefined, database =
       onTestFinished(() => pool.end());
       return drizzle({ client: pool });
     },
-    /** Follows the head. Returns a function that stops it and gives the last progress. */
-    follow(more = {}) {
-      const stopping = new AbortController();
-      const running = run({ follow: true, signal: stopping.signal, ...more });
-      const stop = () => {
-        stopping.abort();
-        return running;
-      };
-      onTestFinished(stop);
-      return stop;
-    },
+    follow: (more = {}) => follow(run, more),
   };
 }

@@ -4,6 +4,7 @@ import { eventTable, sync } from '../../src/indexer/index.js';
 import { createTables } from '../support/create-tables.js';
 import { testDatabase } from '../support/database.js';
 import { startProxy } from '../support/rpc-proxy.js';
+import { follow } from './quick-rig.js';
 import { startTestChain, TRANSFER, transfer } from './test-chain.js';
 
 export const transfers = eventTable('transfers', TRANSFER);
@@ -48,17 +49,7 @@ export async function rig({ tables = { transfers }, flags = [], database = undef
     async emitEach(...values) {
       for (const value of values) await chain.emit([transfer(value)]);
     },
-    /** Follows the head. Returns a function that stops it and gives the last progress. */
-    follow(options = {}) {
-      const stopping = new AbortController();
-      const running = run({ follow: true, signal: stopping.signal, ...options });
-      const stop = () => {
-        stopping.abort();
-        return running;
-      };
-      onTestFinished(stop);
-      return stop;
-    },
+    follow: (more = {}) => follow(run, more),
   };
 }
 
