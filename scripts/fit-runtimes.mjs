@@ -38,19 +38,20 @@ function fitViem() {
   rewrite('cjs', (code, path) =>
     code.replace(
       /require\("(viem\b.*?)"\)/g,
-      (_, specifier) => `require("${posix.relative(dirname(path), guard(specifier))}.cjs").viem`,
+      (_, specifier) => `require("${posix.relative(dirname(path), guard(specifier))}.cjs").load()`,
     ),
   );
   for (const [specifier, used] of names) {
     const file = guard(specifier);
+    // A function, since Node 20 reports a CommonJS module that throws under `import` as unhandled, even if it is caught.
     write(
       `${file}.cjs`,
-      `try {\n  exports.viem = require('${specifier}');\n} catch (cause) {\n` +
-        "  throw require('../cjs/abi/missing-viem.js').explainMissingViem(cause);\n}\n",
+      `exports.load = () => {\n  try {\n    return require('${specifier}');\n  } catch (cause) {\n` +
+        "    throw require('../cjs/abi/missing-viem.js').explainMissingViem(cause);\n  }\n};\n",
     );
     write(
       `${file}.js`,
-      `import { viem } from './${posix.basename(file)}.cjs';\nexport const { ${[...used].join(', ')} } = viem;\n`,
+      `import { load } from './${posix.basename(file)}.cjs';\nexport const { ${[...used].join(', ')} } = load();\n`,
     );
   }
 }
