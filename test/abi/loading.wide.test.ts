@@ -29,6 +29,11 @@ test.each(['abi', 'chain'])('without viem, loading drizzle-evm/%s says how to in
     expect(status).toBe(1);
     expect(stderr).toMatch(/EvmError: .* Run: npm install viem\n[\s\S]*missing_dependency/);
   }
+  const caught = `import('drizzle-evm/${entry}').catch(({ code }) => console.log(code))`;
+  expect(await run(process.execPath, ['-e', caught], options)).toMatchObject({
+    status: 0,
+    stdout: 'missing_dependency\n',
+  });
 });
 
 test.each([

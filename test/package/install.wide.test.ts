@@ -118,25 +118,26 @@ describe.each([
   });
 });
 
-test('what npm installs to build a git URL is what the build needs, and none of what the tests need', {
+test('what npm installs to build a git URL is what the build needs, and no test tool', {
   timeout: LONG,
 }, async () => {
   const clone = join(work, 'clone');
   await succeed(work, ['git', 'clone', '-q', repository, clone]);
   // The command that npm runs in its own clone.
   await npm(clone, 'install', '--force', '--include=dev', '--include=peer', '--include=optional', '--ignore-scripts');
-  const installed = (folder) =>
-    Object.keys(JSON.parse(readFileSync(join(clone, folder, 'package.json'), 'utf8')).devDependencies).map((name) =>
-      existsSync(join(clone, 'node_modules', name)),
-    );
-  expect(installed('.')).not.toContain(false);
-  expect(installed('test/dependencies')).not.toContain(true);
+  const needs = (folder) =>
+    Object.keys(JSON.parse(readFileSync(join(clone, folder, 'package.json'), 'utf8')).devDependencies);
+  const isInstalled = (name) => existsSync(join(clone, 'node_modules', name));
+  expect(needs('.').filter(isInstalled)).toEqual(needs('.'));
+  // npm adds an optional peer that is in the lockfile, and these are Drizzle's and viem's.
+  expect(needs('test/dependencies').filter(isInstalled)).toEqual(['postgres', 'zod']);
 });
 
 test('pnpm builds a git URL once the package is on its allow-list', { timeout: LONG }, async () => {
   const cwd = mkdtempSync(join(work, 'app-'));
   writeFileSync(join(cwd, 'package.json'), '{}');
-  writeFileSync(join(cwd, 'pnpm-workspace.yaml'), 'onlyBuiltDependencies:\n  - drizzle-evm\n');
+  const commit = (await succeed(repository, ['git', 'rev-parse', 'HEAD'])).trim();
+  writeFileSync(join(cwd, 'pnpm-workspace.yaml'), `onlyBuiltDependencies:\n  - "drizzle-evm@${gitUrl}#${commit}"\n`);
   await succeed(cwd, [process.execPath, toolBin('pnpm'), 'add', gitUrl, locked('drizzle-orm'), '--prefer-offline']);
   const cast = `require('drizzle-evm').Address.cast('${A.toLowerCase()}')`;
   expect(await succeed(cwd, [process.execPath, '-p', cast])).toBe(`${A}\n`);
