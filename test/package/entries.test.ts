@@ -27,9 +27,10 @@ test.each([
   ['./types', ['@noble/hashes']],
   ['.', ['@noble/hashes', 'drizzle-orm']],
   ['./schema', ['@noble/hashes', 'drizzle-orm']],
-  ['./abi', ['@noble/hashes', 'viem']],
-  ['./chain', ['@noble/hashes', 'viem']],
-])("%s needs %j, and nothing of Node's", async (entry, packages) => {
+  // viem comes through the `imports` of package.json, so it is bundled, and what it imports counts too.
+  ['./abi', ['@noble/hashes']],
+  ['./chain', ['@noble/hashes']],
+])("a bundle of %s imports %j, and nothing of Node's", async (entry, packages) => {
   expect(await importsOf(entry)).toEqual(packages);
 });
 
