@@ -51,6 +51,10 @@ async function namesakes(tx: Database, name: string): Promise<{ schema: string; 
   );
 }
 
+async function isTaken(tx: Database, name: string): Promise<boolean> {
+  return (await namesakes(tx, name)).some(({ schema, table }) => cursorName(schema, table) === name);
+}
+
 async function move(tx: Database, chainId: bigint, from: string, to: string): Promise<void> {
   for (const table of [sql`evm.sync_state`, sql`evm.undecoded_logs`]) {
     await tx.execute(sql`update ${table} set target = ${to} where chain_id = ${String(chainId)} and target = ${from}`);
@@ -85,7 +89,7 @@ async function findByRows(tx: Database, rows: TableRows, sight: Sight, entries: 
   for (const entry of sight.top ? entries : []) {
     const { name, mark, livesAs } = entry;
     if (!mark || livesAs || !sameTop(mark, sight)) continue;
-    if ((await namesakes(tx, name)).some(({ schema, table }) => cursorName(schema, table) === name)) continue;
+    if (await isTaken(tx, name)) continue;
     if (await hasSameRows(tx, rows, mark, sight)) return entry;
   }
   return undefined;
@@ -108,6 +112,13 @@ async function free(tx: Database, chainId: bigint, name: string, entries: Entry[
   if (!entries.some((entry) => entry.name === livesAs)) return;
   await tx.execute(sql`update evm.sync_state set details = details || '{"swapped": true}'
     where chain_id = ${String(chainId)} and target = ${livesAs}`);
+}
+
+/** A cursor has followed its table away from this name. The table that has the name since owes `onChange` a reset. */
+async function leave(tx: Database, chainId: bigint, name: string): Promise<void> {
+  if (!(await isTaken(tx, name))) return;
+  await tx.execute(sql`insert into evm.sync_state (chain_id, target, details)
+    values (${String(chainId)}, ${name}, '{"swapped": true}') on conflict do nothing`);
 }
 
 export interface Claim {
@@ -144,8 +155,10 @@ export async function claimCursor(tx: Database, rows: TableRows, sight: Sight, d
   await free(tx, chainId, name, entries, own);
   // Logs may be left under a name whose cursor was deleted by hand.
   await drop(tx, chainId, name);
-  if (own) await move(tx, chainId, PARKED, name);
-  else {
+  if (own) {
+    await move(tx, chainId, PARKED, name);
+    await leave(tx, chainId, own.name);
+  } else {
     await tx.execute(
       sql`insert into evm.sync_state (chain_id, target) values (${String(chainId)}, ${name}) on conflict do nothing`,
     );
