@@ -100,7 +100,13 @@ export function castRow<T extends Table, Key extends InsertKey<T> = InsertKey<T>
   options: CastRowOptions<Key, IsPartial> = {},
 ): CastRow<Pick<T['$inferInsert'], NoInfer<Key>>, NoInfer<IsPartial>> {
   const columns = columnsOf(table, 'castRow');
-  const { only = Object.keys(columns), partial = false } = options;
+  const { only = Object.keys(columns), partial = false, ...others } = options;
+  // A misspelt `only` would let every column through.
+  const [misspelt] = Object.keys(others);
+  if (misspelt !== undefined) {
+    const got = Array.isArray(options) ? 'an array' : `"${printable(misspelt)}"`;
+    throw new EvmError('invalid_argument', `castRow expected the options only and partial, got ${got}`);
+  }
   const unknown = only.find((key) => !Object.hasOwn(columns, key));
   if (unknown !== undefined) {
     const got = `"${printable(String(unknown))}"`;

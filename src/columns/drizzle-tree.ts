@@ -20,7 +20,7 @@ import { keyOf } from './sql-nodes.js';
 export interface Tree {
   /** By their names in the text. `undefined` where one name stands for columns of different types. */
   readonly columns: Map<string, Column | undefined>;
-  /** The strings, arrays, placeholders and `Param`s that no column encodes. */
+  /** The values, placeholders and `Param`s that no column encodes. */
   readonly bare: Set<unknown>;
   /** The parameters for JSON columns of ours. */
   readonly json: Param[];
@@ -80,7 +80,7 @@ export function readTree(query: SQL, dialect: object): Tree {
   }
 
   function visit(chunk: unknown): void {
-    if (typeof chunk === 'string') tree.bare.add(chunk);
+    if (typeof chunk !== 'object') tree.bare.add(chunk);
     const kind = kindOf(chunk);
     if (kind === SQL) (chunk as SQL).queryChunks.forEach(visit);
     else if (kind === Column) nameColumn(chunk as Column);

@@ -2,7 +2,11 @@
 // is left out: a wrong answer here would send a value as the wrong type.
 import { KEYWORDS, type Node, parseNodes, textOf } from './sql-nodes.js';
 
-export type Holds = 'bytes' | 'hex text' | 'other';
+/** `'cast text'` is a column cast to text, which for bytes gives `\x…`. */
+export type Holds = 'bytes' | 'hex text' | 'cast text' | 'other';
+
+/** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may be any. */
+export type Role = 'whole' | 'bound' | 'pattern';
 
 /** Where a type comes from: a column, what the text itself says, or both for `toHex` of a column. */
 export interface Source {
@@ -15,10 +19,11 @@ export interface Use {
   readonly value: number | string;
   /** It has the type of each of these, or that of an element or an array of it. */
   readonly sources: readonly Source[];
-  readonly isPattern: boolean;
+  readonly role: Role;
 }
 
-const COMPARISON = /^(=|<>|!=|<|<=|>|>=|@>|<@|&&)$/;
+const EQUALITY = /^(=|<>|!=|@>|<@|&&)$/;
+const ORDER = /^[<>]=?$/;
 /** Functions whose result and arguments all have one type, or that of an array of it. */
 const SAME_TYPE =
   /^(coalesce|nullif|greatest|least|min|max|any|all|some|array|array_(remove|append|prepend|replace|cat))$/;
@@ -53,6 +58,9 @@ function membersOf(node: Node | undefined): Node[] {
 
 function sourcesOf(node: Node): Source[] {
   if (node.kind === 'name') return [{ column: node.key }];
+  if (node.kind === 'cast' && node.of.kind === 'name' && /^(text|varchar)$/.test(node.type)) {
+    return [{ column: node.of.key, holds: 'cast text' }, { holds: 'other' }];
+  }
   if (node.kind === 'cast')
     return node.type === 'bytea' ? [{ holds: 'bytes' }] : NOT_BYTEA.test(node.type) ? [{ holds: 'other' }] : [];
   if (node.kind !== 'group') return [];
@@ -78,24 +86,29 @@ const isBoundary = (node: Node | undefined): boolean =>
 class Reader {
   readonly uses: Use[] = [];
 
-  #note(members: readonly Node[], sources: readonly Source[], isPattern: boolean = false): void {
+  #note(members: readonly Node[], sources: readonly Source[], role: Role = 'bound'): void {
     if (sources.length === 0) return;
     for (const node of members) {
-      if (node.kind === 'parameter') this.uses.push({ value: node.index, sources, isPattern });
-      else if (node.kind === 'string' && /^0x./i.test(node.text))
-        this.uses.push({ value: node.text, sources, isPattern });
+      if (node.kind === 'parameter') this.uses.push({ value: node.index, sources, role });
+      else if (node.kind === 'string' && /^0x./i.test(node.text)) this.uses.push({ value: node.text, sources, role });
     }
   }
 
-  #sameType(nodes: readonly (Node | undefined)[], isPattern: boolean = false): void {
+  #sameType(nodes: readonly (Node | undefined)[], role: Role = 'bound'): void {
     const tuples = nodes.map(tupleOf);
     const width = tuples[0]?.length ?? 1;
     if (width > 1) {
-      for (let at = 0; at < width; at++) this.#sameType(tuples.map((tuple) => tuple?.[at]));
+      for (let at = 0; at < width; at++)
+        this.#sameType(
+          tuples.map((tuple) => tuple?.[at]),
+          role,
+        );
       return;
     }
     const members = nodes.flatMap(membersOf);
-    this.#note(members, members.flatMap(sourcesOf), isPattern);
+    // `coalesce(column, x)` may hold a value that the column cannot.
+    const mixes = nodes.some((node) => node?.kind === 'group' && !/^(any|all|some|array)?$/.test(node.call ?? ''));
+    this.#note(members, members.flatMap(sourcesOf), role === 'whole' && mixes ? 'bound' : role);
   }
 
   /** What is compared with the operand before `at`, if nothing on either side binds more tightly. */
@@ -104,14 +117,15 @@ class Reader {
     let next = at;
     const take = (word: string): boolean => textOf(nodes[next]) === word && ++next > 0;
     const last = (): Node | undefined => (isBoundary(nodes[next + 1]) ? nodes[next] : undefined);
-    if (COMPARISON.test(textOf(nodes[at]) ?? '')) next++;
+    const isOrder = ORDER.test(textOf(nodes[at]) ?? '');
+    if (isOrder || EQUALITY.test(textOf(nodes[at]) ?? '')) next++;
     else if (take('is')) {
       take('not');
       if (!take('distinct') || !take('from')) return;
     } else {
       take('not');
-      if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [])]);
-      else if (take('like') || take('ilike')) this.#sameType([left, last()], true);
+      if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [])], 'whole');
+      else if (take('like') || take('ilike')) this.#sameType([left, last()], 'pattern');
       else if (take('between') && textOf(nodes[next + 1]) === 'and') {
         const low = nodes[next];
         next += 2;
@@ -119,7 +133,7 @@ class Reader {
       }
       return;
     }
-    this.#sameType([left, last()]);
+    this.#sameType([left, last()], isOrder ? 'bound' : 'whole');
   }
 
   read(nodes: readonly Node[]): void {

@@ -101,6 +101,8 @@ describe.each(DRIZZLES)('on Drizzle $version', async (version) => {
     test('with `only`, neither takes nor requires any other column', () => {
       expect(castRow(payments, { id: 7, amount: 1, txHash: 'x' }, { only: ['amount'] })).toStrictEqual({ amount: 1n });
       expect(() => castRow(payments, {}, { only: ['amont'] })).toThrow('got "amont"');
+      expect(() => castRow(payments, {}, { pick: ['amount'] })).toThrow('only and partial, got "pick"');
+      expect(() => castRow(payments, {}, ['amount'])).toThrow('got an array');
     });
 
     test("refuses a field sent under its column's name in the database", () => {

@@ -29,6 +29,22 @@ export function bareValues(cell) {
     for (const a of [MISTYPED, '0x5', 'alice']) await refusal(() => others.execute({ a }));
   });
 
+  test('a bare value that is tested for equality is judged by the column, whatever it is', async () => {
+    const others = cell.prepare(select(ne(payments.payer, sql.placeholder('a'))));
+    for (const a of [A.slice(0, 40), '0x', H, '', 'alice.eth', 5]) {
+      expect((await refusal(() => others.execute({ a }))).message).toMatch('payments.payer');
+      expect((await refusal(() => select(sql`${payments.payer} <> ${a}`))).message).toMatch('payments.payer');
+    }
+    expect(await ids(select(sql`${payments.payer} <> ${BigInt(A)}`))).toEqual([]);
+    expect(await ids(select(sql`${payments.payer} > ${''}`))).toEqual([1, 2]);
+    expect(await ids(select(sql`coalesce(${payments.payer}, ${'0x'}) = ${'0x'}`))).toEqual([3]);
+  });
+
+  test('bytes that are cast to text are not compared with hex', async () => {
+    expect((await refusal(() => select(sql`${payments.payer}::text <> ${A}`))).message).toMatch('toHex');
+    expect(await ids(select(sql`${payments.id}::text <> ${A}`))).toEqual([1, 2, 3]);
+  });
+
   test('paging by a tuple gives each row once', async () => {
     await cell.db.insert(payments).values([4, 5].map((id) => ({ id, payer: B })));
     const seen = [];
@@ -131,7 +147,7 @@ export function bareValues(cell) {
       [MISTYPED, 'invalid_checksum'],
       [`\u200b${MISTYPED}\u2060`, 'invalid_checksum'],
       ['0x5aA', 'invalid_length'],
-      ['0xZZ', 'invalid_characters'],
+      [`0xZZ${A.slice(4)}`, 'invalid_characters'],
     ];
     for (const [value, code] of codes) {
       expect((await refusal(() => cell.db.delete(payments).where(sql`${payments.payer} <> ${value}`))).code).toBe(code);
