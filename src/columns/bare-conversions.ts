@@ -61,10 +61,10 @@ function asBytes(target: Target, value: unknown): unknown {
   if (holdsHex(value)) return asByteaParameter(value, (text) => bytesFor(target, text));
   const type = typeOf(target.column);
   if (!type || value === undefined || typeof value === 'object') return value;
-  // Postgres's own `\x` text and an array's literal mean what they say, and so does an empty bound.
-  const isStored =
-    typeof value === 'string' && (/^(\\x|\{|\[)/.test(value) || (value === '' && target.role === 'bound'));
-  return isStored ? value : new Bytea(type.dump(value) as Uint8Array);
+  // Some drivers would send even Postgres's own `\x` text as its characters.
+  if (value === '' || (typeof value === 'string' && value.startsWith('\\x'))) return new Bytea(bytesFor(target, value));
+  const isArrayLiteral = typeof value === 'string' && /^[{[]/.test(value);
+  return isArrayLiteral ? value : new Bytea(type.dump(value) as Uint8Array);
 }
 
 function asHexText(target: Target, value: unknown): unknown {

@@ -4,7 +4,7 @@ import { usesIn } from '../../src/columns/sql-uses.js';
 
 const besideColumn = (condition) =>
   usesIn(`select 1 from "t" where ${condition.replaceAll('COL', '"t"."a"')}`).some(
-    ({ value, sources }) => value === 0 && sources.some(({ column }) => column === '"t"."a"'),
+    ({ value, sources }) => value === 0 && sources.some(({ column, holds }) => column === '"t"."a"' && !holds),
   );
 
 test.each([

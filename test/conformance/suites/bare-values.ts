@@ -36,6 +36,7 @@ export function bareValues(cell) {
       expect((await refusal(() => select(sql`${payments.payer} <> ${a}`))).message).toMatch('payments.payer');
     }
     expect(await ids(select(sql`${payments.payer} <> ${BigInt(A)}`))).toEqual([]);
+    expect(await ids(select(sql`${payments.payer} <> ${`\\x${A.slice(2)}`}`))).toEqual([]);
     expect(await ids(select(sql`${payments.payer} > ${''}`))).toEqual([1, 2]);
     expect(await ids(select(sql`coalesce(${payments.payer}, ${'0x'}) = ${'0x'}`))).toEqual([3]);
   });
