@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { ROOT } from '../support/processes.js';
 import { TOOLS } from '../support/tools.js';
 import { DRIZZLES } from './installation.js';
 
@@ -7,5 +8,6 @@ export const WITH_TOOLS = DRIZZLES.map((drizzle) => ({
   ...drizzle,
   parent: join(TOOLS, '.scratch'),
   copies: { 'drizzle-orm': join(drizzle.modules, 'drizzle-orm') },
-  links: { 'drizzle-kit': join(drizzle.modules, 'drizzle-kit') },
+  // Prisma brings postgres.js 3 among the tools.
+  links: { 'drizzle-kit': join(drizzle.modules, 'drizzle-kit'), postgres: join(ROOT, 'node_modules/postgres') },
 }));
