@@ -15,7 +15,9 @@ export interface CastRowOptions<Key extends string = string, IsPartial extends b
   readonly partial?: IsPartial | undefined;
 }
 
-type InsertKey<T extends Table> = keyof T['$inferInsert'] & string;
+/** Drizzle 1.0 has this member on each table, but not on the type `Table`. */
+type InsertOf<T> = T extends { readonly $inferInsert: infer Row } ? Row : never;
+type InsertKey<T extends Table> = keyof InsertOf<T> & string;
 
 type CastRow<Row, IsPartial extends boolean> = [IsPartial] extends [false]
   ? { [Key in keyof Row]: Row[Key] }
@@ -98,7 +100,7 @@ export function castRow<T extends Table, Key extends InsertKey<T> = InsertKey<T>
   table: T,
   input: unknown,
   options: CastRowOptions<Key, IsPartial> = {},
-): CastRow<Pick<T['$inferInsert'], NoInfer<Key>>, NoInfer<IsPartial>> {
+): CastRow<Pick<InsertOf<T>, NoInfer<Key>>, NoInfer<IsPartial>> {
   const columns = columnsOf(table, 'castRow');
   const { only = Object.keys(columns), partial = false, ...others } = options;
   // A misspelt `only` would let every column through.

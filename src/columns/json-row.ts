@@ -1,4 +1,4 @@
-import type { Column, Table } from 'drizzle-orm';
+import type { Column, InferSelectModel, Table } from 'drizzle-orm';
 import { mapElements } from '../drivers/array-literal.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
@@ -35,14 +35,14 @@ type ColumnJson<Value, Parameter> = Value extends null | undefined
         : WithoutBigints<Value>;
 
 /** What `toJsonRow` gives for a row of this table. */
-export type JsonRow<T extends Table, Row = T['$inferSelect']> = {
+export type JsonRow<T extends Table, Row = InferSelectModel<T>> = {
   [Key in keyof Row]: Key extends keyof T['_']['columns']
     ? ColumnJson<Row[Key], T['_']['columns'][Key]['_']['driverParam']>
     : WithoutBigints<Row[Key]>;
 } & {};
 
 /** Any of the table's columns, and anything more. An outer join makes each nullable. */
-type RowOf<T extends Table> = object & { [Key in keyof T['$inferSelect']]?: T['$inferSelect'][Key] | null };
+type RowOf<T extends Table> = object & { [Key in keyof InferSelectModel<T>]?: InferSelectModel<T>[Key] | null };
 
 function withoutBigints(value: unknown): unknown {
   if (typeof value === 'bigint') return String(value);

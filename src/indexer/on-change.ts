@@ -1,3 +1,4 @@
+import type { InferSelectModel } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import type { Database } from '../drivers/database.js';
@@ -16,9 +17,9 @@ export interface SyncChange<Db extends Database = Database, Event extends AbiEve
   readonly tx: TransactionOf<Db>;
   readonly chainId: bigint;
   /** The table's new rows, in chain order. */
-  added<Table extends PgTable & OfEvent<Event>>(table: Table): Table['$inferSelect'][];
+  added<Table extends PgTable & OfEvent<Event>>(table: Table): InferSelectModel<Table>[];
   /** The rows that a reorg took from the table, the latest first. */
-  removed<Table extends PgTable & OfEvent<Event>>(table: Table): Table['$inferSelect'][];
+  removed<Table extends PgTable & OfEvent<Event>>(table: Table): InferSelectModel<Table>[];
   /**
    * Whether the table's rows of this chain were changed by other means, as by TRUNCATE or a swap with another table.
    * Build what you derive anew from the rows that it holds now. Those that it lacks will be `added`.

@@ -7,6 +7,7 @@ import {
   bytes,
   column,
   evmChecks,
+  fromHex,
   type Hex,
   hash,
   int,
@@ -18,6 +19,7 @@ import {
   toHex,
   uint,
   uint256,
+  withEvm,
 } from 'drizzle-evm';
 import { keccak256Text } from 'drizzle-evm/abi';
 import { addressFromKey, connect } from 'drizzle-evm/chain';
@@ -191,3 +193,20 @@ row<{ payer: Hex; account: { id: Hex; name: string | null } | null }>()(
 );
 // @ts-expect-error only a select streams
 streamRows(db, db.delete(payments).returning());
+
+const wrapped = withEvm(db);
+true satisfies Same<typeof wrapped, typeof db>;
+const sub = wrapped
+  .select({ hex: toHex(payments.payer).as('hex'), total: sumOf(payments.amount, { over: sql`` }).as('total') })
+  .from(payments)
+  .as('sub');
+row<{ bytes: Hex; all: bigint; one: Hex }>()(
+  await wrapped
+    .select({ bytes: fromHex(sub.hex), all: sumOf(sub.total), one: param(payments.signers, A) })
+    .from(sub)
+    .where(anyOf(sub.total, [1n])),
+);
+// @ts-expect-error an aliased field has its type too
+param(sub.total, A);
+// @ts-expect-error a pool is no Drizzle database
+withEvm(pool);

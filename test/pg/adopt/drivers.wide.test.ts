@@ -19,7 +19,7 @@ describe.each(DRIZZLES)('Drizzle $version', (version) => {
     const [{ sql }, core, { drizzle }, evm, { auditColumn, conversionSql, convertColumn }] = await Promise.all(
       entries.map(project.import),
     );
-    const { client, close } = await driver.open({ url: driver !== PGLITE && (await testDatabase()).url });
+    const { client, close } = await driver.open({ project, url: driver !== PGLITE && (await testDatabase()).url });
     onTestFinished(close);
     const db = drizzle({ client });
     const run = (statement) => db.execute(sql.raw(statement));
