@@ -29,8 +29,15 @@ export interface Driver<Client = never> {
   convert?(client: Client, forDrizzle: boolean): object | undefined;
   /** The client, reading exactly what Postgres sent. */
   exact?(client: Client): object;
-  /** Makes a statement that Drizzle 0.x has prepared give each `bytea` as the server's text. */
-  keepByteaText?(prepared: object): void;
+  /**
+   * Makes a select of `width` fields that Drizzle 0.x has prepared decode values as they arrive. For each result,
+   * `decoderAt` is asked for every field. A decoder gets what the driver would give, but a `bytea` as `\x…` text.
+   */
+  decodeEarly?(
+    prepared: object,
+    width: number,
+    decoderAt: (field: number) => ((stored: unknown) => unknown) | undefined,
+  ): void;
   /** Whether it is one connection, on which a transaction does not keep other statements out. */
   isOneConnection?(client: Client): boolean;
   /** The most connections that a pool opens. */

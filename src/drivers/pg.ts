@@ -45,12 +45,21 @@ export const pg: Driver<PgClient> = {
   // `drizzle.mock()` has an empty object for a client.
   convert: (client) => (typeof client.query === 'function' && canDescribe(client) ? convertPg(client) : undefined),
   exact,
-  keepByteaText(prepared): void {
+  decodeEarly(prepared, width, decoderAt): void {
     const { queryConfig } = prepared as { queryConfig?: { types?: TypeParsers } };
-    // The escape form is left to the parser: as text it could not be told from a column that is not bytea at all.
-    const keepHex = (parse: Parser) => (text: string) =>
-      text.charCodeAt(1) === 120 && text[0] === '\\' ? text : parse(text);
-    if (queryConfig?.types) queryConfig.types = withParser(queryConfig.types, BYTEA_OID, keepHex);
+    const types = queryConfig?.types;
+    if (!types) return;
+    // pg asks for the parsers of a result all at once, in the order of its fields.
+    let asked = 0;
+    const getTypeParser = (oid: number, format?: string): Parser => {
+      const [parse, decode] = [types.getTypeParser(oid, format), decoderAt(asked++ % width)];
+      if (!decode) return parse;
+      // The escape form is left to the parser: as text it could not be told from a column that is not bytea at all.
+      const keepsText = oid === BYTEA_OID && format !== 'binary';
+      return (text) =>
+        decode(keepsText && text.charCodeAt(1) === 120 && text.charCodeAt(0) === 92 ? text : parse(text));
+    };
+    queryConfig.types = { getTypeParser };
   },
   isOneConnection: (client) => !isPool(client),
   maxConnections: (client) => (client as { options?: { max?: number } }).options?.max,

@@ -1,7 +1,7 @@
 // Under withEvm: the values that Drizzle sends past the column.
 import { expect, test } from 'vitest';
 import { A, B, H, MISTYPED, rejectionOf, V } from '../../support/values.js';
-import { POSTGRES_3 } from '../drivers.js';
+import { PGLITE, POSTGRES_3 } from '../drivers.js';
 
 export function bareValues(cell) {
   const { accounts, payments, scalars, lists, driver, evm, core } = cell;
@@ -206,7 +206,9 @@ export function bareValues(cell) {
     );
   });
 
-  test('a string keeps a U+FEFF at its start', async () => {
+  test('a string keeps a U+FEFF at its start', async (context) => {
+    const isOld = driver === PGLITE && /^0\.[23]\./.test(cell.project.installed('@electric-sql/pglite'));
+    context.skip(isOld, 'PGlite 0.2 and 0.3 drop a leading U+FEFF before any parser sees it');
     const rows = ['\ufeffa', ' b', '', null].map((label, id) => ({ id, label }));
     await cell.db.insert(scalars).values(rows);
     const read = (db) => db.select({ id: scalars.id, label: scalars.label }).from(scalars).orderBy(scalars.id);

@@ -31,7 +31,10 @@ export function queryFunctions(cell) {
       for (const run of [() => placed.execute({ a: A }), raw, () => select(like(payments.payer, '0x5a%'))]) {
         // PGlite refuses a string for a bytea; the others send its characters.
         if (cell.driver !== PGLITE) expect(await run()).toEqual([]);
-        else expect((await rejectionOf(run())).cause.message).toMatch(/bytea/);
+        else {
+          const error = await rejectionOf(run());
+          expect((error.cause ?? error).message).toMatch(/bytea/);
+        }
       }
     });
 

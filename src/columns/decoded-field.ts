@@ -1,0 +1,66 @@
+import type { Column } from 'drizzle-orm';
+import { batchChecksummer, standardCaseOf } from '../types/checksum-batch.js';
+import { specOf } from './drizzle-versions.js';
+
+/** For fewer addresses the scalar kernel and its cache do as well, and no second kernel need start. */
+const MIN_BATCH = 64;
+const BATCH = 256;
+
+const isAddressText = (stored: unknown): stored is string =>
+  typeof stored === 'string' && stored.length === 42 && stored.charCodeAt(0) === 92 && stored.charCodeAt(1) === 120;
+
+/**
+ * One field of one result, decoded while its rows arrive: the server's text is then garbage at once, where it would be
+ * kept until the last row. The driver's rows hold this object in place of each value that is not NULL.
+ */
+export class DecodedField {
+  readonly #column: Column;
+  readonly #letterCase: ReturnType<typeof standardCaseOf>;
+  readonly #values: unknown[] = [];
+  /** Addresses that wait to be checksummed together. */
+  #waiting: string[] = [];
+  #taken: number = 0;
+  /** Kept for `take`: thrown at the driver, it would cost the connection. */
+  #refusal: { readonly error: unknown } | undefined;
+
+  constructor(column: Column) {
+    const spec = specOf(column);
+    this.#column = column;
+    this.#letterCase = spec?.type.sqlType === 'bytea' && !spec.dimensions ? standardCaseOf(spec.type.load) : undefined;
+  }
+
+  add(stored: unknown): this {
+    if (this.#letterCase && isAddressText(stored)) {
+      if (this.#waiting.push(stored) === BATCH) this.#flush();
+    } else {
+      if (this.#waiting.length) this.#flush();
+      this.#decode(stored);
+    }
+    return this;
+  }
+
+  /** The values, in the order in which they were added. */
+  take(): unknown {
+    if (this.#waiting.length) this.#flush();
+    if (this.#refusal) throw this.#refusal.error;
+    return this.#values[this.#taken++];
+  }
+
+  #decode(stored: unknown): void {
+    try {
+      if (!this.#refusal) this.#values.push(this.#column.mapFromDriverValue(stored));
+    } catch (error) {
+      this.#refusal = { error };
+    }
+  }
+
+  /** Any doubt about a batch leaves its values to the column. */
+  #flush(): void {
+    const texts = this.#waiting;
+    this.#waiting = [];
+    const batch = texts.length >= MIN_BATCH ? batchChecksummer() : undefined;
+    if (this.#letterCase && batch && texts.length <= batch.capacity && batch.decode?.(texts, 20, false)) {
+      for (const address of batch.spell(texts.length, this.#letterCase)) this.#values.push(address);
+    } else for (const text of texts) this.#decode(text);
+  }
+}
