@@ -25,3 +25,17 @@ export function sqlState(error: unknown): string | undefined {
   // Bun's SQL has a code of its own, and the SQLSTATE as `errno`.
   return [errno, code].find((each) => typeof each === 'string');
 }
+
+export type Cause = {
+  readonly code?: unknown;
+  readonly message?: unknown;
+  readonly syscall?: unknown;
+  readonly cause?: Cause;
+};
+
+/** Whether the error or one of its causes passes the test. Bounded, since causes may form a cycle. */
+export function hasCause(error: unknown, test: (cause: Cause) => boolean): boolean {
+  let cause = error as Cause | undefined;
+  for (let depth = 0; cause && depth < 16; depth++, cause = cause.cause) if (test(cause)) return true;
+  return false;
+}

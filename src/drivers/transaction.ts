@@ -1,6 +1,6 @@
 import { printable } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import { type Database, driverError, queryRows, sqlState } from './database.js';
+import { type Database, driverError, hasCause, queryRows, sqlState } from './database.js';
 import { driverOf, type Session, sessionOf } from './registry.js';
 
 export interface TransactionOptions {
@@ -72,10 +72,6 @@ function checked<Value>(run: Run<Value>): Run<Value> {
   };
 }
 
-function isCausedBy(error: unknown, matches: (cause: { message?: string; code?: unknown }) => boolean): boolean {
-  return Boolean(error) && (matches(Object(error)) || isCausedBy((error as Error).cause, matches));
-}
-
 async function onLease<Value>(db: Database, run: Run<Value>, config: object | undefined): Promise<Value> {
   const [driver, session] = [driverOf(db), sessionOf(db)];
   const { client, release } = await (driver.lease as NonNullable<typeof driver.lease>)(session.client);
@@ -95,10 +91,10 @@ async function onLease<Value>(db: Database, run: Run<Value>, config: object | un
     } catch (error) {
       // Drizzle 0.x reports a failed rollback in place of the cause, and 1.0 keeps quiet about it. After a timeout
       // the statement may still be running, with the rollback dropped from the queue behind it.
-      const undone = error === thrown && !isCausedBy(error, ({ message }) => message === 'Query read timeout');
+      const undone = error === thrown && !hasCause(error, ({ message }) => message === 'Query read timeout');
       if (!undone && shared) insist(db, 'rollback');
       // After a failover the connection may lead to a standby for good, where a new one finds the primary.
-      else if (!undone || isCausedBy(error, ({ code }) => code === '25006')) doubt = error;
+      else if (!undone || hasCause(error, ({ code }) => code === '25006')) doubt = error;
       throw thrown ?? error;
     }
   } finally {

@@ -1,6 +1,6 @@
 // Which failures a run waits out.
 import { sql } from 'drizzle-orm';
-import { type Database, driverError, sqlState } from '../../drivers/database.js';
+import { type Cause, type Database, driverError, hasCause, sqlState } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 
 const PASSING_CODES = [
@@ -27,19 +27,6 @@ export class CallbackError extends Error {
     super('a callback threw');
     this.thrown = thrown;
   }
-}
-
-type Cause = {
-  readonly code?: unknown;
-  readonly message?: unknown;
-  readonly syscall?: unknown;
-  readonly cause?: Cause;
-};
-
-function hasCause(error: unknown, test: (cause: Cause) => boolean): boolean {
-  let cause = error as Cause | undefined;
-  for (let depth = 0; cause && depth < 16; depth++, cause = cause.cause) if (test(cause)) return true;
-  return false;
 }
 
 const isPassing = (cause: Cause): boolean =>
