@@ -6,7 +6,8 @@ import { run, testFolder } from '../support/processes.js';
 
 const FILES = [
   ...['coding', 'event'].map((name) => `test/abi/${name}.test.ts`),
-  ...['contract', 'failover', 'round-trip', 'rpc', 'signing', 'transports'].map((name) => `test/chain/${name}.test.ts`),
+  ...['contract', 'failover', 'rpc', 'signing', 'transports'].map((name) => `test/chain/${name}.test.ts`),
+  'test/chain/round-trip.wide.test.ts',
   'test/indexer/reorgs.test.ts',
 ];
 

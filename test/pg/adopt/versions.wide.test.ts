@@ -3,8 +3,8 @@ import { describe } from 'vitest';
 import { widen } from './fixtures.js';
 
 widen();
-for (const topic of ['audit', 'carried', 'settings', 'stopped', 'whole-rows']) {
-  describe(topic, async () => {
-    await import(`./${topic}.test.ts`);
-  });
-}
+describe('audit', () => import('./audit.test.js'));
+describe('carried', () => import('./carried.wide.test.js'));
+describe('settings', () => import('./settings.test.js'));
+describe('stopped', () => import('./stopped.wide.test.js'));
+describe('whole rows', () => import('./whole-rows.test.js'));
