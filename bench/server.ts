@@ -1,5 +1,6 @@
 import { drizzle, type NodePgDatabase } from 'drizzle-orm/node-postgres';
 import pg from 'pg';
+import { ensurePostgres } from '../scripts/postgres-programs.mjs';
 import { startPostgres } from '../test/support/postgres-server.js';
 
 export interface Scratch {
@@ -26,6 +27,7 @@ export async function startServer(): Promise<Server> {
     checkpoint_timeout: '1h',
     autovacuum: 'off',
   };
+  ensurePostgres();
   const server = await startPostgres({ settings });
   const admin = new pg.Pool({ connectionString: server.url });
   return {

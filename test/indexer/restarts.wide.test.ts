@@ -1,9 +1,7 @@
 // Real dev nodes that are restarted under a follower, and real dumps of one table alone.
-import { execFile } from 'node:child_process';
 import { once } from 'node:events';
 import { connect as connectSocket, createServer } from 'node:net';
 import { pipeline } from 'node:stream';
-import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { DEV_KEY, startAnvil } from '../../examples/anvil.js';
 import { compile } from '../../examples/compile.js';
@@ -14,7 +12,7 @@ import { freePort } from '../support/ports.js';
 import { startPostgres } from '../support/postgres-server.js';
 import { start } from '../support/processes.js';
 import { NO_TELEMETRY, toolsProject } from '../support/tools.js';
-import { dump, pgDumpVersion, restore } from './faults/dump.js';
+import { dump, restore } from './faults/dump.js';
 import { live, OTHER, quickRig, SOON, unfitLog } from './quick-rig.js';
 
 const token = compile(new URL('../../examples/contracts/Token.sol', import.meta.url), 'Token');
@@ -78,36 +76,31 @@ describe('pg_dump', () => {
   afterAll(() => server.stop());
 
   const logs = { 5: [transferLog(1), unfitLog()], 7: [transferLog(7, { address: OTHER })], 49: [transferLog(2)] };
-  const dumpOf = async (url, ...flags) => (await promisify(execFile)('pg_dump', ['--no-sync', ...flags, url])).stdout;
-  async function rig(skip) {
-    if (pgDumpVersion() < 15 && !process.env.REQUIRE_TOOLS)
-      skip('there is no pg_dump of version 15 or later on the path');
-    return quickRig({ logs, database: await testDatabase(server.url) });
-  }
+  const rig = async () => quickRig({ logs, database: await testDatabase(server.url) });
 
-  test('of the database, or of the table alone, is restored with nothing read again', async ({ skip }) => {
-    const [t, other] = [await rig(skip), await testDatabase(server.url)];
+  test('of the database, or of the table alone, is restored with nothing read again', async () => {
+    const [t, other] = [await rig(), await testDatabase(server.url)];
     await t.sync();
     await restore(other.url, await dump(t.url));
     expect(await t.sync({ db: other.db })).toMatchObject({ blocks: 0 });
-    await restore(t.url, await dumpOf(t.url, '--clean', '--table', 'live'));
+    await restore(t.url, await dump(t.url, '--clean', '--table', 'live'));
     expect(await t.sync()).toMatchObject({ blocks: 0 });
   });
 
-  test('of the table from before a back-fill is filled again, though its last row is the same', async ({ skip }) => {
-    const t = await rig(skip);
+  test('of the table from before a back-fill is filled again, though its last row is the same', async () => {
+    const t = await rig();
     await t.sync({ sources: [{ table: live, address: TOKEN }] });
-    const backup = await dumpOf(t.url, '--clean', '--table', 'live');
+    const backup = await dump(t.url, '--clean', '--table', 'live');
     await t.sync();
     await restore(t.url, backup);
     expect(await t.sync()).toMatchObject({ rows: 1 });
     expect(await t.values()).toEqual([1, 7, 2]);
   });
 
-  test("that leaves out the table's rows restores a cursor that does not vouch for them", async ({ skip }) => {
-    const [t, other] = [await rig(skip), await testDatabase(server.url)];
+  test("that leaves out the table's rows restores a cursor that does not vouch for them", async () => {
+    const [t, other] = [await rig(), await testDatabase(server.url)];
     await t.sync();
-    await restore(other.url, await dumpOf(t.url, '--exclude-table-data', 'live'));
+    await restore(other.url, await dump(t.url, '--exclude-table-data', 'live'));
     expect(await t.sync({ db: other.db })).toMatchObject({ rows: 3, undecoded: 1 });
   });
 });

@@ -1,19 +1,21 @@
-import { execFile, spawnSync } from 'node:child_process';
+// Dumps and restores a server of the oldest version, with that version's own programs.
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
 import { promisify } from 'node:util';
+import { OLDEST, postgresPrograms } from '../../../scripts/postgres-programs.mjs';
 
-/** The major version of the `pg_dump` on the path. It dumps no server that is newer than itself. */
-export function pgDumpVersion() {
-  const { stdout } = spawnSync('pg_dump', ['--version'], { encoding: 'utf8' });
-  return Number(/\d+/.exec(stdout ?? '')?.[0] ?? 0);
+let programs: string;
+function run(name, args) {
+  programs ??= postgresPrograms(OLDEST);
+  return promisify(execFile)(join(programs, name), args, { maxBuffer: 2 ** 28 });
 }
 
-export async function dump(url) {
-  return (await promisify(execFile)('pg_dump', ['--no-sync', url], { maxBuffer: 2 ** 28 })).stdout;
+export async function dump(url, ...flags) {
+  return (await run('pg_dump', ['--no-sync', ...flags, url])).stdout;
 }
 
 export async function restore(url, script) {
-  const restoring = promisify(execFile)('psql', ['-X', '-q', '-1', '-v', 'ON_ERROR_STOP=1', '-f', '-', url]);
-  // A newer pg_dump than the server writes this setting, which the server does not know.
-  restoring.child.stdin.end(script.replace(/^SET transaction_timeout = 0;$/m, ''));
+  const restoring = run('psql', ['-X', '-q', '-1', '-v', 'ON_ERROR_STOP=1', '-f', '-', url]);
+  restoring.child.stdin.end(script);
   await restoring;
 }

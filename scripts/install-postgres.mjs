@@ -1,0 +1,3 @@
+import { ensurePostgres, NEWEST, OLDEST } from './postgres-programs.mjs';
+
+for (const major of [OLDEST, NEWEST]) ensurePostgres(major);

@@ -1,0 +1,59 @@
+// Finds Postgres's own programs on this machine, and installs a missing version from conda-forge.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { delimiter, join } from 'node:path';
+
+/** The major versions that the wide tests run on. */
+export const OLDEST = 15;
+export const NEWEST = 18;
+
+// Not in the checkout or root's home: root runs the server as nobody, who may be unable to enter them.
+const CACHE = join(process.getuid?.() === 0 ? '/var/cache' : join(homedir(), '.cache'), 'drizzle-evm');
+
+/** Where Debian, Red Hat and Homebrew keep a folder for each version, off the PATH. */
+const PARENTS = [CACHE, '/usr/lib/postgresql', '/usr', '/opt/homebrew/opt', '/usr/local/opt'];
+
+/** The folder of the programs, by major version. */
+function installed() {
+  const versioned = PARENTS.filter(existsSync).flatMap((parent) =>
+    readdirSync(parent)
+      .filter((name) => /^(\d+$|pgsql-|postgresql)/.test(name))
+      .map((name) => join(parent, name, 'bin')),
+  );
+  const found = new Map();
+  for (const folder of [...versioned, ...(process.env.PATH ?? '').split(delimiter).filter(Boolean)]) {
+    const { stdout } = spawnSync(join(folder, 'postgres'), ['--version'], { encoding: 'utf8' });
+    const major = Number(/\d+/.exec(stdout ?? '')?.[0]);
+    if (major >= OLDEST && !found.has(major)) found.set(major, folder);
+  }
+  return found;
+}
+
+/** The folder of this version's programs, or of the newest that is installed. */
+export function postgresPrograms(major) {
+  const found = installed();
+  const folder = found.get(major ?? Math.max(...found.keys()));
+  if (!folder) throw new Error(`Postgres ${major ?? NEWEST} is not installed. Run: npm run install-postgres`);
+  return folder;
+}
+
+/** Installs this version unless it is there. Without one, any version will do. */
+export function ensurePostgres(major) {
+  const found = installed();
+  if (major ? found.has(major) : found.size) return;
+  const version = major ?? NEWEST;
+  const prefix = join(CACHE, `postgresql-${version}`);
+  const from = ['--override-channels', '--channel', 'conda-forge', `postgresql=${version}`];
+  const { error, status } = spawnSync('micromamba', ['create', '--yes', '--quiet', '--prefix', prefix, ...from], {
+    stdio: 'inherit',
+  });
+  if (error?.code === 'ENOENT') {
+    throw new Error(
+      `This needs a server of Postgres ${major ?? `${OLDEST} or later`}, and none is installed. Install it with the ` +
+        "system's package manager, or install micromamba, which is then used to fetch it.",
+    );
+  }
+  if (status !== 0) throw new Error(`micromamba could not install Postgres ${version}`, { cause: error });
+  console.log(`Installed Postgres ${version} in ${prefix}`);
+}
