@@ -81,10 +81,16 @@ function castRefusal(value: unknown): EvmError {
   );
 }
 
+function lateCastRefusal(value: unknown): EvmError {
+  const cause = `${describe(value)} becomes text, and a cast of that to bytea gives its characters`;
+  return new EvmError('invalid_argument', `${cause}. Put ::bytea right after the value, or use param(column, value)`);
+}
+
 function convert(target: Target, value: unknown): unknown {
   const { holds, role, column } = target;
   if (holds === 'hex text') return asHexText(target, value);
   if (holds === 'cast text' && holdsHex(value)) throw castRefusal(value);
+  if (holds === 'late bytes' && holdsHex(value)) throw lateCastRefusal(value);
   if (holds !== 'bytes') return value;
   if (role !== 'pattern') return asBytes(target, value);
   if (holdsHex(value) || isHexPattern(value) || (typeOf(column) && typeof value === 'string'))
@@ -113,14 +119,14 @@ export function refuser(driver: string, index: number): Convert {
   };
 }
 
+export function literalRefusal(got: string, how: string = 'whose characters Postgres would take as bytes'): EvmError {
+  return new EvmError('invalid_argument', `expected a parameter, got ${got} as a literal, ${how}. ${REMEDY}`);
+}
+
 /** A literal is part of the text, so it can be refused but not converted. */
 export function checkLiteral({ holds, role, column }: Target, text: string): void {
   if (holds === 'other' || (holds === 'hex text' && text === text.toLowerCase())) return;
-  const how = holds === 'bytes' ? 'whose characters Postgres would take as bytes' : 'whose capitals toHex never gives';
-  let error = new EvmError(
-    'invalid_argument',
-    `expected a parameter, got ${describe(text)} as a literal, ${how}. ${REMEDY}`,
-  );
+  let error = literalRefusal(describe(text), holds === 'bytes' ? undefined : 'whose capitals toHex never gives');
   if (holds === 'cast text') error = castRefusal(text);
   else if (holds === 'bytes' && role === 'pattern') error = patternRefusal(text);
   throw column ? locate(error, labelOf(column)) : error;

@@ -36,6 +36,23 @@ export const keyOf = (first: string, second?: string): string =>
 
 export const textOf = (node: Node | undefined): string | undefined => (node?.kind === 'token' ? node.text : undefined);
 
+export const lexemesOf = (text: string): string[] => text.match(LEXEME) ?? [];
+
+/** What stands between the quotes of a string of any kind. Backslashes are left as they are. */
+export function stringOf(lexeme: string): string | undefined {
+  const quote = /^(e?'|\$\w*\$)/i.exec(lexeme)?.[0];
+  if (!quote || lexeme.length <= quote.length) return undefined;
+  if (quote[0] === '$') return lexeme.slice(quote.length, -quote.length);
+  return lexeme.slice(quote.length, -1).replaceAll("''", "'");
+}
+
+/** The nodes between commas. */
+export function splitAtCommas(nodes: readonly Node[]): Node[][] {
+  const items: Node[][] = [[]];
+  for (const node of nodes) textOf(node) === ',' ? items.push([]) : items.at(-1)?.push(node);
+  return items;
+}
+
 function nodeOf(lexeme: string): Node | undefined {
   if (/^(\s|--|\/\*)/.test(lexeme)) return undefined;
   if (lexeme[0] === '"')
@@ -47,7 +64,8 @@ function nodeOf(lexeme: string): Node | undefined {
           ?.slice(-2)
           .join('.') ?? '',
     };
-  if (lexeme[0] === "'") return { kind: 'string', text: lexeme.slice(1, -1) };
+  const text = stringOf(lexeme);
+  if (text !== undefined) return { kind: 'string', text };
   if (/^\$\d/.test(lexeme)) return { kind: 'parameter', index: Number(lexeme.slice(1)) - 1 };
   return { kind: 'token', text: lexeme.toLowerCase() };
 }
@@ -68,7 +86,7 @@ function close(outer: Node[], nodes: Node[], bracket: boolean): void {
 export function parseNodes(text: string): Node[] {
   const open: Node[][] = [];
   let nodes: Node[] = [];
-  for (const [lexeme] of text.matchAll(LEXEME)) {
+  for (const lexeme of lexemesOf(text)) {
     if (lexeme === '(' || lexeme === '[') {
       open.push(nodes);
       nodes = [];

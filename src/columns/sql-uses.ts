@@ -1,9 +1,10 @@
 // Which parameters of a statement must have the type of a column, by what the text alone shows. Whatever is in doubt
 // is left out: a wrong answer here would send a value as the wrong type.
-import { KEYWORDS, type Node, parseNodes, textOf } from './sql-nodes.js';
+import { lateCastParameters } from './late-casts.js';
+import { KEYWORDS, type Node, parseNodes, splitAtCommas, textOf } from './sql-nodes.js';
 
-/** `'cast text'` is a column cast to text, which for bytes gives `\x…`. */
-export type Holds = 'bytes' | 'hex text' | 'cast text' | 'other';
+/** `'cast text'` is a column cast to text, which for bytes gives `\x…`. `'late bytes'` is text that is cast to them. */
+export type Holds = 'bytes' | 'hex text' | 'cast text' | 'late bytes' | 'other';
 
 /** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may be any. */
 export type Role = 'whole' | 'bound' | 'pattern';
@@ -32,9 +33,7 @@ const NOT_BYTEA = /^(text|varchar|char|character|citext|name|numeric|decimal|big
 
 /** A group's nodes between commas. An item that is more than one node is `undefined`. */
 function itemsOf(nodes: readonly Node[]): (Node | undefined)[] {
-  const items: Node[][] = [[]];
-  for (const node of nodes) textOf(node) === ',' ? items.push([]) : items.at(-1)?.push(node);
-  return items.map((item) => (item.length === 1 ? item[0] : undefined));
+  return splitAtCommas(nodes).map((item) => (item.length === 1 ? item[0] : undefined));
 }
 
 /** The members of `(a, b)` or `row(a, b)`. */
@@ -155,6 +154,8 @@ class Reader {
 
 export function usesIn(statement: string): Use[] {
   const reader = new Reader();
-  reader.read(parseNodes(statement));
-  return reader.uses;
+  const nodes = parseNodes(statement);
+  reader.read(nodes);
+  const late = /\bbytea\b/i.test(statement) ? lateCastParameters(nodes) : [];
+  return [...late.map((value): Use => ({ value, sources: [{ holds: 'late bytes' }], role: 'bound' })), ...reader.uses];
 }

@@ -9,6 +9,7 @@ import { singleton } from '../types/singleton.js';
 import { bareValueMender, keepJsonText } from './bare-values.js';
 import { type BuildRelational, type Codecs, exactCodecs, exactRelations } from './drizzle-relations.js';
 import { speedUpRows } from './drizzle-rows.js';
+import { mayHoldHexLiteral, refuseHexLiterals } from './hex-literals.js';
 
 const WRAPPED: unique symbol = Symbol.for('drizzle-evm.wrapped');
 
@@ -26,11 +27,20 @@ interface Dialect {
   buildRelationalQueryWithoutPK?: BuildRelational;
 }
 
+interface Prepared {
+  execute(...args: unknown[]): unknown;
+  getQuery(): Query;
+}
+
 interface Session {
   [WRAPPED]?: true;
   client: object;
   dialect: Dialect;
-  prepareQuery(...args: unknown[]): { execute(...args: unknown[]): unknown };
+  prepareQuery(query: Query, ...rest: unknown[]): Prepared;
+  /** 0.x takes Neon's token after the query, as a prepared one does after its values. */
+  execute(query: SQL, token?: unknown): unknown;
+  /** Neon over HTTP only. It sends its queries without calling their `execute`. */
+  batch?(queries: readonly { _prepare(): Prepared }[]): unknown;
   transaction: Transact;
 }
 
@@ -87,16 +97,30 @@ function hookTransactions(owner: { transaction: Transact }, driver: AnyDriver): 
 }
 
 function hookSession(session: Session, driver: AnyDriver): void {
-  const { prepareQuery } = session;
+  const { prepareQuery, batch } = session;
   session[WRAPPED] = true;
   session.prepareQuery = function (...args) {
     const prepared = prepareQuery.apply(this, args);
     const { execute } = prepared;
     if (driver.convert)
       prepared.execute = (...values) => Promise.resolve(execute.apply(prepared, values)).catch(unwrap);
+    const [{ sql: text }] = args;
+    if (mayHoldHexLiteral(text)) {
+      const run = prepared.execute.bind(prepared);
+      prepared.execute = (...values) =>
+        refuseHexLiterals(text, (probe) => this.execute(probe, values[1])).then(() => run(...values));
+    }
     speedUpRows(prepared, driver);
     return prepared;
   };
+  if (batch) {
+    session.batch = async function (queries) {
+      for (const text of queries.map((query) => query._prepare().getQuery().sql).filter(mayHoldHexLiteral)) {
+        await refuseHexLiterals(text, (probe) => this.execute(probe));
+      }
+      return batch.call(this, queries);
+    };
+  }
   hookTransactions(session, driver);
 }
 

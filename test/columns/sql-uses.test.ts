@@ -37,6 +37,24 @@ test.each([
   "x = E'\\' and COL = $1 or y = '",
 ])('%s does not', (condition) => expect(besideColumn(condition)).toBe(false));
 
+const castLate = (statement) =>
+  usesIn(statement).flatMap(({ value, sources }) => (sources[0].holds === 'late bytes' ? [value + 1] : []));
+
+test.each([
+  ['select v.a::bytea from (values ($1, $2), ($3, $4::text), (5, null)) as v(id, a)', [2, 4]],
+  ['select "v"."A"::bytea from (values ($1, $2)) "v" ("A", "b")', [1]],
+  ['with v (a) as (values ($1)) select cast(a as bytea) from v', [1]],
+  ['select column2::bytea from (values ($1, $2)) v', [2]],
+  ['select a::bytea from unnest($1::int[], $2::text[]) with ordinality v(id, a, n)', [2]],
+  ['select a::bytea from unnest(array[$1, $2]) a', [1, 2]],
+  ['select s.a::bytea from (select $1 as id, $2 as a) s', [2]],
+  ['select v.a::bytea from (values ($1::bytea), ($2)) v(a)', []],
+  ['select a::bytea from unnest($1::bytea[]) a', []],
+  ['select v.a, t.b::bytea from t, (values ($1)) v(a)', []],
+])('in %s, the parameters %j are text that is cast to bytea', (statement, parameters) => {
+  expect(castLate(statement)).toEqual(parameters);
+});
+
 test.each(["'", '"', "E'", '/*', '$tag$'])('a long statement with an unclosed %s is read to its end', (opener) => {
   expect(besideColumn(`COL = $1 and ${opener}${' some text'.repeat(20_000)}`)).toBe(true);
 });

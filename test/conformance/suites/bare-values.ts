@@ -175,6 +175,43 @@ export function bareValues(cell) {
     }
   });
 
+  test('a 0x literal that only the server knows to be bytea is refused before anything runs', async () => {
+    const conditions = [
+      `payer_address <> '${A}'`,
+      `payer_address not in ('${A}', E'${B}')`,
+      `payer_address <> $q$${A}$q$ /* ; */`,
+      `payer_address <> all('{${A},${B}}')`,
+      `payer_address not like '0x5a%'`,
+      `length('${A}; it''s text') > 0 and substr(payer_address, 1) <> '${A}'`,
+    ].map(sql.raw);
+    for (const condition of conditions) {
+      expect((await refusal(() => cell.db.delete(payments).where(condition))).message).toMatch('as a literal');
+    }
+    const statement = sql`delete from ${payments} where id <> ${0} and ${conditions[0]};`;
+    await refusal(() => cell.db.execute(statement));
+    await refusal(() => cell.prepare(select(conditions[0])).execute());
+    await refusal(() => cell.together((db) => select(conditions[0], db)));
+    expect(await cell.db.$count(payments)).toBe(3);
+  });
+
+  test('a 0x literal that is text stays text, and its statement runs once', async () => {
+    const text = `${A}'; delete from payments; --`;
+    const label = sql.raw(`'${text.replaceAll("'", "''")}'`);
+    await cell.together((db) => db.insert(scalars).values({ id: 1, label: sql`${label} || ${'!'}::text` }));
+    expect(await cell.db.select({ label: scalars.label }).from(scalars)).toEqual([{ label: `${text}!` }]);
+    expect(await cell.db.$count(payments, sql.raw(`json_build_object('a', '${A}') ->> 'a' like '0x5a%'`))).toBe(3);
+  });
+
+  test('a value that becomes text before it is cast to bytea is refused', async () => {
+    const update = (row) =>
+      cell.db.execute(
+        sql`update ${payments} set payer_address = v.a::bytea from (values ${row}) v (id, a) where ${payments.id} = v.id`,
+      );
+    expect((await refusal(() => update(sql`(1, ${B})`))).message).toMatch('::bytea right after');
+    await update(sql`(1, ${B}::bytea)`);
+    expect(await ids(select(eq(payments.payer, A)))).toEqual([2]);
+  });
+
   test("toHex equals any spelling of a bare value, and so does a subquery's field", async () => {
     const hex = evm.toHex(payments.payer);
     expect(await ids(select(sql`${hex} = ${A}`))).toEqual([1, 2]);
