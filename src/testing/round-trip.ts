@@ -4,11 +4,12 @@ import { mapElements } from '../drivers/array-literal.js';
 import { type Database, driverError } from '../drivers/database.js';
 import { describe, printable } from '../types/describe.js';
 import { EvmError, toEvmError } from '../types/errors.js';
+import { refuseNearMisses } from '../types/option-names.js';
 import { staleCheck, verdicts } from './check-fault.js';
 import { show } from './finding.js';
 import { type DeclaredColumn, declaredColumns, isTable, type LiveCheck, type LiveColumn } from './live-columns.js';
 import { asStored, byRelation, bySelect, isRelated, type ReadPath } from './read-paths.js';
-import { distinctSamples, type SampleOptions } from './samples.js';
+import { distinctSamples, SAMPLE_NAMES, type SampleOptions } from './samples.js';
 import { type Shield, shieldOf } from './shield.js';
 import { missingFault, typeFault } from './type-fault.js';
 
@@ -137,6 +138,7 @@ export async function assertRoundTrip<T extends PgTable>(
   if (!isTable(table)) {
     throw new EvmError('invalid_argument', `assertRoundTrip expected a Drizzle table, got ${describe(table)}`);
   }
+  refuseNearMisses('assertRoundTrip', options, { ...SAMPLE_NAMES, values: '' });
   const columns = await declaredColumns(db, table);
   const stray = Object.keys(options.values ?? {}).find((key) => !columns.some((declared) => declared.key === key));
   if (columns.length === 0 || stray !== undefined) {

@@ -2,6 +2,7 @@ import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
 import { decodeHex } from '../types/hex.js';
+import { type Names, refuseNearMisses } from '../types/option-names.js';
 import { attempt } from '../types/result.js';
 import { wholeNumber } from '../types/whole-number.js';
 import { type Random, spellingsOf } from './spellings.js';
@@ -12,6 +13,8 @@ export interface SampleOptions {
   /** The same seed gives the same values. By default 0. */
   readonly seed?: number | undefined;
 }
+
+export const SAMPLE_NAMES: Names = { count: 'length size samples numSamples numRuns', seed: 'randomSeed' };
 
 const DEFAULT_COUNT = 64;
 const MAX_COUNT = 1_000_000;
@@ -80,6 +83,7 @@ export function samples<Value>(type: TypeDefinition<Value, unknown>, options: Sa
   if (typeof type?.sqlType !== 'string' || typeof type.cast !== 'function') {
     throw new EvmError('invalid_argument', `expected a type such as Address or Uint256, got ${describe(type)}`);
   }
+  refuseNearMisses('samples', options, SAMPLE_NAMES);
   const values = distinctSamples(type, options);
   const length = Number(options.count ?? values.length);
   if (values.length === 0 && options.count !== 0) {

@@ -1,6 +1,7 @@
 import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 import type { TypeDefinition } from '../../types/evm-type.js';
+import { type Names, refuseNearMisses } from '../../types/option-names.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { findCollisions } from './collisions.js';
 import { readIndexes } from './indexes.js';
@@ -19,6 +20,11 @@ export interface AuditOptions {
   /** The most example rows for each finding. 5 unless given. */
   readonly examples?: number | undefined;
 }
+
+export const AUDIT_NAMES: Names = {
+  schema: 'schemaName tableSchema searchPath',
+  examples: 'maxExamples exampleCount',
+};
 
 export const exampleCount = ({ examples = 5 }: AuditOptions): number => wholeNumber('examples', examples, 0, MAX_INT32);
 
@@ -75,6 +81,7 @@ export async function auditColumn(
   options: AuditOptions,
 ): Promise<AuditReport> {
   const type = resolveTarget(options?.as);
+  refuseNearMisses('auditColumn', options, AUDIT_NAMES);
   const examples = exampleCount(options);
   try {
     return await readOnly(db, async (tx) => {

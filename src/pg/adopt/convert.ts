@@ -1,8 +1,9 @@
 import { type Database, sqlState } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
+import { type Names, refuseNearMisses } from '../../types/option-names.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
-import { type AuditOptions, auditStored, exampleCount } from './audit.js';
+import { AUDIT_NAMES, type AuditOptions, auditStored, exampleCount } from './audit.js';
 import { findChange, type Plan, planChange, roots, rootTables } from './plan.js';
 import { type AuditReport, type ColumnName, columnLabel, formatReport, label } from './report.js';
 import { auditedScript, lockNotice, lockStatement, standaloneScript } from './script.js';
@@ -34,6 +35,8 @@ interface Request {
   readonly timeoutMs: number;
   readonly progress: (message: string) => void;
 }
+
+const NAMES: Names = { ...AUDIT_NAMES, lockTimeoutMs: 'lockTimeout lockTimeoutMillis' };
 
 function readRequest(table: string, column: string, options: ConvertOptions): Request {
   const type = resolveTarget(options?.as);
@@ -115,6 +118,7 @@ export async function convertColumn(
   options: ConvertOptions,
 ): Promise<Conversion> {
   const request = readRequest(table, column, options);
+  refuseNearMisses('convertColumn', options, { ...NAMES, conversionSql: 'dryRun print' });
   const convert = async (tx: Database): Promise<Conversion> => {
     const plan = await lockAndPlan(tx, request);
     const reports = await auditAll(tx, plan, request);
@@ -153,6 +157,7 @@ export async function conversionSql(
   options: ConvertOptions,
 ): Promise<string> {
   const request = readRequest(table, column, options);
+  refuseNearMisses('conversionSql', options, NAMES);
   if (!isBuiltIn(request.type)) {
     const remedy = 'Give its Solidity name if its rules are the same, or else use convertColumn';
     throw new EvmError(

@@ -5,6 +5,7 @@ import type { Database } from '../../drivers/database.js';
 import { atomically, hasTransactions } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import { type Names, refuseNearMisses } from '../../types/option-names.js';
 import { inTurn } from '../turns.js';
 import { Loader } from './loader.js';
 import { OneRequest } from './one-request.js';
@@ -19,6 +20,12 @@ export interface CopyOptions {
   readonly onConflict?: OnConflict | undefined;
 }
 
+const NAMES: Names = {
+  onConflict:
+    'conflict conflicts onConflictDoNothing onConflictDoUpdate onDuplicate onDuplicateKey ignoreConflicts ' +
+    'ignoreDuplicates skipDuplicates updateOnDuplicate orIgnore orUpdate upsert',
+};
+
 /**
  * Stores any number of rows, all or none, by binary COPY, and returns how many it wrote. It stores what
  * `db.insert` would, and reads `rows` no faster than the database takes them.
@@ -32,6 +39,7 @@ export async function copyInto<Table extends PgTable>(
   rows: Iterable<InferInsertModel<Table>> | AsyncIterable<InferInsertModel<Table>>,
   options: CopyOptions = {},
 ): Promise<number> {
+  refuseNearMisses('copyInto', options, NAMES);
   const { onConflict = 'error' } = options;
   const refuse = (expected: string, got: unknown): never => {
     throw new EvmError('invalid_argument', `copyInto expected ${expected}, got ${describe(got)}`);

@@ -5,6 +5,7 @@ import { driverOf } from '../../drivers/registry.js';
 import { hasTransactions } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import { refuseNearMisses } from '../../types/option-names.js';
 import { Cursor } from './cursor.js';
 
 export interface StreamOptions {
@@ -68,6 +69,7 @@ export function streamRows<Row>(
   if (!isSelect<Row>(query)) {
     throw refusal(`expected db.select().from(…), neither awaited nor prepared, got ${describe(query)}`);
   }
+  refuseNearMisses('streamRows', options, { signal: 'abortSignal abort abortController' });
   const { signal } = options;
   if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') {
     throw refusal(`expected an AbortSignal as signal, got ${describe(signal)}`);
