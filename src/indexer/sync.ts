@@ -3,10 +3,10 @@ import type { Connection } from '../chain/rpc.js';
 import type { Database } from '../drivers/database.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';
-import type { Progress } from './engine/job.js';
+import type { Progress, Warn } from './engine/job.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
 import { EventJob } from './events/event-job.js';
-import { feedsOf, type Source } from './events/source.js';
+import { type EventFeed, feedsOf, type Source } from './events/source.js';
 import { changeListener, type SyncChange } from './on-change.js';
 import { checkOptionNames } from './option-names.js';
 
@@ -89,15 +89,16 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
     options,
     feeds.map((feed) => feed.fromBlock),
   );
-  const job = new EventJob(feeds, checkFlag('verify', options.verify));
+  const warn: Warn = (topic, warning) => engine.warn(topic, warning);
+  const job = new EventJob(feeds, checkFlag('verify', options.verify), warn);
   // A viem client that names its chain has said which one is expected.
   const named = (chain?.client as { chain?: { id?: number } } | undefined)?.chain?.id;
-  const engine = new Engine(job, {
+  const engine: Engine<EventFeed> = new Engine(job, {
     ...settings,
     db,
     chain,
     chainId: settings.chainId ?? (named === undefined ? undefined : BigInt(named)),
-    onChange: changeListener(options.onChange, job.targets),
+    onChange: changeListener(options.onChange, job.targets, warn),
     onProgress(progress) {
       if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
       else onProgress?.(publicProgress(progress));

@@ -9,7 +9,7 @@ import { EvmError } from '../../types/errors.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
 import { commit, Diverged } from './commit.js';
 import type { Cursors } from './cursor.js';
-import type { Feed, Job, Progress } from './job.js';
+import type { Feed, Job, Progress, Warn } from './job.js';
 import { rewindForNewChildren } from './new-children.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
 import { endsBefore, type Fork, type ForkSearch, findForks, highestStored, refuseDeepForks } from './reorg.js';
@@ -54,7 +54,7 @@ export class Engine<F extends Feed> {
   /** A block at which fetched and stored hashes differed. */
   #suspect: number | undefined;
   #looksAhead: number = 0;
-  #warned: boolean = false;
+  readonly #warned: Set<string> = new Set();
   /** What `onProgress` threw, which may be on its way through a call to the node. */
   #thrown: CallbackError | undefined;
 
@@ -228,6 +228,7 @@ export class Engine<F extends Feed> {
 
   #caughtUp(cursors: Cursors, { head, confirmed }: Tip): Outcome {
     const { follow, toBlock } = this.#options;
+    this.#warnOfLateStart(head);
     if (!nextWork(cursors, this.#starts.wanted(cursors, this.#last as number))) {
       if (this.#progress.ahead) this.#warnAhead();
       return 'done';
@@ -245,15 +246,27 @@ export class Engine<F extends Feed> {
     return 'idle';
   }
 
+  readonly warn: Warn = (topic, warning) => {
+    if (this.#warned.has(topic)) return;
+    this.#warned.add(topic);
+    this.#report({ warning });
+  };
+
   #warnAhead(): void {
-    if (this.#warned) return;
-    this.#warned = true;
     const { head = 0, ahead = 0 } = this.#progress;
-    this.#report({
-      warning:
-        `the tables are filled up to block ${head + ahead}, but the node's head is block ${head}. A node that lags will ` +
+    this.warn(
+      'ahead',
+      `the tables are filled up to block ${head + ahead}, but the node's head is block ${head}. A node that lags will ` +
         'catch up. If it is a dev node that was restarted, the later rows are stale: set devNode (--dev-node) to remove them',
-    });
+    );
+  }
+
+  /** A block number of another chain, most likely. */
+  #warnOfLateStart(head: number): void {
+    const start = Math.max(...this.#job.feeds.map(({ fromBlock }) => (typeof fromBlock === 'number' ? fromBlock : 0)));
+    if (start <= head + 1) return;
+    const where = `the first block, ${start}, is past the head of chain ${this.#progress.chainId}, block ${head}`;
+    this.warn('start', `${where}. There is nothing to store from it yet`);
   }
 
   async #reorganize(fetcher: Fetcher<F>, store: Store, cursors: Cursors, forks: Fork[], tip: Tip): Promise<void> {

@@ -86,6 +86,9 @@ export interface Job<F extends Feed = Feed> {
   remove(writing: Writing, target: string, from: number, to: number): Promise<void>;
 }
 
+/** Tells the user of something that the run goes on through, once for each `topic`. */
+export type Warn = (topic: string, warning: string) => void;
+
 export interface Progress {
   readonly chainId: bigint;
   /** The last block that this run stored. */

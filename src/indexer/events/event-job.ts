@@ -8,7 +8,7 @@ import { undecodedLogs } from '../../schema/tables.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
 import { Diverged } from '../engine/commit.js';
 import { cursorOf } from '../engine/cursor.js';
-import type { Batch, Factories, FetchRequest, Job, Target, Writing } from '../engine/job.js';
+import type { Batch, Factories, FetchRequest, Job, Target, Warn, Writing } from '../engine/job.js';
 import type { Mark } from '../engine/marks.js';
 import { Overtaken } from '../engine/store.js';
 import type { Children } from './children.js';
@@ -39,12 +39,14 @@ export class EventJob implements Job<EventFeed> {
   readonly ownsAllRows: boolean = true;
   readonly #tables: ReadonlyMap<string, Table>;
   readonly #children: readonly Children[];
+  readonly #warn: Warn;
   /** By level: each learns how dense its own logs are. */
   readonly #fetchers: readonly LogFetcher[];
 
   /** `feeds` are in the order of their levels. */
-  constructor(feeds: readonly EventFeed[], verify: boolean) {
+  constructor(feeds: readonly EventFeed[], verify: boolean, warn: Warn) {
     this.feeds = feeds;
+    this.#warn = warn;
     this.#tables = new Map(
       feeds.map(({ target, table, logFilter: { params } }) => [
         target,
@@ -133,12 +135,24 @@ export class EventJob implements Job<EventFeed> {
       headers: headers.filter(({ number }) => number <= to),
       blocks: stamps.map(({ number }) => number),
       children: new Map(request.feeds.map((feed) => [feed, feed.children?.digests([to])[0]])),
-      async write(writing, onSent): Promise<Counts> {
+      write: async (writing, onSent): Promise<Counts> => {
         let counts: Counts = {};
-        for (const table of tables) counts = addCounts(counts, await storeEvents(writing, table, onSent));
+        for (const table of tables) {
+          counts = addCounts(counts, await storeEvents(writing, table, onSent));
+          this.#warnIfNoneFit(writing, table);
+        }
         return counts;
       },
     };
+  }
+
+  #warnIfNoneFit({ cursors }: Writing, { target, rows, undecoded: [first] }: TableBatch): void {
+    if (!first || rows.length || cursorOf(cursors, target).marks[0]?.top) return;
+    this.#warn(
+      `none fit ${target}`,
+      `no log has fitted the event of ${target} so far (${first.reason}). They are in evm.undecoded_logs. ` +
+        'Does the signature mark the same arguments as indexed as the contract does?',
+    );
   }
 
   remove(writing: Writing, target: string, from: number, to: number): Promise<void> {

@@ -1,0 +1,45 @@
+// What a run goes on through, but must not pass in silence.
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { eventTable } from '../../src/indexer/index.js';
+import { transferLog } from '../support/made-up-chain.js';
+import { live, quickRig, unfitLog } from './quick-rig.js';
+
+const warnings = [];
+beforeEach(() => {
+  warnings.length = 0;
+  vi.spyOn(console, 'warn').mockImplementation((warning) => warnings.push(warning));
+});
+afterEach(() => vi.restoreAllMocks());
+
+test('a first block past the head is warned of, unless it is the next one', async () => {
+  const t = await quickRig();
+  await t.sync({ fromBlock: 51 });
+  expect(warnings).toEqual([]);
+  await t.sync({ sources: [{ table: live, fromBlock: 18_000_000n }] });
+  expect(warnings).toEqual([expect.stringMatching(/18000000, is past the head of chain \d+, block 50/)]);
+});
+
+test('a signature that no log fits is warned of once, with the reason', async () => {
+  const plain = eventTable('plain', 'event Transfer(address from, address to, uint256 value)');
+  const t = await quickRig({ tables: { plain } });
+  expect(await t.sync({ sources: [{ table: plain }] })).toMatchObject({ rows: 0, undecoded: 2 });
+  expect(warnings).toEqual([expect.stringMatching(/"plain".*expected 1 topics, got 3.*indexed/)]);
+});
+
+test('a log that does not fit is not warned of in a table that has rows', async () => {
+  const t = await quickRig({ logs: { 5: [transferLog(1)], 49: [unfitLog()] } });
+  await t.sync({ toBlock: 10 });
+  expect(await t.sync()).toMatchObject({ rows: 0, undecoded: 1 });
+  expect(warnings).toEqual([]);
+});
+
+test('an onChange that does not ask about a reset is warned of', async () => {
+  const t = await quickRig();
+  await t.sync({ onChange() {} });
+  await t.rows('truncate live');
+  await t.sync({ onChange: ({ reset }) => reset(live) });
+  expect(warnings).toEqual([]);
+  await t.rows('truncate live');
+  await t.sync({ onChange() {} });
+  expect(warnings).toEqual([expect.stringMatching(/"live".*did not ask reset/)]);
+});
