@@ -8,10 +8,11 @@ import { castFlag, type Fields, listOf } from './fields.js';
 import { NodeClient, nodeState } from './node/client.js';
 import { asRefusal, isNullRound, isOutage, lacksMethod } from './node/faults.js';
 import { completeReceipts, fetchTransactions } from './node/receipts.js';
+import { stopSignal } from './polling.js';
 import { forQuery, type QueryOptions } from './query-options.js';
 import { lacksParties, type Receipt, toReceipt } from './replies/receipt.js';
 import { list } from './replies/values.js';
-import { type Connection, RpcError, rpc } from './rpc.js';
+import { type Connection, RpcError, requireOpen, rpc } from './rpc.js';
 
 export interface ReceiptsOptions extends QueryOptions {
   /** Leave out a transaction for which the node has no receipt. Without it that is an error. */
@@ -53,7 +54,18 @@ export async function getBlockReceipts(connection: Connection, ref: unknown, opt
     if (!given || !(error instanceof EvmError) || error.code !== 'decode_error') throw error;
   });
   if (!header) return asGiven();
-  const node = new NodeClient(nodeState(chain, CONCURRENCY, () => {}, { allowMissingReceipts }));
+  // For a height with no block, some nodes give the one before.
+  if (!block.hash && header.number < (block.number ?? 0)) throw noSuchBlock(block);
+  const signal = (options as QueryOptions | undefined)?.signal;
+  const close = (): void => node.close();
+  let stop: AbortSignal | undefined;
+  // Joined only once a rate limit is to be waited out: Node 20 keeps a trace of every joined signal.
+  const onWait = (): void => {
+    stop ??= stopSignal(chain, signal);
+    if (stop.aborted) close();
+    else stop.addEventListener('abort', close);
+  };
+  const node: NodeClient = new NodeClient(nodeState(chain, CONCURRENCY, onWait, { allowMissingReceipts }));
   try {
     const { own, extra } = await completeReceipts(node, header, given ?? []);
     const transactions = own.some((receipt) => receipt && lacksParties(receipt.raw))
@@ -65,8 +77,11 @@ export async function getBlockReceipts(connection: Connection, ref: unknown, opt
     ];
     return castReply(METHOD, all, given);
   } catch (error) {
+    signal?.throwIfAborted();
+    requireOpen(chain, METHOD);
     throw asRefusal(error);
   } finally {
-    node.close();
+    close();
+    stop?.removeEventListener('abort', close);
   }
 }

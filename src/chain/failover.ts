@@ -19,16 +19,13 @@ interface Member {
 /** Sent again, a transaction that the first node did take would be refused by the next, and seem not to be sent. */
 const isBroadcast = (method: string): boolean => /^eth_send/.test(method);
 
-/** Checks are shared between calls, so a call's signal ends only its own wait. */
-const unlessAborted = (check: Promise<void>, { signal }: Call): Promise<void> => bounded(check, undefined, signal);
-
 export function failoverLink(links: readonly Link[]): Link {
   const members: Member[] = links.map((link) => ({ link, failedAt: 0 }));
   const secrets = links.flatMap((link) => link.secrets);
   let first: { readonly id: bigint; readonly name: string } | undefined;
   let started: Promise<void> | undefined;
   /** The node in use. It is checked each time that it takes over, as another may be at its address by then. */
-  let current: { readonly member: Member; readonly checked: Promise<void> } | undefined;
+  let current: Member | undefined;
 
   async function sendTo<Result>(
     { link }: Member,
@@ -44,8 +41,8 @@ export function failoverLink(links: readonly Link[]): Link {
     }
   }
 
-  async function chainIdOf(member: Member, timeout: number | undefined): Promise<bigint> {
-    const call = { method: 'eth_chainId', params: [], signal: undefined, timeout };
+  async function chainIdOf(member: Member, timeout: number | undefined, signal?: AbortSignal): Promise<bigint> {
+    const call = { method: 'eth_chainId', params: [], signal, timeout };
     const id = Uint256.safeCast(await sendTo(member, call, (link, own) => link.send(own)));
     if (id.ok) return id.value;
     const nodeMessage = 'the reply is no chain id';
@@ -75,30 +72,29 @@ export function failoverLink(links: readonly Link[]): Link {
         return;
       }
       compare(member, id.value);
-      current ??= { member, checked: Promise.resolve() };
+      current ??= member;
     });
   }
 
   async function inTurn<Result>(call: Call, send: (link: Link, call: Call) => Promise<Result>): Promise<Result> {
     started ??= checkAll(Math.min(FIRST_CHECK, call.timeout ?? FIRST_CHECK));
-    await unlessAborted(started, call);
+    // All calls share it, so a call's signal ends only its own wait.
+    await bounded(started, undefined, call.signal);
     const now = Date.now();
     const rank = ({ failedAt }: Member): number => (now - failedAt < REST ? failedAt : 0);
     const failures: RpcError[] = [];
     for (const member of members.toSorted((a, b) => rank(a) - rank(b))) {
       let sent = false;
       try {
-        if (current?.member !== member) {
-          current = { member, checked: chainIdOf(member, call.timeout).then((id) => compare(member, id)) };
-        }
-        await unlessAborted(current.checked, call);
+        if (current !== member) compare(member, await chainIdOf(member, call.timeout, call.signal));
+        current = member;
         sent = true;
         const result = await sendTo(member, call, send);
         member.failedAt = 0;
         return result;
       } catch (error) {
-        if (current?.member === member && (!sent || isOutage(error))) current = undefined;
         if (!isOutage(error)) throw error;
+        if (current === member) current = undefined;
         const limited = faultOf(error) === 'rate_limit';
         member.failedAt = Date.now();
         if (sent && !limited && isBroadcast(call.method)) throw error;

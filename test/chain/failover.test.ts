@@ -53,6 +53,29 @@ test.each([rpcError(-32602, 'invalid params'), httpError(401)])(
   },
 );
 
+test.each([
+  rpcError(3, 'execution reverted: daily mint limit'),
+  rpcError(-32603, "VM Exception while processing transaction: reverted with reason string 'no credits'"),
+])('a revert is the answer, though its reason speaks of a quota', async (reply) => {
+  const { chain, primary, spare } = await twoNodes();
+  primary.handle = ({ method }) => (method === 'eth_call' ? reply : undefined);
+  spare.handle = ({ method }) => (method === 'eth_call' ? '0x' : undefined);
+  await expect(chain.call({ to: A })).rejects.toMatchObject({ code: 'reverted' });
+  expect(await chain.getBlockNumber()).toBe(10n);
+});
+
+test("a query's timeout holds while another query's check of a node is under way", { timeout: 5000 }, async () => {
+  const { chain, primary, spare } = await twoNodes();
+  await chain.getBlockNumber();
+  const asked = new Promise((resolve) => {
+    spare.handle = () => resolve(undefined) ?? HANG;
+  });
+  primary.handle = () => DROP;
+  chain.getBlockNumber().catch(() => {});
+  await asked;
+  expect(await rejectionOf(chain.getBlockNumber({ timeout: 20 }))).toMatchObject({ code: 'rpc_error' });
+});
+
 test('a spare of another chain is refused at the first request', async () => {
   const { chain } = await twoNodes({ chainId: 5 });
   const message = expect.stringMatching(/node 1 .* is of chain 1 and node 2 .* of chain 5/);

@@ -233,7 +233,7 @@ test('under a limit of 25 calls a second, most of them are used and few are refu
   const pace = new Pace();
   let [answered, refused, tokens] = [0, 0, 25];
   for (let millisecond = 0; millisecond < 60_000; millisecond++) {
-    vi.setSystemTime(Date.now() + 1);
+    vi.advanceTimersByTime(1);
     tokens = Math.min(25, tokens + 0.025);
     if (pace.take(1) > 0) continue;
     if (tokens >= 1) {

@@ -10,8 +10,6 @@ import { Pace } from './pace.js';
 import { fetchReceipts } from './receipts.js';
 import { SkippedHeights } from './skipped-heights.js';
 
-export { backoff } from './faults.js';
-
 const RATE_LIMIT_TRIES = 10;
 /** For a dropped reply or a `null`, before the whole round is given up and started again. */
 const QUICK_TRIES = 3;

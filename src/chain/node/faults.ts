@@ -13,14 +13,16 @@ const ABOUT_PRUNING =
   /\bprun(ed|ing)\b|\bold data\b.*not available|lowest height is|history (is )?(unavailable|not available|expired)|data before \S+ is not available/i;
 
 export function faultOf({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): Fault {
-  if (rpcCode === 4444 || ABOUT_PRUNING.test(nodeMessage)) return 'pruned';
+  // The words of a revert are the contract's, and those of a network error hold the node's name or path.
+  if (kind === 'node' && (rpcCode === 3 || /\brevert/i.test(nodeMessage))) return 'other';
+  if (rpcCode === 4444 || (kind !== 'network' && ABOUT_PRUNING.test(nodeMessage))) return 'pruned';
   if (httpStatus === 429 || httpStatus === 402 || rpcCode === 429) return 'rate_limit';
   if (httpStatus === 401) return 'unauthorized';
   if (ABOUT_SIZE.test(nodeMessage)) return 'other';
   if (ABOUT_RATE.test(nodeMessage)) return 'rate_limit';
+  if (kind === 'network' || (kind === 'http' && (httpStatus ?? 0) >= 500)) return 'outage';
   if (httpStatus === 403 || ABOUT_CREDENTIALS.test(nodeMessage)) return 'unauthorized';
-  if (kind === 'timeout' || httpStatus === 408) return 'timeout';
-  return kind === 'network' || (kind === 'http' && (httpStatus ?? 0) >= 500) ? 'outage' : 'other';
+  return kind === 'timeout' || httpStatus === 408 ? 'timeout' : 'other';
 }
 
 /** Whether the node is away or busy, as opposed to refusing this request. */
@@ -59,6 +61,11 @@ export function asRefusal(error: unknown): unknown {
 
 export function lacksMethod({ rpcCode, nodeMessage }: RpcError): boolean {
   return rpcCode === -32601 || rpcCode === -32004 || /\bmethod\b/i.test(nodeMessage);
+}
+
+/** What a node that lags says of a hash that it has not seen. */
+export function lacksBlock({ nodeMessage }: RpcError): boolean {
+  return /unknown block|\b(block|header|hash)\b.*\b(not (be )?found|not exist|unknown)/i.test(nodeMessage);
 }
 
 /** The longest `Retry-After` that is honoured, and the longest back-off. */

@@ -24,7 +24,7 @@ export class Pace {
 
   /** Books a time for this many calls. Returns 0 if that is now, or else how long to wait before asking again. */
   take(calls: number): number {
-    const now = Date.now();
+    const now = performance.now();
     const wait = Math.max(this.#heldUntil, this.#nextAt) - now;
     if (wait > 0) return Math.ceil(wait);
     // Timers fire late, so a little of the time that has gone unused still counts.
@@ -33,7 +33,7 @@ export class Pace {
   }
 
   answered(calls: number): void {
-    const now = Date.now();
+    const now = performance.now();
     for (let call = 0; call < calls; call++) {
       this.#answers.push(now);
       // Slowly at first, since the limit is near, and ever faster, since it may be gone.
@@ -45,7 +45,7 @@ export class Pace {
 
   /** Holds back every call, not only the one that met the limit. */
   limited(pause: number): void {
-    const now = Date.now();
+    const now = performance.now();
     // Calls that were on their way together end together, some answered and some refused, and tell of one limit.
     if (now >= this.#heldUntil && (this.#streak > IN_FLIGHT || !this.limiting)) {
       const taken = Math.max(FIRST_RATE, this.#answers.filter((at) => at >= now - 1000).length);

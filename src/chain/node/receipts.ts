@@ -9,7 +9,7 @@ import { belongsTo, type NodeLog, readLog } from '../replies/log.js';
 import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
 import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
 import type { NodeClient } from './client.js';
-import { faultOf, lacksMethod, mayBeLimit } from './faults.js';
+import { faultOf, lacksBlock, lacksMethod, mayBeLimit } from './faults.js';
 
 /** The node's list, or an empty one if it will not give them in one reply. */
 async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
@@ -66,7 +66,7 @@ async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }:
   const blooms = [...own, ...extra].map((receipt) => receipt?.bloom);
   if (!hasLogsOutsideBlooms(node.state.chainId) && !bloomExceeds(header.bloom, blooms)) return [];
   const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
-    if (!mayBeLimit(error) || faultOf(error) !== 'other') throw error;
+    if (!mayBeLimit(error) || faultOf(error) !== 'other' || lacksBlock(error)) throw error;
   });
   if (reply === undefined) return [];
   const all = list(reply)
