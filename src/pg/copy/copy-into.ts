@@ -55,7 +55,7 @@ export async function copyInto<Table extends PgTable>(
 
   async function inTransaction(tx: Database, onReading: () => void): Promise<number> {
     const loader = new Loader(await planLoad(tx, table, onConflict, fromArray));
-    onReading();
+    if (Symbol.asyncIterator in rows) onReading();
     try {
       await source.feed(loader);
     } catch (error) {

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CopyDriver, CopySink } from '../../drivers/copy.js';
+import { pgClientOf } from '../../drivers/registry.js';
 import { CopyBuffer } from './buffer.js';
 import { namesAt, sameClause } from './conflict.js';
 import { loadError, valueError } from './load-error.js';
@@ -24,6 +25,8 @@ export class CopyRun {
   readonly #staging: Staging | undefined;
   readonly #buffer: CopyBuffer = new CopyBuffer(CHUNK_BYTES + 4096);
   #sink: CopySink | undefined;
+  /** The number of rows that the COPY took, once it has ended. */
+  #copied: number | undefined;
   #rows: number = 0;
   #bytes: number = 0;
 
@@ -40,9 +43,9 @@ export class CopyRun {
     this.#buffer.at = SIGNATURE.copy(this.#buffer.bytes);
   }
 
-  /** Whether the statement holds the connection. */
+  /** Whether the statement holds the connection. PGlite only collects its input until the end. */
   get streaming(): boolean {
-    return this.#sink !== undefined;
+    return this.#sink !== undefined && pgClientOf(this.#plan.tx) !== undefined;
   }
 
   get chunkReady(): boolean {
@@ -131,18 +134,20 @@ export class CopyRun {
     }
   }
 
-  /** Ends the statement, and returns the number of rows written. */
-  async finish(): Promise<number> {
-    if (this.#rows === 0) return 0;
+  /** Ends the COPY, and starts no other statement. Only `finish` may follow. */
+  async release(): Promise<number> {
+    if (this.#copied !== undefined) return this.#copied;
     this.#buffer.reserve(2);
     this.#buffer.putInt16(-1);
     await this.send();
-    try {
-      const copied = await (this.#sink as CopySink).end();
-      return this.#staging ? await this.#staging.merge(this.#rows) : copied;
-    } catch (error) {
-      return this.#explain(error);
-    }
+    this.#copied = await (this.#sink as CopySink).end().catch((error: unknown) => this.#explain(error));
+    return this.#copied;
+  }
+
+  /** Returns the number of rows written. */
+  async finish(): Promise<number> {
+    const copied = await this.release();
+    return this.#staging?.merge(this.#rows).catch((error: unknown) => this.#explain(error)) ?? copied;
   }
 
   /** Frees the connection, so that the transaction can roll back. */

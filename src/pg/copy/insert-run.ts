@@ -21,7 +21,6 @@ const KEY_TWICE = '21000';
 
 /** One INSERT statement: the slower way, for rows that a binary COPY cannot carry. */
 export class InsertRun {
-  readonly streaming: boolean = false;
   readonly chunkReady: boolean = false;
   readonly #plan: Plan;
   readonly #request: OneRequest | undefined;

@@ -27,8 +27,9 @@ export class Loader {
     return this.#plan.tx;
   }
 
-  get streaming(): boolean {
-    return this.#run?.streaming ?? false;
+  /** Gives the connection back, if a COPY holds it. `flush` must then come before the next row. */
+  release(): Promise<unknown> | undefined {
+    return this.#run instanceof CopyRun && this.#run.streaming ? this.#run.release() : undefined;
   }
 
   /** Takes a row. Most need no waiting, and then there is no promise to pay for. */

@@ -35,17 +35,20 @@ export class Source {
     }
   }
 
-  /** A source that reads from the same transaction would wait for ever behind a COPY that waits for it. */
+  /**
+   * A source that reads from the same transaction would wait for ever behind a COPY that waits for it. Nothing else
+   * runs until it speaks again, since a statement of ours could fall inside a savepoint that it then rolls back.
+   */
   async #feedAsync(loader: Loader, rows: AsyncIterator<unknown>): Promise<void> {
     let state: 'busy' | 'waiting' | 'stalled' = 'waiting';
     let read = 0;
-    let pause: Promise<void> | undefined;
+    let pause: Promise<unknown> | undefined;
     const stalls = setInterval(() => {
       if (state === 'waiting') state = 'stalled';
-      else if (state === 'stalled' && !pause && loader.streaming) {
-        pause = loader.flush();
+      else if (state === 'stalled' && !pause) {
+        pause = loader.release();
         // Awaited below, once the source speaks again.
-        pause.catch(() => {});
+        pause?.catch(() => {});
       }
     }, STALL_MS / 2);
     const readAll = async (): Promise<void> => {
@@ -54,7 +57,7 @@ export class Source {
         this.#open = rows;
         if (this.#abandoned) return this.close();
         read++;
-        if (pause) await pause;
+        if (pause) await pause.then(() => loader.flush());
         pause = undefined;
         const sending = loader.add(step.value);
         if (sending) await sending;

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { eq, sql } from 'drizzle-orm';
 import { integer, pgSchema, pgTable, serial, text, varchar } from 'drizzle-orm/pg-core';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
@@ -149,6 +150,62 @@ describe.each(DRIVERS)('on %s', (driver) => {
       return copyInto(tx, payments, paging());
     });
     expect([written, await t.db.$count(payments)]).toEqual([3000, 3000]);
+  });
+
+  test.each(['error', 'ignore'])(
+    "a savepoint that the source rolls back takes none of the load's rows with it, with onConflict '%s'",
+    async (onConflict) => {
+      const written = await t.db.transaction((tx) => {
+        async function* trying() {
+          yield* manyPayments(2, () => ({ input: new Uint8Array(70_000) }));
+          const attempt = tx.transaction(async (inner) => {
+            await sleep(100);
+            await inner.execute(sql`select 1`);
+            inner.rollback();
+          });
+          await attempt.catch(() => {});
+          yield { id: 3, payer: A };
+        }
+        return copyInto(tx, payments, trying(), { onConflict });
+      });
+      expect([written, await t.db.$count(payments)]).toEqual([3, 3]);
+    },
+  );
+
+  /** With 'update', each change in the columns given starts a statement. */
+  function* failingLate(meanwhile = () => {}) {
+    for (const row of manyPayments(6, (id) => ({ memo: id % 2 ? 'odd' : undefined }))) {
+      if (row.id === 3) meanwhile();
+      yield row;
+    }
+    yield { id: 7, payer: MISTYPED };
+  }
+
+  test('a load waits for one that is already reading an array or an iterable', async () => {
+    await t.db.transaction(async (tx) => {
+      let later: Promise<number>;
+      const rows = failingLate(() => {
+        later = copyInto(tx, accounts, [{ owner: A }]).catch(() => 0);
+      });
+      await rejectionOf(copyInto(tx, payments, rows, { onConflict: 'update' }));
+      const written = await later;
+      expect([await tx.$count(payments), await tx.$count(accounts)]).toEqual([0, written]);
+    });
+  });
+
+  test('loads that a source starts together take turns too', async () => {
+    await t.db.transaction(async (tx) => {
+      async function* loading() {
+        const loads = [
+          copyInto(tx, accounts, [{ owner: A }]),
+          copyInto(tx, payments, failingLate(), { onConflict: 'update' }),
+        ];
+        expect(await Promise.allSettled(loads)).toMatchObject([{ value: 1 }, { reason: { code: 'invalid_checksum' } }]);
+        yield { owner: B };
+      }
+      await copyInto(tx, accounts, loading());
+    });
+    expect([await t.db.$count(payments), await t.db.$count(accounts)]).toEqual([0, 2]);
   });
 
   test("with 'ignore' the first row of a key stays, and only new rows count", async () => {
