@@ -1,7 +1,7 @@
 import type { SQLWrapper } from 'drizzle-orm';
 import { databaseFor, isSelect, type Select } from '../../columns/drizzle-select.js';
 import type { Database } from '../../drivers/database.js';
-import { driverOf } from '../../drivers/registry.js';
+import { driverOf, sessionOf } from '../../drivers/registry.js';
 import { hasTransactions } from '../../drivers/transaction.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
@@ -75,8 +75,15 @@ export function streamRows<Row>(
     throw refusal(`expected an AbortSignal as signal, got ${describe(signal)}`);
   }
   const source = databaseFor(db, query);
-  if (!source)
-    throw refusal('expected a select that was built by the database it was given, or by a transaction of it');
+  if (!source) throw refusal('expected a select that was built by the database it was given');
+  // A transaction has its database's dialect, and a session of its own.
+  if (
+    !('rollback' in source) &&
+    query.dialect === Reflect.get(source, 'dialect') &&
+    query.session !== sessionOf(source)
+  ) {
+    throw refusal("got a transaction's select, which would not see that transaction's rows. Give it the transaction");
+  }
   if (!hasTransactions(source)) {
     const remedy = 'Page by key instead, or use drizzle-orm/node-postgres or drizzle-orm/neon-serverless';
     throw refusal(`needs a cursor, which ${driverOf(source).name} cannot keep between requests. ${remedy}`);

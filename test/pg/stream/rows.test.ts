@@ -52,6 +52,15 @@ describe.each(['pg', 'postgres.js'])('on %s', (driver) => {
     });
   });
 
+  test("a transaction's select is refused outside it, where it would miss that transaction's rows", async () => {
+    for (const db of [t.db, evm.withEvm(t.db)]) {
+      await db.transaction(async (tx) => {
+        expect(() => streamRows(db, tx.select().from(owners))).toThrow(/Give it the transaction/);
+        expect(await collect(streamRows(tx, db.select().from(owners).limit(1)))).toHaveLength(1);
+      });
+    }
+  });
+
   test('a stored value that a select refuses is refused in the same words', async () => {
     const wrong = [
       core.pgTable('payments', { hash: evm.address() }),
