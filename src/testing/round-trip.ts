@@ -5,6 +5,7 @@ import { type Database, driverError } from '../drivers/database.js';
 import { describe, printable } from '../types/describe.js';
 import { EvmError, toEvmError } from '../types/errors.js';
 import { refuseNearMisses } from '../types/option-names.js';
+import { attempt } from '../types/result.js';
 import { staleCheck, verdicts } from './check-fault.js';
 import { show } from './finding.js';
 import { type DeclaredColumn, declaredColumns, isTable, type LiveCheck, type LiveColumn } from './live-columns.js';
@@ -45,11 +46,18 @@ function valuesFor(
   return [...lists.map((list) => nested(list, dimensions)), [], null];
 }
 
-/** Equal for two values just when they are the same. `typeof` too, since `toJson` takes other spellings. */
-function fingerprint({ type, dimensions }: DeclaredColumn, value: unknown): string {
-  const scalar = (element: unknown): string => `${typeof element} ${type.toJson(element)}`;
-  if (value === null || value === undefined) return String(value);
-  return dimensions ? JSON.stringify(mapElements(value, dimensions, scalar)) : scalar(value);
+/** Whether a value came back as it was sent, or in its canonical spelling. `toJson` alone takes any spelling. */
+function cameBack({ type, dimensions }: DeclaredColumn, sent: unknown, back: unknown): boolean {
+  const print = (it: unknown): string => `${typeof it} ${typeof it === 'string' ? it : type.toJson(it)}`;
+  const printCanonical = (it: unknown): string => {
+    const cast = attempt(() => [type.cast(it)]);
+    return print(cast.ok ? cast.value[0] : it);
+  };
+  const whole = (value: unknown, scalar: typeof print): string => {
+    if (value === null || value === undefined) return String(value);
+    return dimensions ? JSON.stringify(mapElements(value, dimensions, scalar)) : scalar(value);
+  };
+  return [print, printCanonical].some((scalar) => whole(sent, scalar) === whole(back, print));
 }
 
 function trialsOf(db: Database, declared: DeclaredColumn, live: LiveColumn): Trial[] {
@@ -58,7 +66,7 @@ function trialsOf(db: Database, declared: DeclaredColumn, live: LiveColumn): Tri
     place,
     async run(scope, values) {
       const back = await read(scope, declared, stored(values));
-      const at = values.findIndex((value, i) => fingerprint(declared, value) !== fingerprint(declared, back[i]));
+      const at = values.findIndex((value, i) => !cameBack(declared, value, back[i]));
       return at < 0 ? undefined : `came back${place} as ${show(back[at])}`;
     },
   });
@@ -115,7 +123,8 @@ async function columnFault(
   const wrongType = typeFault(declared, live)?.message;
   if (wrongType && isOfAnotherKind(declared, live)) return `${show(values[0])} cannot be stored as it is: ${wrongType}`;
   // A domain may be NOT NULL.
-  const sent = live.sqlType.startsWith(live.elementType) ? values : values.filter((value) => value !== null);
+  const isDomain = ![live.elementType, `${live.elementType}[]`].includes(live.sqlType);
+  const sent = isDomain ? values.filter((value) => value !== null) : values;
   for (const trial of trialsOf(db, declared, live)) {
     const fault = await firstFault(shield, trial, sent, `${getTableName(declared.column.table)}.${declared.name}`);
     if (fault) return wrongType ? `${fault}; ${wrongType}` : fault;

@@ -67,6 +67,12 @@ describe('a column of another type', () => {
     expect(await findings(unchecked(uint({ bits: 128 })))).toEqual(one(/^wrong_type/));
   });
 
+  test('a NOT NULL domain whose name begins as its base type does is right', async () => {
+    await database.rows('create domain bytea20 as bytea not null');
+    await live('bytea20');
+    await assertRoundTrip(database.db, unchecked(address()));
+  });
+
   test('a missing table or column is named', async () => {
     expect(await findings(checked(address()))).toEqual(one(/^missing_table/));
     await database.rows('create table t (w bytea)');
@@ -187,6 +193,13 @@ describe("a type of the user's", () => {
     await live('numeric(78, 0)');
     const Lossy = evm.defineType({ ...Uint256, load: (stored) => BigInt.asUintN(64, BigInt(stored)) });
     expect(await failure(unchecked(column(Lossy)))).toBe(`t.v: ${MAX} came back as ${2n ** 64n - 1n}`);
+  });
+
+  test('whose load gives another spelling than its cast is caught', async () => {
+    await live('bytea');
+    const Lowered = evm.defineType({ ...evm.Address, load: (stored) => evm.Address.load(stored).toLowerCase() });
+    expect(await failure(unchecked(column(Lowered)))).toMatch(/^t\.v: "0xFFfF\w+" came back as "0xf{40}"$/);
+    await assertRoundTrip(database.db, unchecked(address()), { values: { v: [A.toLowerCase()] } });
   });
 
   test('that has no samples asks for values', async () => {
