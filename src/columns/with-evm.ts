@@ -9,7 +9,7 @@ import { singleton } from '../types/singleton.js';
 import { bareValueMender, keepJsonText } from './bare-values.js';
 import { type BuildRelational, type Codecs, exactCodecs, exactRelations } from './drizzle-relations.js';
 import { speedUpRows } from './drizzle-rows.js';
-import { mayHoldHexLiteral, refuseHexLiterals } from './hex-literals.js';
+import { type Executes, guardBatches, guardExecute } from './literal-guard.js';
 
 const WRAPPED: unique symbol = Symbol.for('drizzle-evm.wrapped');
 
@@ -27,20 +27,11 @@ interface Dialect {
   buildRelationalQueryWithoutPK?: BuildRelational;
 }
 
-interface Prepared {
-  execute(...args: unknown[]): unknown;
-  getQuery(): Query;
-}
-
-interface Session {
+interface Session extends Executes {
   [WRAPPED]?: true;
   client: object;
   dialect: Dialect;
-  prepareQuery(query: Query, ...rest: unknown[]): Prepared;
-  /** 0.x takes Neon's token after the query, as a prepared one does after its values. */
-  execute(query: SQL, token?: unknown): unknown;
-  /** Neon over HTTP only. It sends its queries without calling their `execute`. */
-  batch?(queries: readonly { _prepare(): Prepared }[]): unknown;
+  prepareQuery(query: Query, ...rest: unknown[]): { execute(...args: unknown[]): unknown };
   transaction: Transact;
 }
 
@@ -97,30 +88,18 @@ function hookTransactions(owner: { transaction: Transact }, driver: AnyDriver): 
 }
 
 function hookSession(session: Session, driver: AnyDriver): void {
-  const { prepareQuery, batch } = session;
+  const { prepareQuery } = session;
   session[WRAPPED] = true;
   session.prepareQuery = function (...args) {
     const prepared = prepareQuery.apply(this, args);
     const { execute } = prepared;
     if (driver.convert)
       prepared.execute = (...values) => Promise.resolve(execute.apply(prepared, values)).catch(unwrap);
-    const [{ sql: text }] = args;
-    if (mayHoldHexLiteral(text)) {
-      const run = prepared.execute.bind(prepared);
-      prepared.execute = (...values) =>
-        refuseHexLiterals(text, (probe) => this.execute(probe, values[1])).then(() => run(...values));
-    }
+    guardExecute(prepared, args[0].sql, this);
     speedUpRows(prepared, driver);
     return prepared;
   };
-  if (batch) {
-    session.batch = async function (queries) {
-      for (const text of queries.map((query) => query._prepare().getQuery().sql).filter(mayHoldHexLiteral)) {
-        await refuseHexLiterals(text, (probe) => this.execute(probe));
-      }
-      return batch.call(this, queries);
-    };
-  }
+  guardBatches(session);
   hookTransactions(session, driver);
 }
 

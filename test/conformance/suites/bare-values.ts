@@ -194,6 +194,18 @@ export function bareValues(cell) {
     expect(await cell.db.$count(payments)).toBe(3);
   });
 
+  test('such a literal is refused in each way that the driver has of sending several queries', async () => {
+    const [text, bytes] = [`'${A}' like '0x%'`, `payer_address <> '${A}'`].map(sql.raw);
+    const own = ['batch', 'pipeline', 'parallel'].flatMap((method) => cell.db[method]?.bind(cell.db) ?? []);
+    for (const send of [(queries) => Promise.all(queries), ...own]) {
+      expect(await send([select(text), select(text)])).toHaveLength(2);
+      await refusal(() => send([cell.db.delete(payments).where(bytes)]));
+    }
+    // Drizzle 1.0's own driver takes prepared queries too.
+    if (cell.db.pipeline) await refusal(() => cell.db.pipeline([cell.prepare(select(bytes))]));
+    expect(await cell.db.$count(payments)).toBe(3);
+  });
+
   test('a 0x literal that is text stays text, and its statement runs once', async () => {
     const text = `${A}'; delete from payments; --`;
     const label = sql.raw(`'${text.replaceAll("'", "''")}'`);
