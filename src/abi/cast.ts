@@ -42,7 +42,7 @@ export function castValue(shape: Shape, input: unknown, path: Path): unknown {
   return Bytes.cast(shape.kind === 'bytes' ? input : textBytes(input));
 }
 
-export function castAt(step: string | number, shape: Shape, input: unknown, path: Path): unknown {
+function castAt(step: string | number, shape: Shape, input: unknown, path: Path): unknown {
   path.push(step);
   const value = castValue(shape, input, path);
   path.pop();

@@ -16,7 +16,6 @@ export async function ask<Value>(
   method: string,
   params: unknown[],
   cast: Cast<Value>,
-  signal?: AbortSignal,
 ): Promise<Value> {
-  return castReply(method, cast, await rpc(chain, method, params, { signal }));
+  return castReply(method, cast, await rpc(chain, method, params));
 }

@@ -45,6 +45,8 @@ async function fetchBlock<Value extends { readonly number: bigint | number | nul
   throw noSuchBlock(block);
 }
 
+export const getBlockNumber = (chain: Connection): Promise<bigint> => ask(chain, 'eth_blockNumber', [], Uint64.cast);
+
 /** For any block but the pending one. */
 export function getHeader(chain: Connection, block: ParsedBlock): Promise<Header> {
   return fetchBlock(chain, block, false, readHeader);
@@ -92,7 +94,7 @@ export async function askAt<Value>(
 async function pendingNumber(chain: Connection): Promise<bigint> {
   const cast = (raw: unknown): { number: bigint | null } => ({ number: fieldsOf(raw)('number', orNull(Uint64.cast)) });
   const { number } = await fetchBlock(chain, { tag: 'pending' }, false, cast);
-  return number ?? (await ask(chain, 'eth_blockNumber', [], Uint64.cast)) + 1n;
+  return number ?? (await getBlockNumber(chain)) + 1n;
 }
 
 export async function getBalance(

@@ -8,12 +8,12 @@ import { Uint256 } from '../types/integer.js';
 import { ask } from './ask.js';
 import { getBlockReceipts, type ReceiptsOptions } from './block-receipts.js';
 import type { BlockRef } from './block-ref.js';
-import { type Balance, getBalance, getBlock } from './blocks.js';
+import { type Balance, getBalance, getBlock, getBlockNumber } from './blocks.js';
 import { type CallRequest, type DeploylessQuery, type DeploylessResult, deploylessQuery, rawCall } from './call.js';
 import { bindContract, type Contract, deploy, type SendOptions } from './contract.js';
 import type { ConstructorArgsField } from './contract-types.js';
 import { type EventLog, type EventQuery, getEvents } from './events.js';
-import { listOf, onlyFields, Uint64 } from './fields.js';
+import { listOf, onlyFields } from './fields.js';
 import { createEventFilter, type EventFilter, type FilterOptions } from './filter.js';
 import type { ViemClient } from './link.js';
 import { getLogs, type LogQuery } from './logs.js';
@@ -196,7 +196,7 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
   const methods: Record<Exclude<keyof Chain, keyof Connection>, (first: never, second: never) => unknown> = {
     getChainId: async (more) => ask(within(more), 'eth_chainId', [], Uint256.cast),
     getAccounts: async (more) => ask(within(more), 'eth_accounts', [], listOf(Address.cast)),
-    getBlockNumber: async (more) => ask(within(more), 'eth_blockNumber', [], Uint64.cast),
+    getBlockNumber: async (more) => getBlockNumber(within(more)),
     getBlock: (block, more) => getBlock(chain, block, more),
     getBlockReceipts: (block, more) => getBlockReceipts(chain, block, optionsIn(more)),
     getBalance: (address, more) => getBalance(chain, address, more),

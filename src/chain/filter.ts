@@ -7,9 +7,9 @@ import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { ask } from './ask.js';
 import type { BlockRef } from './block-ref.js';
-import { getHeader } from './blocks.js';
+import { getBlockNumber, getHeader } from './blocks.js';
 import { type EventLog, type EventSelection, SELECTION_FIELDS, select } from './events.js';
-import { type Fields, listOf, onlyFields, Uint64 } from './fields.js';
+import { type Fields, listOf, onlyFields } from './fields.js';
 import { fetchLogs, rangeEnd } from './logs.js';
 import { type Log, toLog } from './replies/log.js';
 import { type Connection, pinned, RpcError, rpc } from './rpc.js';
@@ -44,14 +44,12 @@ interface Range {
   readonly to: bigint | undefined;
 }
 
-const headOf = (chain: Connection): Promise<bigint> => ask(chain, 'eth_blockNumber', [], Uint64.cast);
-
 async function rangeOf(chain: Connection, { fromBlock, toBlock }: Fields): Promise<Range | undefined> {
   const [first, last] = [rangeEnd(fromBlock, 'fromBlock'), rangeEnd(toBlock, 'toBlock')];
   if (fromBlock === undefined && last === 'latest') return undefined;
   const numberOf = async (end: typeof first): Promise<bigint> =>
     typeof end === 'bigint' ? end : BigInt((await getHeader(chain, { tag: end })).number);
-  const from = fromBlock === undefined ? (await headOf(chain)) + 1n : await numberOf(first);
+  const from = fromBlock === undefined ? (await getBlockNumber(chain)) + 1n : await numberOf(first);
   const to = last === 'latest' ? undefined : await numberOf(last);
   if (to === undefined || from <= to) return { from, to };
   const start = fromBlock === undefined ? `the next block, ${from},` : from;
@@ -60,7 +58,7 @@ async function rangeOf(chain: Connection, { fromBlock, toBlock }: Fields): Promi
 
 /** Asked for by themselves, as most nodes collect only what is mined after a filter is installed. */
 async function minedLogs(chain: Connection, filter: object, { from, to }: Range): Promise<Log[]> {
-  const head = await headOf(chain);
+  const head = await getBlockNumber(chain);
   if (from > head) return [];
   const last = to !== undefined && to < head ? to : head;
   return fetchLogs(chain, { ...filter, fromBlock: encodeQuantity(from), toBlock: encodeQuantity(last) });

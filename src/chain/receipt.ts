@@ -7,13 +7,14 @@ import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
 import { ask, castReply } from './ask.js';
+import { getBlockNumber } from './blocks.js';
 import { field, onlyFields, Uint64 } from './fields.js';
 import { isOutage, retryDelay } from './node/faults.js';
 import { castInterval, castSignal, pause, stopSignal } from './polling.js';
 import { lacksParties, type Receipt, toReceipt } from './replies/receipt.js';
 import { readTransaction, toTransaction } from './replies/transaction.js';
 import { asRevert, RevertError } from './revert.js';
-import { type Connection, castDelay, RpcError, requireOpen, rpc } from './rpc.js';
+import { type Connection, castDelay, limitedTo, RpcError, requireOpen, rpc } from './rpc.js';
 import { castDraft, wireTransaction } from './transaction.js';
 
 export interface WaitOptions {
@@ -50,15 +51,13 @@ export function castWait(options: unknown = {}): Wait {
   };
 }
 
-export async function getReceipt(chain: Connection, hash: unknown, signal?: AbortSignal): Promise<Receipt | null> {
+export async function getReceipt(chain: Connection, hash: unknown): Promise<Receipt | null> {
   const [method, params] = ['eth_getTransactionReceipt', [field('hash', Hash.cast, hash)]];
-  const raw = await rpc(chain, method, params, { signal });
+  const raw = await rpc(chain, method, params);
   // Some nodes give a receipt with no block for a transaction that is still in the pool.
   if (raw === null || raw === undefined || (raw as Receipt).blockHash === null) return null;
   const incomplete = typeof raw === 'object' && lacksParties(raw);
-  const parties = incomplete
-    ? await ask(chain, 'eth_getTransactionByHash', params, readTransaction, signal)
-    : undefined;
+  const parties = incomplete ? await ask(chain, 'eth_getTransactionByHash', params, readTransaction) : undefined;
   return castReply(method, (receipt) => toReceipt(receipt, parties), raw);
 }
 
@@ -81,10 +80,10 @@ async function failureOf(chain: Connection, receipt: Receipt, abi: Abi): Promise
   return new RevertError(`${subject} reverted, and the node could not show why`, { data: '0x', receipt });
 }
 
-async function confirmed(chain: Connection, hash: Hex, depth: bigint, signal: AbortSignal): Promise<Receipt | null> {
+async function confirmed(chain: Connection, hash: Hex, depth: bigint): Promise<Receipt | null> {
   // The head first: a receipt read after it cannot be from a block that a reorg in between removed.
-  const head = depth ? await ask(chain, 'eth_blockNumber', [], Uint64.cast, signal) : undefined;
-  const receipt = await getReceipt(chain, hash, signal);
+  const head = depth ? await getBlockNumber(chain) : undefined;
+  const receipt = await getReceipt(chain, hash);
   return receipt && (head === undefined || receipt.blockNumber + depth <= head) ? receipt : null;
 }
 
@@ -96,7 +95,7 @@ async function poll(chain: Connection, hash: Hex, wait: Wait): Promise<Receipt> 
   try {
     for (let round = 0; !stop.aborted; round++) {
       try {
-        const receipt = await confirmed(chain, hash, wait.confirmations, stop);
+        const receipt = await confirmed(limitedTo(chain, { signal: stop }), hash, wait.confirmations);
         if (receipt) return receipt;
         outage = undefined;
       } catch (error) {
