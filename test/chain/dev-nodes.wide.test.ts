@@ -5,39 +5,16 @@ import { connect } from '../../src/chain/index.js';
 import { READERS, readersOf } from '../support/node-readers.js';
 import { freePort } from '../support/ports.js';
 import { start } from '../support/processes.js';
-import { NO_TELEMETRY, node22, toolBin, toolsProject } from '../support/tools.js';
+import { toolBin } from '../support/tools.js';
 import { A, rejectionOf } from '../support/values.js';
+import { hardhat } from './hardhat.js';
 import { key, ME, testChain, transact } from './node.js';
 
 const bell = compile(new URL('contracts/Bell.sol', import.meta.url), 'Bell');
 
-function hardhat(project, runtime, config, text) {
-  return (port) => {
-    project.write(config, text);
-    project.write(
-      'package.json',
-      JSON.stringify({ name: 'app', type: config.endsWith('.cjs') ? 'commonjs' : 'module' }),
-    );
-    const cli = project.require
-      .resolve('hardhat/package.json')
-      .replace('package.json', project.require('hardhat/package.json').bin.hardhat);
-    const env = { ...NO_TELEMETRY, CI: 'true' };
-    return start(runtime(), [cli, 'node', '--hostname', '127.0.0.1', '--port', String(port)], {
-      cwd: project.folder,
-      env,
-    });
-  };
-}
-
 const NODES = {
-  'Hardhat 2': () =>
-    hardhat(
-      toolsProject({ hardhat: 'hardhat-2' }),
-      () => process.execPath,
-      'hardhat.config.cjs',
-      'module.exports = {};',
-    ),
-  'Hardhat 3': () => hardhat(toolsProject(), node22, 'hardhat.config.js', 'export default {};'),
+  'Hardhat 2': () => hardhat(2),
+  'Hardhat 3': () => hardhat(3),
   'Ganache 7': () => (port) => {
     const flags = ['--server.host', '127.0.0.1', '--server.port', String(port), '--logging.quiet'];
     return start(process.execPath, [

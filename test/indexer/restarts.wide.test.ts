@@ -6,12 +6,11 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 
 import { DEV_KEY, startAnvil } from '../../examples/anvil.js';
 import { compile } from '../../examples/compile.js';
 import { connect } from '../../src/chain/index.js';
+import { hardhat } from '../chain/hardhat.js';
 import { testDatabase } from '../support/database.js';
 import { TOKEN, transferLog } from '../support/made-up-chain.js';
 import { freePort } from '../support/ports.js';
 import { startPostgres } from '../support/postgres-server.js';
-import { start } from '../support/processes.js';
-import { NO_TELEMETRY, toolsProject } from '../support/tools.js';
 import { dump, restore } from './faults/dump.js';
 import { live, OTHER, quickRig, SOON, unfitLog } from './quick-rig.js';
 
@@ -19,8 +18,6 @@ const token = compile(new URL('../../examples/contracts/Token.sol', import.meta.
 const deploy = (url, supply) => connect(url).deploy({ ...token, args: [supply], key: DEV_KEY });
 
 describe('with devNode', () => {
-  const project = toolsProject({ hardhat: 'hardhat-2' });
-
   async function anvil(port) {
     // anvil picks its own port, so the one that stays the same is forwarded to it.
     const node = await startAnvil();
@@ -32,26 +29,18 @@ describe('with devNode', () => {
     return () => node.stop().then(() => server.close());
   }
 
-  async function hardhat(port) {
-    project.write('hardhat.config.cjs', 'module.exports = {};');
-    const cli = project.require.resolve('hardhat/internal/cli/bootstrap.js');
-    const { child, done, output } = start(
-      process.execPath,
-      [cli, 'node', '--hostname', '127.0.0.1', '--port', String(port)],
-      {
-        cwd: project.folder,
-        env: { ...NO_TELEMETRY, CI: 'true' },
-      },
-    );
+  const onceStarted = (launch) => async (port) => {
+    const { child, done, output } = launch(port);
     const stop = () => child.kill('SIGKILL') && done;
     onTestFinished(stop);
     await vi.waitFor(() => expect(output.stdout + output.stderr).toContain('Started HTTP'), { timeout: 200_000 });
     return stop;
-  }
+  };
 
   test.each([
     ['anvil', anvil],
-    ['Hardhat', hardhat],
+    ['Hardhat 2', onceStarted(hardhat(2))],
+    ['Hardhat 3', onceStarted(hardhat(3))],
   ])('a follower outlasts a restart of %s', { timeout: 400_000 }, async (_name, launch) => {
     const [t, port] = [await quickRig(), await freePort()];
     const url = `http://127.0.0.1:${port}`;
