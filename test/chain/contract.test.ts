@@ -257,6 +257,8 @@ describe('events', () => {
     const hash = await probe.send('notes', [['0x61', '0xff', '0x6200']], { key });
     const { events } = await probe.waitForReceipt(hash, { onMismatch() {} });
     expect(events.map(({ args }) => args.text)).toEqual(['a', 'b\0']);
+    // anvil is sure to have told its filters of a block only once it has mined the next.
+    await transact(probe, 'store', [1]);
     await expect(filter.getChanges()).rejects.toThrow(/not valid UTF-8/);
     expect(await filter.getChanges()).toEqual(events);
   });
