@@ -37,12 +37,56 @@ interface Kernel {
   decode(count: number, size: number, addresses: boolean): number;
 }
 
+/** Real rows repeat their tokens, routers and pools. The table takes 320 KB. */
+const SLOT_BITS = 13;
+/** An address's 40 digits, four at a time. */
+const WORDS = 10;
+/** Addresses that never repeat would only pay for the table. After this many such batches, one in as many tries it. */
+const PATIENCE = 16;
+
+/** By digits from the middle, since vanity addresses share their ends. */
+function slotOf(text: DataView, from: number): number {
+  const mixed = Math.imul(text.getInt32(from + 20, true), 0x9e3779b1) ^ text.getInt32(from + 24, true);
+  return WORDS * (Math.imul(mixed, 0x9e3779b1) >>> (32 - SLOT_BITS));
+}
+
+/**
+ * Verifies `count` addresses in `text` by `verify`, and spares it the spellings that have passed before: those are put
+ * in lower case, which carries no checksum. Each spelling has one slot that it may be in, and a newcomer takes it.
+ */
+function rememberingPassed(text: DataView, verify: (count: number) => boolean): (count: number) => boolean {
+  const passed = new Int32Array(WORDS << SLOT_BITS);
+  let sinceHit = 0;
+  return (count) => {
+    if (++sinceHit > PATIENCE && sinceHit % PATIENCE !== 0) return verify(count);
+    const unknown: number[] = [];
+    for (let from = 2; from < 42 * count; from += 42) {
+      const at = slotOf(text, from);
+      let same = 0;
+      while (same < WORDS && passed[at + same] === text.getInt32(from + 4 * same, true)) same++;
+      if (same < WORDS) unknown.push(from);
+      else for (let i = 0; i < WORDS; i++) text.setInt32(from + 4 * i, (passed[at + i] as number) | 0x20202020, true);
+    }
+    if (unknown.length < count) sinceHit = 0;
+    if (!verify(count)) return false;
+    for (const from of unknown) {
+      const at = slotOf(text, from);
+      for (let i = 0; i < WORDS; i++) passed[at + i] = text.getInt32(from + 4 * i, true);
+    }
+    return true;
+  };
+}
+
 /** Two addresses at a time in WebAssembly SIMD. Throws where that is missing or forbidden. */
 export function simdChecksummer(): BatchChecksummer {
   const kernel = instantiate(CHECKSUM_SIMD_WASM) as unknown as Kernel;
   const capacity: number = kernel.CAPACITY.value;
   const text = new Uint8Array(kernel.memory.buffer, kernel.TEXT.value);
   const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
+  const verify = rememberingPassed(
+    new DataView(text.buffer, text.byteOffset),
+    (count) => kernel.decode(count, 20, true) !== 0,
+  );
   return {
     capacity,
     bytes: new Uint8Array(kernel.memory.buffer, kernel.BYTES.value, MAX_BATCHED_SIZE * capacity),
@@ -55,7 +99,10 @@ export function simdChecksummer(): BatchChecksummer {
       // A character outside ASCII takes several bytes, and would shift the texts behind it.
       const length = (2 + 2 * size) * texts.length;
       const { read, written } = encoder.encodeInto(texts.join(''), text.subarray(0, length));
-      return read === length && written === length && kernel.decode(texts.length, size, addresses) !== 0;
+      if (read !== length || written !== length) return false;
+      // Input in lower case has nothing to verify, and should not pay for the table.
+      if (addresses && /[A-F]/.test(`${texts[0]}${texts.at(-1)}`)) return verify(texts.length);
+      return kernel.decode(texts.length, size, addresses) !== 0;
     },
   };
 }
