@@ -69,13 +69,18 @@ export async function readCursors(
   );
 }
 
-/** Keeps the `dense` latest, and behind them the oldest in each doubling of the distance. */
-function thinned<Value>(entries: Iterable<[number, Value]>, dense: number): [number, Value][] {
+/** Keeps the `dense` latest, and behind them the oldest in each doubling of the distance, and those in `kept`. */
+function thinned<Value>(
+  entries: Iterable<[number, Value]>,
+  dense: number,
+  kept?: ReadonlySet<number>,
+): [number, Value][] {
   const sorted = [...entries].sort(([a], [b]) => a - b);
   const top = sorted.at(-1)?.[0] ?? 0;
   const octave = (number: number): number => Math.floor(Math.log2(top - number));
   return sorted.filter(
-    ([number], i) => top - number <= dense || octave(number) !== octave(sorted[i - 1]?.[0] ?? Number.NaN),
+    ([number], i) =>
+      top - number <= dense || kept?.has(number) || octave(number) !== octave(sorted[i - 1]?.[0] ?? Number.NaN),
   );
 }
 
@@ -92,7 +97,12 @@ export async function saveCursors(
   const rows = cursors.map(({ name, ranges, checkpoints, children, ...details }) => ({
     name,
     ranges,
-    checkpoints: thinned(checkpoints, dense),
+    // The end of a range clears it of a reorg that began in the gap after it.
+    checkpoints: thinned(
+      checkpoints,
+      dense,
+      new Set(Object.values(ranges).flatMap((each) => each.map(([, to]) => to))),
+    ),
     filled: details.marks[0]?.top !== undefined,
     details: { ...details, children: mapValues(children, (digests) => thinned(digests, DENSE_DIGESTS)) },
   }));

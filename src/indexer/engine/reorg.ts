@@ -86,22 +86,47 @@ class Finder {
     if (!latest || (trust && this.#known.get(latest[0]) === latest[1]) || (await this.#onChain(...latest))) {
       return undefined;
     }
+    let [shared, off] = [-1, latest[0]];
+    for (const [number, hash] of earlier) {
+      if (await this.#onChain(number, hash)) {
+        shared = number;
+        break;
+      }
+      off = number;
+    }
     const { head, ownsAllRows, devNode } = this.#search;
+    const { first, common } = await this.#between(target, cursor, shared, off);
     const highest = Math.max(extentOf(cursor).highest, lastCheckpoint(cursor));
-    let lowest = Math.min(extentOf(cursor).lowest, latest[0], (ownsAllRows ? cursor.marks[0]?.first : null) ?? highest);
-    const fork = (common: number, startBy: number = common + 1): Fork => ({
+    const firstRow = (ownsAllRows ? cursor.marks[0]?.first : undefined) ?? highest;
+    return {
       target,
       common,
       highest,
-      depth: highest - Math.max(common + 1, lowest) + 1,
-      startBy,
+      depth: highest - Math.max(first, Math.min(extentOf(cursor).lowest, latest[0], firstRow)) + 1,
+      startBy: devNode && shared < 0 ? Math.min(first, head - RESTART_BLOCKS) : first,
       stands: (now) => now.checkpoints.get(latest[0]) === latest[1] && lastCheckpoint(now) <= highest,
-    });
-    for (const [number, hash] of earlier) if (await this.#onChain(number, hash)) return fork(number);
-    let first = Math.min(extentOf(cursor).lowest, (earlier.at(-1) ?? latest)[0]);
-    if (ownsAllRows) first = (await this.#firstStaleRows(target, first - 1)) ?? first;
-    lowest = Math.max(lowest, first);
-    return fork(first - 1, devNode ? Math.min(first, head - RESTART_BLOCKS) : first);
+    };
+  }
+
+  /**
+   * The first stored block that is replaced, and the last one to keep, given a checkpoint on the chain (or -1) and the
+   * next, which is off it. Where no range covers the blocks after the former, their rows speak for themselves.
+   */
+  async #between(
+    target: string,
+    cursor: Cursor,
+    shared: number,
+    off: number,
+  ): Promise<{ readonly first: number; readonly common: number }> {
+    const { store, ownsAllRows } = this.#search;
+    const later = Object.values(cursor.ranges).flatMap((ranges) => ranges.filter(([, to]) => to > shared));
+    let first = Math.max(shared + 1, Math.min(off, ...later.map(([from]) => from)));
+    if (!ownsAllRows || first === shared + 1) return { first, common: first - 1 };
+    first = Math.max(shared + 1, (await this.#firstStaleRows(target, first - 1)) ?? first);
+    if (shared < 0) return { first, common: first - 1 };
+    // Only as far as a row proves: a range that was rewound may have left undecoded logs here, which have no hash.
+    const kept = await store.transaction((tx) => blockWithRows(tx, store.tablesOf(target)[0] as TableRows, first - 1));
+    return { first, common: Math.max(shared, kept?.number ?? shared) };
   }
 
   /** Rows beyond the cursor, as in a copy of a table or an older backup, show their own fork. */
