@@ -17,7 +17,7 @@ import { listOf, onlyFields } from './fields.js';
 import { createEventFilter, type EventFilter, type FilterOptions } from './filter.js';
 import type { ViemClient } from './link.js';
 import { getLogs, type LogQuery } from './logs.js';
-import { forQuery, type QueryOptions } from './query-options.js';
+import { forQuery, type QueryOptions, queryOptionsIn } from './query-options.js';
 import { castWait, getReceipt, type WaitOptions, waitForReceipt } from './receipt.js';
 import type { Block, PendingBlock } from './replies/block.js';
 import type { Log } from './replies/log.js';
@@ -192,11 +192,13 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
   // Passed to `map`, a method gets an index where its options would be.
   const optionsIn = (more: unknown): unknown => (typeof more === 'number' ? undefined : more);
   const within = (more: unknown): Connection => forQuery(chain, optionsIn(more))[0];
+  // Passed to `then` or as a listener, a method with no other argument may get anything.
+  const alone = (given: unknown): Connection => within(queryOptionsIn(given));
   // The interface above holds the types that are inferred from signatures; underneath, every input is checked.
   const methods: Record<Exclude<keyof Chain, keyof Connection>, (first: never, second: never) => unknown> = {
-    getChainId: async (more) => ask(within(more), 'eth_chainId', [], Uint256.cast),
-    getAccounts: async (more) => ask(within(more), 'eth_accounts', [], listOf(Address.cast)),
-    getBlockNumber: async (more) => getBlockNumber(within(more)),
+    getChainId: async (more) => ask(alone(more), 'eth_chainId', [], Uint256.cast),
+    getAccounts: async (more) => ask(alone(more), 'eth_accounts', [], listOf(Address.cast)),
+    getBlockNumber: async (more) => getBlockNumber(alone(more)),
     getBlock: (block, more) => getBlock(chain, block, more),
     getBlockReceipts: (block, more) => getBlockReceipts(chain, block, optionsIn(more)),
     getBalance: (address, more) => getBalance(chain, address, more),

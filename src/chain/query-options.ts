@@ -1,3 +1,4 @@
+import { refuseNearMisses } from '../types/option-names.js';
 import { type Fields, onlyFields } from './fields.js';
 import { castSignal } from './polling.js';
 import { type Connection, castDelay, limitedTo } from './rpc.js';
@@ -11,6 +12,14 @@ export interface QueryOptions {
 }
 
 export const QUERY_FIELDS: readonly string[] = ['timeout', 'signal'];
+
+/** Those that a value holds, whatever else it is. */
+export function queryOptionsIn(given: unknown): QueryOptions {
+  if (typeof given !== 'object' || given === null) return {};
+  refuseNearMisses('a query', given, { timeout: 'timeoutMs', signal: 'abortSignal' });
+  const { timeout, signal } = given as QueryOptions;
+  return { timeout, signal };
+}
 
 /** The chain as the query's own timeout and signal have it, and the query's other fields, which must be `known`. */
 export function forQuery(

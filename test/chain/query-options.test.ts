@@ -42,6 +42,14 @@ describe('a single query', () => {
     const chain = testChain(await standIn(() => ({ result: null })));
     expect(await Promise.all([H, H].map(chain.getReceipt))).toEqual([null, null]);
   });
+
+  test('with no argument can still be passed to then', async () => {
+    const chain = testChain(await standIn(() => ({ result: '0x7' })));
+    for (const earlier of [H, 1n, null, [A], { blockNumber: 1n, status: 'success' }]) {
+      expect(await Promise.resolve(earlier).then(chain.getBlockNumber)).toBe(7n);
+    }
+    expect((await rejectionOf(chain.getBlockNumber({ timeOut: 1 }))).message).toMatch('Did you mean timeout?');
+  });
 });
 
 describe("a filter's range", () => {
