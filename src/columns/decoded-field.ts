@@ -1,4 +1,5 @@
 import type { Column } from 'drizzle-orm';
+import { Hash, respell } from '../types/bytes.js';
 import { batchChecksummer, standardCaseOf } from '../types/checksum-batch.js';
 import { specOf } from './drizzle-versions.js';
 
@@ -6,8 +7,11 @@ import { specOf } from './drizzle-versions.js';
 const MIN_BATCH = 64;
 const BATCH = 256;
 
-const isAddressText = (stored: unknown): stored is string =>
-  typeof stored === 'string' && stored.length === 42 && stored.charCodeAt(0) === 92 && stored.charCodeAt(1) === 120;
+const isTextOf = (size: number, stored: unknown): stored is string =>
+  typeof stored === 'string' &&
+  stored.length === 2 + 2 * size &&
+  stored.charCodeAt(0) === 92 &&
+  stored.charCodeAt(1) === 120;
 
 /**
  * One field of one result, decoded while its rows arrive: the server's text is then garbage at once, where it would be
@@ -16,8 +20,9 @@ const isAddressText = (stored: unknown): stored is string =>
 export class DecodedField {
   readonly #column: Column;
   readonly #letterCase: ReturnType<typeof standardCaseOf>;
+  /** Set for an address and a hash, which are read in batches. */
+  readonly #size: number | undefined;
   readonly #values: unknown[] = [];
-  /** Addresses that wait to be checksummed together. */
   #waiting: string[] = [];
   #taken: number = 0;
   /** Kept for `take`: thrown at the driver, it would cost the connection. */
@@ -26,11 +31,13 @@ export class DecodedField {
   constructor(column: Column) {
     const spec = specOf(column);
     this.#column = column;
-    this.#letterCase = spec?.type.sqlType === 'bytea' && !spec.dimensions ? standardCaseOf(spec.type.load) : undefined;
+    const load = spec?.type.sqlType === 'bytea' && !spec.dimensions ? spec.type.load : undefined;
+    this.#letterCase = load && standardCaseOf(load);
+    this.#size = this.#letterCase ? 20 : load === Hash.load ? 32 : undefined;
   }
 
   add(stored: unknown): this {
-    if (this.#letterCase && isAddressText(stored)) {
+    if (this.#size && isTextOf(this.#size, stored)) {
       if (this.#waiting.push(stored) === BATCH) this.#flush();
     } else {
       if (this.#waiting.length) this.#flush();
@@ -59,8 +66,10 @@ export class DecodedField {
     const texts = this.#waiting;
     this.#waiting = [];
     const batch = texts.length >= MIN_BATCH ? batchChecksummer() : undefined;
-    if (this.#letterCase && batch && texts.length <= batch.capacity && batch.decode?.(texts, 20, false)) {
+    if (!batch || texts.length > batch.capacity || !batch.decode?.(texts, this.#size as number, false)) {
+      for (const text of texts) this.#decode(text);
+    } else if (this.#letterCase) {
       for (const address of batch.spell(texts.length, this.#letterCase)) this.#values.push(address);
-    } else for (const text of texts) this.#decode(text);
+    } else for (const text of texts) this.#values.push(respell(text, 2));
   }
 }

@@ -30,7 +30,7 @@ function digitFlags(text: string, start: number): number {
 }
 
 /** Lower-casing last also copies the digits, where a slice of them would keep the text that they came from alive. */
-function respell(text: string, start: number): Hex {
+export function respell(text: string, start: number): Hex {
   return `0x${text.slice(start)}`.toLowerCase() as Hex;
 }
 

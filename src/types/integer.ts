@@ -47,6 +47,7 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
 
   function fromText(input: string): bigint {
     if (input.length > MAX_TEXT) throw refusal('invalid_length', input, `is longer than ${MAX_TEXT} characters`);
+    if (DECIMAL.test(input)) return BigInt(input);
     const text = trim(input);
     if (DECIMAL.test(text)) return BigInt(text);
     if (HEX.test(text)) return text.startsWith('-') ? -BigInt(text.slice(1)) : BigInt(text);
