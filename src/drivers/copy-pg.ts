@@ -111,5 +111,5 @@ export function pgCopy(client: PgWireClient): CopyDriver | undefined {
   if (!connection) return undefined;
   // Where the socket never pushes back, the end of each statement does.
   const maxBytes = connection.stream.writableLength === undefined ? 8 * 1024 * 1024 : Number.POSITIVE_INFINITY;
-  return { maxBytes, open: (target) => new CopyIn(client, connection, target) };
+  return { maxBytes, streams: true, open: (target) => new CopyIn(client, connection, target) };
 }

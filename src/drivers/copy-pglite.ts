@@ -21,5 +21,5 @@ function openSink(client: PGliteClient, target: string): CopySink {
 
 /** PGlite takes its input whole, so memory is bounded by cutting it into statements. */
 export function pgliteCopy(client: PGliteClient): CopyDriver {
-  return { maxBytes: 8 * 1024 * 1024, open: (target) => openSink(client, target) };
+  return { maxBytes: 8 * 1024 * 1024, streams: false, open: (target) => openSink(client, target) };
 }

@@ -10,6 +10,8 @@ export interface CopySink {
 export interface CopyDriver {
   /** The most that one statement may carry. */
   readonly maxBytes: number;
+  /** Whether an open sink holds the connection, or only collects its input until the end. */
+  readonly streams: boolean;
   /** `target` is the quoted table with its column list. */
   open(target: string): CopySink;
 }

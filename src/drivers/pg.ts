@@ -9,11 +9,11 @@ import type { PgWireClient } from './pg-wire.js';
 
 type Parser = ReturnType<TypeParsers['getTypeParser']>;
 
-/** The same parsers, but for one type. What else `types` holds is the declared types of the parameters. */
-function withParser(types: TypeParsers, oid: number, replace: (parse: Parser) => Parser): TypeParsers {
+/** The same parsers, but for JSON. What else `types` holds is the declared types of the parameters. */
+function withExactJson(types: TypeParsers): TypeParsers {
   const getTypeParser = (asked: number, format?: string): Parser => {
     const parse = types.getTypeParser(asked, format);
-    return asked === oid && format !== 'binary' ? replace(parse) : parse;
+    return asked === JSON_OID && format !== 'binary' ? keepingDigits(parse) : parse;
   };
   return Object.assign(Array.isArray(types) ? [...types] : {}, { getTypeParser });
 }
@@ -23,7 +23,7 @@ function exact(client: PgClient): PgClient {
   const query = (config: unknown, ...rest: unknown[]): unknown => {
     const { types, submit } = (config ?? {}) as { types?: TypeParsers; submit?: unknown };
     if (!types || submit) return client.query(config, ...rest);
-    return client.query({ ...(config as object), types: withParser(types, JSON_OID, keepingDigits) }, ...rest);
+    return client.query({ ...(config as object), types: withExactJson(types) }, ...rest);
   };
   return wrapPg(client, { query }, exact);
 }

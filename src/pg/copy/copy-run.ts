@@ -1,6 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CopyDriver, CopySink } from '../../drivers/copy.js';
-import { pgClientOf } from '../../drivers/registry.js';
 import { CopyBuffer } from './buffer.js';
 import { namesAt, sameClause } from './conflict.js';
 import { loadError, valueError } from './load-error.js';
@@ -43,9 +42,9 @@ export class CopyRun {
     this.#buffer.at = SIGNATURE.copy(this.#buffer.bytes);
   }
 
-  /** Whether the statement holds the connection. PGlite only collects its input until the end. */
+  /** Whether the statement holds the connection. */
   get streaming(): boolean {
-    return this.#sink !== undefined && pgClientOf(this.#plan.tx) !== undefined;
+    return this.#sink !== undefined && this.#driver.streams;
   }
 
   get chunkReady(): boolean {
