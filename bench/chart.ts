@@ -1,6 +1,6 @@
 import type { Ratio } from './report.js';
 
-const [WIDTH, LEFT, ROW, TOP] = [760, 330, 34, 44];
+const [WIDTH, LEFT, ROW, TOP] = [860, 430, 34, 44];
 
 /** A bar for each ratio, with a tick at its target. */
 export function chartOf(ratios: readonly Ratio[]): string {
