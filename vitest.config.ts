@@ -1,15 +1,34 @@
 import { defineConfig } from 'vitest/config';
 
-// Every test. The scripts in package.json pick the core suite or the wide one, by the `.wide.test.ts` ending.
+const eachProject = {
+  exclude: ['**/node_modules/**', '**/.scratch/**', 'test/tools/**'],
+  server: { deps: { external: [/test\/tools\/load\.mjs/] } },
+  testTimeout: 120_000,
+  hookTimeout: 120_000,
+};
+
+/** Also for the tests that start a Vitest of their own. */
+export const common = {
+  ...eachProject,
+  globalSetup: 'test/support/global-setup.ts',
+  reporters: ['default', './test/support/skip-reporter.ts'],
+  maxWorkers: 2,
+};
+
 export default defineConfig({
   test: {
-    include: ['test/**/*.test.ts'],
-    exclude: ['**/node_modules/**', 'test/tools/**'],
-    globalSetup: 'test/support/global-setup.ts',
-    reporters: ['default', './test/support/skip-reporter.ts'],
-    server: { deps: { external: [/test\/tools\/load\.mjs/] } },
-    maxWorkers: 2,
-    testTimeout: 120_000,
-    hookTimeout: 120_000,
+    ...common,
+    projects: [
+      {
+        test: {
+          ...eachProject,
+          name: 'core',
+          include: ['test/**/*.test.ts'],
+          exclude: [...eachProject.exclude, 'test/wide/**'],
+        },
+      },
+      // Slow, or in need of the heavy tools in test/tools.
+      { test: { ...eachProject, name: 'wide', include: ['test/wide/**/*.test.ts'] } },
+    ],
   },
 });

@@ -1,4 +1,4 @@
-// Never run: types.wide.test.ts gives it to the type checker.
+// Never run: test/wide/abi/types.test.ts gives it to the type checker.
 import { erc20Abi } from 'viem';
 import { expectTypeOf } from 'vitest';
 import {

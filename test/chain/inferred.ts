@@ -1,4 +1,4 @@
-// Never run: ../abi/types.wide.test.ts gives it to the type checker.
+// Never run: test/wide/abi/types.test.ts gives it to the type checker.
 import { createWalletClient, erc20Abi, erc721Abi, http, type PublicClient } from 'viem';
 import { expectTypeOf } from 'vitest';
 import { loadAbi } from '../../src/abi/index.js';

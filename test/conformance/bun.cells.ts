@@ -1,4 +1,4 @@
-// Run by bun.wide.test.ts, in a vitest of its own under Bun.
+// Run by test/wide/conformance/bun.test.ts, in a vitest of its own under Bun.
 import { describe } from 'vitest';
 import { BUN_SQL } from './drivers.js';
 import { DRIZZLES } from './installation.js';

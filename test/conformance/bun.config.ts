@@ -1,4 +1,4 @@
 import { defineConfig } from 'vitest/config';
-import usual from '../../vitest.config.js';
+import { common } from '../../vitest.config.js';
 
-export default defineConfig({ test: { ...usual.test, include: ['test/conformance/bun.cells.ts'] } });
+export default defineConfig({ test: { ...common, include: ['test/conformance/bun.cells.ts'] } });

@@ -1,4 +1,4 @@
-// Compiled, never run: row-types.wide.test.ts checks it against each version of Drizzle.
+// Compiled, never run: test/wide/conformance/row-types.test.ts checks it against each version of Drizzle.
 import {
   type Address,
   address,

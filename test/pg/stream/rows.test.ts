@@ -15,7 +15,7 @@ const { sql, eq } = orm;
 const modules = { orm, core, evm, streamRows };
 const { owners, payments } = tablesOf(modules);
 
-// One driver that is read in binary, and one that is not. versions.wide.test.ts has the rest.
+// One driver that is read in binary, and one that is not. test/wide/pg/stream/versions.test.ts has the rest.
 describe.each(['pg', 'postgres.js'])('on %s', (driver) => {
   const t = databaseOn(driver);
   beforeAll(() => setUp(t.db));

@@ -1,0 +1,12 @@
+import { afterAll, beforeAll, describe } from 'vitest';
+import { everydayFaults } from '../../indexer/faults/everyday-suite.js';
+import { seedsToRun } from '../../indexer/faults/seeds.js';
+import { startPostgres } from '../../support/postgres-server.js';
+
+let server: Awaited<ReturnType<typeof startPostgres>>;
+beforeAll(async () => {
+  server = await startPostgres({ version: 15, settings: { deadlock_timeout: '100ms' } });
+});
+afterAll(() => server.stop());
+
+describe('with dumps', () => everydayFaults({ seeds: seedsToRun(20, 6), serverUrl: () => server.url }));
