@@ -1,3 +1,4 @@
+import { createBuilder, type EvmColumnBuilder } from '../drizzle/column.js';
 import { Address, type AddressOptions, addressType } from '../types/address.js';
 import { Bytes, bytesType, Hash } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
@@ -5,7 +6,6 @@ import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
 import type { Hex } from '../types/hex.js';
 import { Int256, intType, Uint256, uintType } from '../types/integer.js';
-import { createBuilder, type EvmColumnBuilder } from './drizzle-versions.js';
 
 /** Called like Drizzle's `uuid`: with or without the column's name. */
 interface Plain<Value> {

@@ -1,8 +1,8 @@
 import { Column, getTableName, is, type SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { type CheckBuilder, check } from 'drizzle-orm/pg-core';
+import { specOf } from '../drizzle/column.js';
 import { MAX_BYTES } from '../types/byte-input.js';
 import type { ColumnSpec } from './driver-values.js';
-import { specOf } from './drizzle-versions.js';
 import { fitName, snakeCase, withDigest } from './names.js';
 
 /** The most repeats that a Postgres regular expression allows. */

@@ -1,11 +1,11 @@
 import type { Column, InferSelectModel, Table } from 'drizzle-orm';
 import { mapElements } from '../drivers/array-literal.js';
+import { labelOf, specOf } from '../drizzle/column.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { columnsOf } from './cast-row.js';
 import type { ColumnSpec } from './driver-values.js';
-import { labelOf, specOf } from './drizzle-versions.js';
 
 /** The value with a string for each `bigint` in it. */
 type WithoutBigints<Value> = Value extends bigint

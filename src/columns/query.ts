@@ -1,5 +1,6 @@
 import { Column, getTableName, is, isSQLWrapper, Placeholder, SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { bytesOfHex } from '../drivers/hex-parameters.js';
+import { columnOf, derivedColumn, isConstraintColumn, labelOf, specOf } from '../drizzle/column.js';
 import { Bytes } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
@@ -7,7 +8,6 @@ import { encodeHex, type Hex, prefixLength } from '../types/hex.js';
 import { Int256 } from '../types/integer.js';
 import { trim } from '../types/trim.js';
 import { baseType, type ColumnSpec, isInteger, toDriver } from './driver-values.js';
-import { columnOf, derivedColumn, isConstraintColumn, labelOf, specOf } from './drizzle-versions.js';
 
 /** A column, or a field of a subquery or a view. */
 type Field = Column | SQL.Aliased | SQL;

@@ -7,11 +7,11 @@ import type { Database } from './database.js';
 import type { Driver } from './driver.js';
 import { drizzlePostgres } from './drizzle-postgres.js';
 import { neonHttp } from './neon-http.js';
-import { pg } from './pg.js';
+import { pg } from './pg/index.js';
+import type { PgWireClient } from './pg/wire.js';
 import { pgProxy } from './pg-proxy.js';
-import type { PgWireClient } from './pg-wire.js';
-import { pglite } from './pglite.js';
-import { postgresJs } from './postgres-js.js';
+import { pglite } from './pglite/index.js';
+import { postgresJs } from './postgres-js/index.js';
 
 /** A driver with the type of its client forgotten. */
 export type AnyDriver = Driver<object>;

@@ -3,9 +3,9 @@ import { eq, sql } from 'drizzle-orm';
 import { getTableConfig, integer, PgDialect, pgTable, text } from 'drizzle-orm/pg-core';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import * as evm from '../../src/columns/index.js';
 import { formatArray, parseArray } from '../../src/drivers/array-literal.js';
 import { decodeEscaped } from '../../src/drivers/escaped-bytea.js';
+import * as evm from '../../src/index.js';
 import { DRIZZLES, install } from '../conformance/installation.js';
 import { A, H, seeded, thrownBy } from '../support/values.js';
 

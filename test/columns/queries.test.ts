@@ -17,7 +17,7 @@ import {
   startsWith,
   uint,
   uint256,
-} from '../../src/columns/index.js';
+} from '../../src/index.js';
 import { createTables } from '../support/create-tables.js';
 import { suiteDatabase } from '../support/database.js';
 import { A, B, H, MISTYPED, rejectionOf, seeded, V } from '../support/values.js';

@@ -3,8 +3,8 @@ import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { withEvm } from '../../src/columns/index.js';
 import { StatementCache } from '../../src/drivers/statement-cache.js';
+import { withEvm } from '../../src/index.js';
 import { evmClient } from '../../src/pg/index.js';
 import { suiteDatabase } from '../support/database.js';
 import { A, B, MISTYPED, rejectionOf } from '../support/values.js';
@@ -117,7 +117,7 @@ test("a refusal keeps the connection, and the client's own parsers still apply",
 
 test("the user's own bytea columns and raw results are still Buffers, beside ours", async () => {
   const { customType, pgTable } = await import('drizzle-orm/pg-core');
-  const { address } = await import('../../src/columns/index.js');
+  const { address } = await import('../../src/index.js');
   const { raw } = await open('bytea');
   const mixed = pgTable('wallets', { ours: address('a'), own: customType({ dataType: () => 'bytea' })('a') });
   const db = withEvm(drizzle(raw));

@@ -2,7 +2,7 @@ import { eq, getTableColumns } from 'drizzle-orm';
 import { getTableConfig, index, pgSchema, pgTable, text } from 'drizzle-orm/pg-core';
 import { encodeAbiParameters, keccak256, parseAbiParameters, toEventSelector, toHex } from 'viem';
 import { describe, expect, test } from 'vitest';
-import { address } from '../../src/columns/index.js';
+import { address } from '../../src/index.js';
 import { eventTable } from '../../src/indexer/index.js';
 import { undecodedLogs } from '../../src/schema/index.js';
 import { DRIVERS, databaseOn } from '../pg/copy/paths.js';

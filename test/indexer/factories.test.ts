@@ -1,6 +1,6 @@
 import { pgTable } from 'drizzle-orm/pg-core';
 import { expect, test } from 'vitest';
-import { address } from '../../src/columns/index.js';
+import { address } from '../../src/index.js';
 import { eventTable } from '../../src/indexer/index.js';
 import { addressOf, topicOf, transferLog, word } from '../support/made-up-chain.js';
 import { rejectionOf } from '../support/values.js';

@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { pgTable } from 'drizzle-orm/pg-core';
 import { expect, test } from 'vitest';
-import { Address, address } from '../../src/columns/index.js';
+import { Address, address } from '../../src/index.js';
 import { auditColumn, conversionSql, convertColumn, copyInto, streamRows } from '../../src/pg/index.js';
 import { assertRoundTrip, samples } from '../../src/testing/index.js';
 

@@ -4,7 +4,7 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { check, integer, pgSchema, pgTable } from 'drizzle-orm/pg-core';
 import pg from 'pg';
 import { beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import * as evm from '../../src/columns/index.js';
+import * as evm from '../../src/index.js';
 import { exactNumbers } from '../../src/pg/index.js';
 import * as chainTables from '../../src/schema/index.js';
 import { assertRoundTrip, checkSchema } from '../../src/testing/index.js';

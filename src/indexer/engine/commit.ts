@@ -1,6 +1,6 @@
 import { getTableName } from 'drizzle-orm';
 import type { Header } from '../../chain/replies/block.js';
-import { invalidateCache } from '../../columns/drizzle-versions.js';
+import { invalidateCache } from '../../drizzle/column.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';

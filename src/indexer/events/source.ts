@@ -6,7 +6,7 @@ import { keccak256Text } from '../../abi/keccak.js';
 import type { AddressInput, InputValue } from '../../abi/values.js';
 import { lowerAddress } from '../../chain/replies/values.js';
 import { type LogFilter, logFilter } from '../../chain/scan/log-filter.js';
-import { labelOf } from '../../columns/drizzle-versions.js';
+import { labelOf } from '../../drizzle/column.js';
 import { quotedName } from '../../pg/copy/plan.js';
 import { describe } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';

@@ -1,6 +1,6 @@
 import type { Column } from 'drizzle-orm';
 import type { ColumnSpec } from '../../columns/driver-values.js';
-import { elementOf, specOf } from '../../columns/drizzle-versions.js';
+import { elementOf, specOf } from '../../drizzle/column.js';
 import { directWriters } from '../../types/byte-input.js';
 import { type IntegerType, intType, uintType } from '../../types/integer.js';
 import { attempt } from '../../types/result.js';

@@ -1,8 +1,8 @@
 import { getTableName, type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
-import { invalidateCache } from '../../columns/drizzle-versions.js';
 import type { Database } from '../../drivers/database.js';
 import { atomically, hasTransactions } from '../../drivers/transaction.js';
+import { invalidateCache } from '../../drizzle/column.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { type Names, refuseNearMisses } from '../../types/option-names.js';

@@ -1,8 +1,8 @@
 import { type SQL, sql } from 'drizzle-orm';
-import { specOf } from '../../columns/drizzle-versions.js';
 import { storedText } from '../../drivers/bytea.js';
 import { driverError, sqlState } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
+import { specOf } from '../../drizzle/column.js';
 import { EvmError } from '../../types/errors.js';
 import { cell, conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';
 import { isJavaScriptError, loadError, valueError } from './load-error.js';

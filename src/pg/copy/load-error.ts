@@ -1,5 +1,5 @@
-import { elementOf } from '../../columns/drizzle-versions.js';
 import { driverError } from '../../drivers/database.js';
+import { elementOf } from '../../drizzle/column.js';
 import { describe, printable } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
 import type { Plan, PlannedColumn } from './plan.js';

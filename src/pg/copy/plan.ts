@@ -1,9 +1,9 @@
 import { type Column, getTableColumns, is, SQL } from 'drizzle-orm';
 import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
-import { isNeverInserted, storedName } from '../../columns/drizzle-versions.js';
 import type { CopyDriver } from '../../drivers/copy.js';
 import type { Database } from '../../drivers/database.js';
 import { copyDriver } from '../../drivers/registry.js';
+import { isNeverInserted, storedName } from '../../drizzle/column.js';
 import { EvmError } from '../../types/errors.js';
 import { readTable, type StoredColumn } from './catalog.js';
 import { type ColumnEncoder, columnEncoder } from './column-encoder.js';

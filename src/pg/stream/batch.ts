@@ -1,5 +1,5 @@
-import { readAs, type Select } from '../../columns/drizzle-select.js';
 import type { Database } from '../../drivers/database.js';
+import { readAs, type Select } from '../../drizzle/select.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { isBytes } from '../../types/hex.js';

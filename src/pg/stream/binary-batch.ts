@@ -1,14 +1,15 @@
 // The fast way on `pg`: our `bytea` columns come in binary, and addresses are checksummed a batch at a time. Every
 // other column comes as text, and goes through the driver's parser and Drizzle's mapper as in any select.
-import { fieldsOf, readAs, type Select, type SelectedField } from '../../columns/drizzle-select.js';
-import { specOf } from '../../columns/drizzle-versions.js';
+
 import type { Database } from '../../drivers/database.js';
 import { JSON_OID } from '../../drivers/exact-json.js';
 import { BYTEA_OID } from '../../drivers/hex-parameters.js';
-import { canFetch, DATA_ROW, describeCursor, type Fetched, fetchRows } from '../../drivers/pg-fetch.js';
-import type { TypeParsers } from '../../drivers/pg-parameters.js';
-import type { PgWireClient } from '../../drivers/pg-wire.js';
+import { canFetch, DATA_ROW, describeCursor, type Fetched, fetchRows } from '../../drivers/pg/fetch.js';
+import type { TypeParsers } from '../../drivers/pg/parameters.js';
+import type { PgWireClient } from '../../drivers/pg/wire.js';
 import { pgClientOf } from '../../drivers/registry.js';
+import { specOf } from '../../drizzle/column.js';
+import { fieldsOf, readAs, type Select, type SelectedField } from '../../drizzle/select.js';
 import { MAX_BYTES } from '../../types/byte-input.js';
 import { Bytes, bytesType, Hash } from '../../types/bytes.js';
 import { batchChecksummer, standardCaseOf } from '../../types/checksum-batch.js';

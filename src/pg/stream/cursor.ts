@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto';
 import { sql } from 'drizzle-orm';
-import type { Select } from '../../columns/drizzle-select.js';
 import { type Database, driverError, queryRows, sqlState } from '../../drivers/database.js';
-import { cancelStatement } from '../../drivers/pg-wire.js';
+import { cancelStatement } from '../../drivers/pg/wire.js';
 import { pgClientOf } from '../../drivers/registry.js';
+import type { Select } from '../../drizzle/select.js';
 import { EvmError } from '../../types/errors.js';
 import { type Batch, type Fetch, fetchByDriver, streamError } from './batch.js';
 import { fetchInBinary } from './binary-batch.js';

@@ -1,8 +1,8 @@
 import type { SQLWrapper } from 'drizzle-orm';
-import { databaseFor, isSelect, type Select } from '../../columns/drizzle-select.js';
 import type { Database } from '../../drivers/database.js';
 import { driverOf, sessionOf } from '../../drivers/registry.js';
 import { hasTransactions } from '../../drivers/transaction.js';
+import { databaseFor, isSelect, type Select } from '../../drizzle/select.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { refuseNearMisses } from '../../types/option-names.js';

@@ -3,7 +3,7 @@ import { drizzle as onPg } from 'drizzle-orm/node-postgres';
 import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js';
 import pg from 'pg';
 import postgres from 'postgres';
-import { withEvm } from '../../../src/columns/index.js';
+import { withEvm } from '../../../src/index.js';
 
 export const APPLICATION = 'fault test run';
 export const TIMEOUT_MS = 150;

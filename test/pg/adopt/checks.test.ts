@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pgTable } from 'drizzle-orm/pg-core';
 import { expect, test } from 'vitest';
-import { address, bytes, evmChecks, hash, int, uint256 } from '../../../src/columns/index.js';
+import { address, bytes, evmChecks, hash, int, uint256 } from '../../../src/index.js';
 import { convertColumn } from '../../../src/pg/adopt/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { codeBlocks } from '../../support/doc-examples.js';

@@ -5,7 +5,7 @@ import { integer, pgTable } from 'drizzle-orm/pg-core';
 import { drizzle as proxy } from 'drizzle-orm/pg-proxy';
 import pg from 'pg';
 import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { hash } from '../../../src/columns/index.js';
+import { hash } from '../../../src/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { suiteDatabase } from '../../support/database.js';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { eq, sql } from 'drizzle-orm';
 import { integer, pgSchema, pgTable, serial, text, varchar } from 'drizzle-orm/pg-core';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { address, bytes, column, evmChecks, Uint256, uint256 } from '../../../src/columns/index.js';
+import { address, bytes, column, evmChecks, Uint256, uint256 } from '../../../src/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { A, B, MISTYPED, rejectionOf, V } from '../../support/values.js';

@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm';
 import { customType, date, integer, jsonb, numeric, pgTable, serial, text, timestamp } from 'drizzle-orm/pg-core';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { address, bytes, uint256 } from '../../../src/columns/index.js';
+import { address, bytes, uint256 } from '../../../src/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { A, B, MISTYPED, rejectionOf } from '../../support/values.js';

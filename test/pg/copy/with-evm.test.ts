@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm';
 import { pgTable, text } from 'drizzle-orm/pg-core';
 import { drizzle as overProxy } from 'drizzle-orm/pg-proxy';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { address, bytes, withEvm } from '../../../src/columns/index.js';
+import { address, bytes, withEvm } from '../../../src/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { A, MISTYPED } from '../../support/values.js';

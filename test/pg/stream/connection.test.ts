@@ -4,7 +4,7 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import pg from 'pg';
 import { beforeAll, beforeEach, describe, expect, onTestFinished, test } from 'vitest';
-import { address } from '../../../src/columns/index.js';
+import { address } from '../../../src/index.js';
 import { copyInto, streamRows } from '../../../src/pg/index.js';
 import { suiteDatabase } from '../../support/database.js';
 import { rejectionOf } from '../../support/values.js';

@@ -4,7 +4,7 @@ import { drizzle as overPg } from 'drizzle-orm/node-postgres';
 import * as core from 'drizzle-orm/pg-core';
 import { drizzle as overProxy } from 'drizzle-orm/pg-proxy';
 import { beforeAll, describe, expect, test } from 'vitest';
-import * as evm from '../../../src/columns/index.js';
+import * as evm from '../../../src/index.js';
 import { streamRows } from '../../../src/pg/index.js';
 import { suiteDatabase, testDatabase } from '../../support/database.js';
 import { A, rejectionOf } from '../../support/values.js';

@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm';
 import * as pg from 'drizzle-orm/pg-core';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, test } from 'vitest';
-import * as evm from '../../../../src/columns/index.js';
+import * as evm from '../../../../src/index.js';
 import { copyInto } from '../../../../src/pg/index.js';
 import { DRIVERS, databaseOn, watchStatements } from '../../../pg/copy/paths.js';
 import { valuesOf } from '../../../support/arbitraries.js';

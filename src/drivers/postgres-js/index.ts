@@ -1,7 +1,7 @@
-import type { Driver } from './driver.js';
-import { BYTEA_OID, CONVERTS } from './hex-parameters.js';
-import { changesTo, type Handle, type Options, wrap } from './postgres-js-client.js';
-import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parser } from './text-parsers.js';
+import type { Driver } from '../driver.js';
+import { BYTEA_OID, CONVERTS } from '../hex-parameters.js';
+import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parser } from '../text-parsers.js';
+import { changesTo, type Handle, type Options, wrap } from './client.js';
 
 /** Version 3 takes any `bytea` for hex, and does not know NULL in an array. Version 4 reads both right. */
 function mendParsers(client: Handle, options: Options): void {

@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import { beforeAll, expect, test } from 'vitest';
-import { address, hash, uint256, withEvm } from '../../src/columns/index.js';
+import { address, hash, uint256, withEvm } from '../../src/index.js';
 import { suiteDatabase } from '../support/database.js';
 import { rejectionOf } from '../support/values.js';
 

@@ -3,12 +3,12 @@ import type { Query, SQL } from 'drizzle-orm';
 import { withReplicas } from 'drizzle-orm/pg-core';
 import { type Database, driverError } from '../drivers/database.js';
 import { type AnyDriver, driverOfSession } from '../drivers/registry.js';
+import { type BuildRelational, type Codecs, exactCodecs, exactRelations } from '../drizzle/relations.js';
+import { speedUpRows } from '../drizzle/rows.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { singleton } from '../types/singleton.js';
 import { bareValueMender, keepJsonText } from './bare-values.js';
-import { type BuildRelational, type Codecs, exactCodecs, exactRelations } from './drizzle-relations.js';
-import { speedUpRows } from './drizzle-rows.js';
 import { type Executes, guardBatches, guardExecute } from './literal-guard.js';
 
 const WRAPPED: unique symbol = Symbol.for('drizzle-evm.wrapped');

@@ -1,12 +1,6 @@
 // Everything that touches Drizzle's internals, and so everything that differs between 0.x and 1.0.
 import { Column, entityKind, getTableName, is, SQL, StringChunk, sql, type Table } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable, pgTable } from 'drizzle-orm/pg-core';
-import { formatArray, parseArray } from '../drivers/array-literal.js';
-import { storedText } from '../drivers/bytea.js';
-import type { Database } from '../drivers/database.js';
-import { JsonText } from '../drivers/json-text.js';
-import { locate } from '../types/errors.js';
-import { MAX_INT32 } from '../types/whole-number.js';
 import {
   baseType,
   type ColumnSpec,
@@ -16,7 +10,13 @@ import {
   quoted,
   toDriver,
   toLiteral,
-} from './driver-values.js';
+} from '../columns/driver-values.js';
+import { formatArray, parseArray } from '../drivers/array-literal.js';
+import { storedText } from '../drivers/bytea.js';
+import type { Database } from '../drivers/database.js';
+import { JsonText } from '../drivers/json-text.js';
+import { locate } from '../types/errors.js';
+import { MAX_INT32 } from '../types/whole-number.js';
 
 const SPEC = Symbol.for('drizzle-evm.column');
 const IN_CONSTRAINT = Symbol.for('drizzle-evm.constraint');

@@ -3,7 +3,7 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { pgTable, text } from 'drizzle-orm/pg-core';
 import pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { withEvm } from '../../src/columns/index.js';
+import { withEvm } from '../../src/index.js';
 import { streamRows } from '../../src/pg/index.js';
 import { suiteDatabase } from '../support/database.js';
 import { A, rejectionOf } from '../support/values.js';

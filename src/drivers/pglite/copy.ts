@@ -1,4 +1,4 @@
-import type { CopyDriver, CopySink } from './copy.js';
+import type { CopyDriver, CopySink } from '../copy.js';
 
 /** A PGlite, or a transaction of it. */
 export interface PGliteClient {

@@ -1,5 +1,5 @@
-import type { CopyDriver, CopySink } from './copy.js';
-import { cancelStatement, connectionOf, type PgConnection, type PgWireClient } from './pg-wire.js';
+import type { CopyDriver, CopySink } from '../copy.js';
+import { cancelStatement, connectionOf, type PgConnection, type PgWireClient } from './wire.js';
 
 const COPY_DATA = 0x64;
 /** A server that has not answered CopyFail by then is not reading: it waits for a lock, say. */

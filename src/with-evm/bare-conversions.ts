@@ -1,5 +1,6 @@
 // What becomes of a bare value, once it is known what it stands beside.
 import type { Column } from 'drizzle-orm';
+import type { ColumnSpec } from '../columns/driver-values.js';
 import { formatArray } from '../drivers/array-literal.js';
 import { Bytea } from '../drivers/bytea.js';
 import {
@@ -10,13 +11,12 @@ import {
   isHexText,
   patternRefusal,
 } from '../drivers/hex-parameters.js';
+import { labelOf, specOf } from '../drizzle/column.js';
+import { holdsBytes, type Tree } from '../drizzle/tree.js';
 import { describe } from '../types/describe.js';
 import { EvmError, locate } from '../types/errors.js';
 import { encodeHex } from '../types/hex.js';
 import { trim } from '../types/trim.js';
-import type { ColumnSpec } from './driver-values.js';
-import { holdsBytes, type Tree } from './drizzle-tree.js';
-import { labelOf, specOf } from './drizzle-versions.js';
 import type { Holds, Role, Source, Use } from './sql-uses.js';
 
 export type Convert = (value: unknown) => unknown;

@@ -3,7 +3,7 @@
 import { Column, getTableColumns, is, SQL, Subquery, sql, Table } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
 import { driverOf, sessionOf } from '../drivers/registry.js';
-import { speedUpRows } from './drizzle-rows.js';
+import { speedUpRows } from './rows.js';
 
 export interface Select<Row> {
   readonly dialect: object;

@@ -1,8 +1,8 @@
 // postgres.js describes every statement, and hands each parameter to the serializer of its type. Serializers belong to
 // the client, so they are changed in place.
-import { EvmError } from '../types/errors.js';
-import { singleton } from '../types/singleton.js';
-import { storedText } from './bytea.js';
+import { EvmError } from '../../types/errors.js';
+import { singleton } from '../../types/singleton.js';
+import { storedText } from '../bytea.js';
 import {
   asByteaParameter,
   BYTEA_TYPES,
@@ -11,8 +11,8 @@ import {
   holdsHex,
   patternIndexes,
   patternRefusal,
-} from './hex-parameters.js';
-import type { Parser } from './text-parsers.js';
+} from '../hex-parameters.js';
+import type { Parser } from '../text-parsers.js';
 
 type Method = (...args: unknown[]) => unknown;
 

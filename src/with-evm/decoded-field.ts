@@ -1,7 +1,7 @@
 import type { Column } from 'drizzle-orm';
+import { specOf } from '../drizzle/column.js';
 import { Hash, respell } from '../types/bytes.js';
 import { batchChecksummer, standardCaseOf } from '../types/checksum-batch.js';
-import { specOf } from './drizzle-versions.js';
 
 /** For fewer addresses the scalar kernel and its cache do as well, and no second kernel need start. */
 const MIN_BATCH = 64;

@@ -2,9 +2,9 @@
 // every value. 1.0 compiles its own.
 import { Column, entityKind } from 'drizzle-orm';
 import type { AnyDriver } from '../drivers/registry.js';
-import { DecodedField } from './decoded-field.js';
-import { kindOf } from './drizzle-tree.js';
-import { specOf } from './drizzle-versions.js';
+import { DecodedField } from '../with-evm/decoded-field.js';
+import { specOf } from './column.js';
+import { kindOf } from './tree.js';
 
 interface Prepared {
   readonly fields?: readonly { readonly path: readonly string[]; readonly field: unknown }[] | undefined;

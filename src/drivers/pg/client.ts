@@ -1,9 +1,9 @@
 // Wraps a `pg` pool or client. What is wrapped stays as it was for its other users.
-import { EvmError } from '../types/errors.js';
-import { singleton } from '../types/singleton.js';
-import type { Lease } from './driver.js';
-import { CONVERTS, hexIndexes } from './hex-parameters.js';
-import { type AskingClient, convertValues, ParameterTypes, runConverted, type Statement } from './pg-parameters.js';
+import { EvmError } from '../../types/errors.js';
+import { singleton } from '../../types/singleton.js';
+import type { Lease } from '../driver.js';
+import { CONVERTS, hexIndexes } from '../hex-parameters.js';
+import { type AskingClient, convertValues, ParameterTypes, runConverted, type Statement } from './parameters.js';
 
 type Method = (...args: unknown[]) => unknown;
 type Callback = (error: unknown, ...results: unknown[]) => void;

@@ -1,6 +1,6 @@
 // Reads a cursor on `pg` with chosen columns in binary. The driver's parser takes every value for UTF-8, so for the
 // length of the statement its rows are taken straight from the socket.
-import { connectionOf, type PgConnection, type PgWireClient } from './pg-wire.js';
+import { connectionOf, type PgConnection, type PgWireClient } from './wire.js';
 
 export const DATA_ROW: number = 0x44;
 const READY_FOR_QUERY = 0x5a;

@@ -1,11 +1,11 @@
-import { MAX_INT32 } from '../types/whole-number.js';
-import { pgCopy } from './copy-pg.js';
-import type { Driver } from './driver.js';
-import { JSON_OID, keepingDigits } from './exact-json.js';
-import { BYTEA_OID } from './hex-parameters.js';
-import { convertPg, isPool, lease, type PgClient, wrapPg } from './pg-client.js';
-import type { TypeParsers } from './pg-parameters.js';
-import type { PgWireClient } from './pg-wire.js';
+import { MAX_INT32 } from '../../types/whole-number.js';
+import type { Driver } from '../driver.js';
+import { JSON_OID, keepingDigits } from '../exact-json.js';
+import { BYTEA_OID } from '../hex-parameters.js';
+import { convertPg, isPool, lease, type PgClient, wrapPg } from './client.js';
+import { pgCopy } from './copy.js';
+import type { TypeParsers } from './parameters.js';
+import type { PgWireClient } from './wire.js';
 
 type Parser = ReturnType<TypeParsers['getTypeParser']>;
 

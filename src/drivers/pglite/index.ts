@@ -1,6 +1,5 @@
-import { storedText } from './bytea.js';
-import { type PGliteClient, pgliteCopy } from './copy-pglite.js';
-import type { Driver } from './driver.js';
+import { storedText } from '../bytea.js';
+import type { Driver } from '../driver.js';
 import {
   asByteaParameter,
   BYTEA_ARRAY_OID,
@@ -11,8 +10,9 @@ import {
   hexIndexes,
   patternIndexes,
   patternRefusal,
-} from './hex-parameters.js';
-import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from './text-parsers.js';
+} from '../hex-parameters.js';
+import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from '../text-parsers.js';
+import { type PGliteClient, pgliteCopy } from './copy.js';
 
 type Serializers = Record<number, ((value: unknown) => string) | undefined>;
 

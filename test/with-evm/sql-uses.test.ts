@@ -1,6 +1,6 @@
 // What the text of a statement is taken to show. A wrong yes would send a value as the wrong type.
 import { expect, test } from 'vitest';
-import { usesIn } from '../../src/columns/sql-uses.js';
+import { usesIn } from '../../src/with-evm/sql-uses.js';
 
 const besideColumn = (condition) =>
   usesIn(`select 1 from "t" where ${condition.replaceAll('COL', '"t"."a"')}`).some(

@@ -3,9 +3,9 @@ import { is, Param, Placeholder, type Query, type SQL } from 'drizzle-orm';
 import { holdsHex } from '../drivers/hex-parameters.js';
 import { JsonText } from '../drivers/json-text.js';
 import { StatementCache } from '../drivers/statement-cache.js';
+import { kindOf, readTree } from '../drizzle/tree.js';
 import { trim } from '../types/trim.js';
 import { type Convert, checkLiteral, converterOf, refuser, targetOf } from './bare-conversions.js';
-import { kindOf, readTree } from './drizzle-tree.js';
 import { type Use, usesIn } from './sql-uses.js';
 
 /** A longer statement, such as a bulk insert, is read only if it has a value that looks like hex. */

@@ -2,8 +2,8 @@
 //
 // The answer is remembered, and each later run is sent so that the server refuses it if the answer no longer holds:
 // with the remembered type declared, or as bytes that no text type takes.
-import { locate } from '../types/errors.js';
-import { isBytes } from '../types/hex.js';
+import { locate } from '../../types/errors.js';
+import { isBytes } from '../../types/hex.js';
 import {
   asByteaParameter,
   BYTEA_ARRAY_OID,
@@ -12,8 +12,8 @@ import {
   FIRST_USER_OID,
   patternIndexes,
   patternRefusal,
-} from './hex-parameters.js';
-import { StatementCache } from './statement-cache.js';
+} from '../hex-parameters.js';
+import { StatementCache } from '../statement-cache.js';
 
 export interface TypeParsers {
   getTypeParser(oid: number, format?: string): (text: string) => unknown;

@@ -1,7 +1,7 @@
 // Drizzle 0.x reads related rows as JSON, where a big integer would be rounded. 1.0 lets a column say how it is
 // selected there; here the query is changed to the same effect once it is built.
 import { type Column, is, SQL, StringChunk, sql } from 'drizzle-orm';
-import { columnOf, jsonSelector, specOf } from './drizzle-versions.js';
+import { columnOf, jsonSelector, specOf } from './column.js';
 
 type Extras = Record<string, SQL.Aliased>;
 

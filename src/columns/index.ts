@@ -1,8 +1,0 @@
-export * from '../types/index.js';
-export { address, bytes, column, hash, int, int256, uint, uint256 } from './builders.js';
-export { type CastRowOptions, castRow } from './cast-row.js';
-export { evmChecks } from './checks.js';
-export type { EvmColumnBuilder } from './drizzle-versions.js';
-export { type JsonRow, toJsonRow } from './json-row.js';
-export { anyOf, fromHex, param, placeholder, type SumOptions, startsWith, sumOf, toHex } from './query.js';
-export { withEvm } from './with-evm.js';
