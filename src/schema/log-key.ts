@@ -1,5 +1,5 @@
 import { type AnyPgColumn, type PrimaryKeyBuilder, primaryKey } from 'drizzle-orm/pg-core';
-import { column, type EvmColumnBuilder, intType } from '../index.js';
+import { column, type EvmColumnBuilder, intType } from '../columns/index.js';
 import type { Builders } from './table-type.js';
 
 /** A column for ids and positions: a plain `bigint` or narrower, whose CHECK also refuses negative numbers. */

@@ -1,7 +1,7 @@
 // The type that the compiler infers for a table spells out one Drizzle version's internals. These types leave
 // that to whichever version the user has installed.
 import type { PgTableFn } from 'drizzle-orm/pg-core';
-import type { EvmColumnBuilder } from '../index.js';
+import type { EvmColumnBuilder } from '../columns/index.js';
 
 type SnakeCase<Key extends string> = Key extends `${infer First}${infer Rest}`
   ? `${First extends Lowercase<First> ? First : `_${Lowercase<First>}`}${SnakeCase<Rest>}`

@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
 import { boolean, check, index, jsonb, type PgTable, pgSchema, primaryKey, text, timestamp } from 'drizzle-orm/pg-core';
-import { address, bytes, evmChecks, type Hex, hash, uint, uint256 } from '../index.js';
+import { address, bytes, evmChecks, type Hex, hash, uint, uint256 } from '../columns/index.js';
 import { historyIndexes } from './history-indexes.js';
 import { type LogKey, logKeyColumns, logPosition, logPrimaryKey, natural } from './log-key.js';
 import { type Builders, type TableOf, typed } from './table-type.js';

@@ -13,6 +13,7 @@ export type EvmErrorCode =
   // Any layer
   | 'invalid_argument'
   | 'missing_dependency'
+  | 'unsupported'
   | 'not_found'
   | 'unexpected'
   // ABI coding, nodes and signing

@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
+import { anyOf, toHex } from '../../columns/index.js';
 import { type Database, queryRows } from '../../drivers/database.js';
-import { anyOf, toHex } from '../../index.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { shorten } from '../../types/describe.js';

@@ -10,8 +10,8 @@ import {
 import type { AbiEvent } from 'viem';
 import { parseEvent } from '../../abi/event.js';
 import { isWord, type Shape } from '../../abi/shape.js';
+import { address, bytes, column, evmChecks, hash } from '../../columns/index.js';
 import { fitName } from '../../columns/names.js';
-import { address, bytes, column, evmChecks, hash } from '../../index.js';
 import { type LogKey, logKeyColumns, logPrimaryKey } from '../../schema/log-key.js';
 import type { TableOf } from '../../schema/table-type.js';
 import { describe } from '../../types/describe.js';

@@ -3,9 +3,9 @@
 // the row that is there may be another's: then the node is asked how many logs the position has.
 import { type Column, getTableColumns, sql } from 'drizzle-orm';
 import type { AbiEvent } from 'viem';
+import { anyOf } from '../../columns/index.js';
 import { storedText } from '../../drivers/bytea.js';
 import type { Database } from '../../drivers/database.js';
-import { anyOf } from '../../index.js';
 import { selectRows } from '../engine/changes.js';
 import type { TableRows } from '../engine/table-rows.js';
 import { argumentsOf } from './event-decoder.js';

@@ -1,7 +1,7 @@
 import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { BlockStamp } from '../../chain/replies/block.js';
-import { anyOf } from '../../index.js';
+import { anyOf } from '../../columns/index.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import type { Counts } from '../blocks/store-blocks.js';
