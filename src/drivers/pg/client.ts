@@ -1,8 +1,10 @@
 // Wraps a `pg` pool or client. What is wrapped stays as it was for its other users.
+
 import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 import type { Lease } from '../driver.js';
 import { CONVERTS, hexIndexes } from '../hex-parameters.js';
+import { WRAPPED_CLIENT } from '../wrapped-client.js';
 import { type AskingClient, convertValues, ParameterTypes, runConverted, type Statement } from './parameters.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -57,7 +59,11 @@ export function wrapPg(client: PgClient, members: object, wrapLent: (lent: PgCli
           callback(error, wrapped(lent), done),
         )
       : client.connect().then(wrapped);
-  const own: Record<PropertyKey, unknown> = Object.assign(Object.create(null), { connect }, members);
+  const own: Record<PropertyKey, unknown> = Object.assign(
+    Object.create(null),
+    { connect, [WRAPPED_CLIENT]: client },
+    members,
+  );
   return new Proxy(client, { get: (target, key) => own[key] ?? Reflect.get(target, key) });
 }
 

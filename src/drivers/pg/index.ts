@@ -1,32 +1,11 @@
 import { MAX_INT32 } from '../../types/whole-number.js';
 import type { Driver } from '../driver.js';
-import { JSON_OID, keepingDigits } from '../exact-json.js';
 import { BYTEA_OID } from '../hex-parameters.js';
-import { convertPg, isPool, lease, type PgClient, wrapPg } from './client.js';
+import { convertPg, isPool, lease, type PgClient } from './client.js';
 import { pgCopy } from './copy.js';
 import type { TypeParsers } from './parameters.js';
+import { exact, type Parser } from './parsers.js';
 import type { PgWireClient } from './wire.js';
-
-type Parser = ReturnType<TypeParsers['getTypeParser']>;
-
-/** The same parsers, but for JSON. What else `types` holds is the declared types of the parameters. */
-function withExactJson(types: TypeParsers): TypeParsers {
-  const getTypeParser = (asked: number, format?: string): Parser => {
-    const parse = types.getTypeParser(asked, format);
-    return asked === JSON_OID && format !== 'binary' ? keepingDigits(parse) : parse;
-  };
-  return Object.assign(Array.isArray(types) ? [...types] : {}, { getTypeParser });
-}
-
-/** Drizzle brings its own parsers with each query, so they are wrapped there and `pg`'s globals stay untouched. */
-function exact(client: PgClient): PgClient {
-  const query = (config: unknown, ...rest: unknown[]): unknown => {
-    const { types, submit } = (config ?? {}) as { types?: TypeParsers; submit?: unknown };
-    if (!types || submit) return client.query(config, ...rest);
-    return client.query({ ...(config as object), types: withExactJson(types) }, ...rest);
-  };
-  return wrapPg(client, { query }, exact);
-}
 
 /** `pg-native` leaves the protocol to libpq, whose bindings cannot describe a statement. */
 function canDescribe(client: PgClient): boolean {

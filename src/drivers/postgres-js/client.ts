@@ -1,5 +1,6 @@
 // postgres.js describes every statement, and hands each parameter to the serializer of its type. Serializers belong to
 // the client, so they are changed in place.
+
 import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 import { storedText } from '../bytea.js';
@@ -13,6 +14,7 @@ import {
   patternRefusal,
 } from '../hex-parameters.js';
 import type { Parser } from '../text-parsers.js';
+import { WRAPPED_CLIENT } from '../wrapped-client.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -201,6 +203,7 @@ export function wrap(handle: Handle, options: Options, changes: Changes, forDriz
     apply: (target, self, args) => whenReady(Reflect.apply(target, self, args) as Query, true),
     get(target, key): unknown {
       if (key === CONVERTS) return true;
+      if (key === WRAPPED_CLIENT) return target;
       if (key === 'unsafe')
         return forDrizzle ? (text: string, ...rest: unknown[]) => keepingBom(unsafe(text, ...rest)) : unsafe;
       const member = Reflect.get(target, key) as Method | undefined;
