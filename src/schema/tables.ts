@@ -173,7 +173,7 @@ export const undecodedLogs: TableOf<'undecoded_logs', UndecodedLogRow> = typed<'
   ),
 );
 
-/** `evm.sync_state`: how far each table is filled. The indexer's own; see src/indexer/engine/cursor.ts. */
+/** `evm.sync_state`: how far each table is filled. The indexer's own; see src/indexer/cursor/. */
 export const syncState: PgTable = evm.table(
   'sync_state',
   {

@@ -1,7 +1,7 @@
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
-import { cursorOf } from '../engine/cursor.js';
+import { cursorOf } from '../cursor/cursor.js';
+import { deleteRows, inBlocks } from '../cursor/table-rows.js';
 import type { Batch, Feed, Job, Target, Writing } from '../engine/job.js';
-import { deleteRows, inBlocks } from '../engine/table-rows.js';
 import { type BlockRows, fetchBlockRows, weightOf } from './block-rows.js';
 import { type Counts, lockChain, storeBlocks } from './store-blocks.js';
 

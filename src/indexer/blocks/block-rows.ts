@@ -9,7 +9,7 @@ import { distinctLogs } from '../../chain/scan/distinct-logs.js';
 import type { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { EvmError, locate } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';
-import { rawLogRow } from '../raw-log.js';
+import { rawLogRow } from './raw-log.js';
 import { transfersIn } from './token-transfers.js';
 
 type TransactionRow = typeof transactions.$inferInsert;

@@ -2,7 +2,7 @@ import { type Column, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import type { LogKey } from '../../schema/log-key.js';
-import { scopeOf, type TableRows } from './table-rows.js';
+import { scopeOf, type TableRows } from '../cursor/table-rows.js';
 
 export type StoredRow = LogKey & Record<string, unknown>;
 

@@ -7,8 +7,10 @@ import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
+import type { Cursors } from '../cursor/cursor.js';
 import { commit, Diverged } from './commit.js';
-import type { Cursors } from './cursor.js';
+import { asEvmError, CallbackError, isMissingTable, isTransient } from './errors.js';
+import { type Tip, TipWatcher } from './head.js';
 import type { Feed, Job, Progress, Warn } from './job.js';
 import { rewindForNewChildren } from './new-children.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
@@ -17,8 +19,6 @@ import { fetchReplacements } from './replacements.js';
 import type { Settings } from './settings.js';
 import { Starts } from './starts.js';
 import { Overtaken, Store, type StoreOptions } from './store.js';
-import { type Tip, TipWatcher } from './tip.js';
-import { asEvmError, CallbackError, isMissingTable, isTransient } from './transient.js';
 import { blocksLeft, nextWork, type Work } from './work.js';
 
 export interface EngineOptions extends Settings {

@@ -5,8 +5,8 @@ import type { Header } from '../../chain/replies/block.js';
 import type { Database } from '../../drivers/database.js';
 import type { EvmError } from '../../types/errors.js';
 import type { Counts } from '../blocks/store-blocks.js';
+import type { Cursors } from '../cursor/cursor.js';
 import type { Changes } from './changes.js';
-import type { Cursors } from './cursor.js';
 
 /** What has one cursor, and is rolled back as a whole. */
 export interface Target {

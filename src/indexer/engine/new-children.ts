@@ -1,5 +1,5 @@
+import { type Cursors, cursorOf, rewindFilter } from '../cursor/cursor.js';
 import { amend } from './commit.js';
-import { type Cursors, cursorOf, rewindFilter } from './cursor.js';
 import type { Feed, Job } from './job.js';
 import type { Store } from './store.js';
 

@@ -3,11 +3,11 @@ import type { NodeClient } from '../../chain/node/client.js';
 import type { Header } from '../../chain/replies/block.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
+import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
+import { type Mark, reaches, sameTop } from '../cursor/fingerprint.js';
+import { blockWithRows, type TableRows } from '../cursor/table-rows.js';
 import { hashesIn } from './commit.js';
-import { type Cursor, type Cursors, extentOf } from './cursor.js';
-import { type Mark, reaches, sameTop } from './marks.js';
 import type { Store } from './store.js';
-import { blockWithRows, type TableRows } from './table-rows.js';
 
 /** A target whose rows after block `common` came from blocks that the chain no longer has. */
 export interface Fork {

@@ -1,7 +1,7 @@
-import { type Cursor, type Cursors, cursorOf, rollBack } from './cursor.js';
+import { type Cursor, type Cursors, cursorOf, rollBack } from '../cursor/cursor.js';
+import { type Range, withRange } from '../cursor/ranges.js';
 import type { Feed } from './job.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
-import { type Range, withRange } from './ranges.js';
 import type { Fork } from './reorg.js';
 import { gapsOf, nextWork, type Wanted } from './work.js';
 

@@ -1,7 +1,7 @@
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
-import type { Confirmations } from './tip.js';
+import type { Confirmations } from './head.js';
 
 /** A block's number, or `'latest'`: the head on the first run, and on later ones where that began. */
 export type FromBlock = bigint | number | 'latest';

@@ -1,7 +1,7 @@
+import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
+import type { Range } from '../cursor/ranges.js';
 import { amend } from './commit.js';
-import { type Cursor, type Cursors, cursorOf, extentOf } from './cursor.js';
 import type { Feed } from './job.js';
-import type { Range } from './ranges.js';
 import type { Fork } from './reorg.js';
 import type { Store } from './store.js';
 import type { Wanted } from './work.js';

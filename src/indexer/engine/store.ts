@@ -2,13 +2,13 @@ import { sql } from 'drizzle-orm';
 import type { Database } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
-import { attach } from './attach.js';
+import { type Cursor, type Cursors, readCursors } from '../cursor/cursor.js';
+import { isUnchanged, look, type Seen } from '../cursor/fingerprint.js';
+import { attach } from '../cursor/reconcile.js';
+import type { TableRows } from '../cursor/table-rows.js';
 import type { Changes } from './changes.js';
-import { type Cursor, type Cursors, readCursors } from './cursor.js';
+import { CallbackError, isFaultOf, isLockTimeout } from './errors.js';
 import type { Target } from './job.js';
-import { isUnchanged, look, type Seen } from './marks.js';
-import type { TableRows } from './table-rows.js';
-import { CallbackError, isFaultOf, isLockTimeout } from './transient.js';
 
 /** Another process did the same work first, or a table has changed. The next round starts from what is stored. */
 export class Overtaken extends Error {}

@@ -1,6 +1,6 @@
-import { type Cursors, cursorOf } from './cursor.js';
+import { type Cursors, cursorOf } from '../cursor/cursor.js';
+import { gapsIn, type Range, type Ranges, sizeOf } from '../cursor/ranges.js';
 import type { Feed } from './job.js';
-import { gapsIn, type Range, type Ranges, sizeOf } from './ranges.js';
 
 /** Blocks that all of these feeds lack. */
 export interface Work<F extends Feed> {

@@ -2,8 +2,8 @@
 import { type Column, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import type { Hex } from '../../types/hex.js';
-import type { Mark } from '../engine/marks.js';
-import { scopeOf, type TableRows } from '../engine/table-rows.js';
+import type { Mark } from '../cursor/fingerprint.js';
+import { scopeOf, type TableRows } from '../cursor/table-rows.js';
 
 interface Child {
   readonly born: number;

@@ -4,7 +4,7 @@ import type { BlockStamp } from '../../chain/replies/block.js';
 import type { NodeLog } from '../../chain/replies/log.js';
 import { distinctLogs } from '../../chain/scan/distinct-logs.js';
 import { EvmError } from '../../types/errors.js';
-import { rawLogRow } from '../raw-log.js';
+import { rawLogRow } from '../blocks/raw-log.js';
 import { argumentsOf, eventDecoder } from './event-decoder.js';
 import { eventOf } from './event-table.js';
 

@@ -5,10 +5,10 @@ import { anyOf } from '../../columns/index.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import type { Counts } from '../blocks/store-blocks.js';
-import { cursorOf } from '../engine/cursor.js';
+import { cursorOf } from '../cursor/cursor.js';
+import { type Mark, reaches } from '../cursor/fingerprint.js';
+import { deleteRows, inBlocks, type TableRows } from '../cursor/table-rows.js';
 import type { Writing } from '../engine/job.js';
-import { type Mark, reaches } from '../engine/marks.js';
-import { deleteRows, inBlocks, type TableRows } from '../engine/table-rows.js';
 import type { LogRows, Row } from './log-rows.js';
 import { missingRows, positionOf } from './missing-rows.js';
 

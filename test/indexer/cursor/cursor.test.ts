@@ -1,16 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { pgSchema } from 'drizzle-orm/pg-core';
 import { describe, expect, test } from 'vitest';
-import { connect } from '../../src/chain/index.js';
-import { indexNode } from '../../src/indexer/blocks/index-node.js';
-import { eventTable } from '../../src/indexer/index.js';
-import { migrate } from '../../src/schema/index.js';
-import { TOKEN, topicOf, transferLog, word } from '../support/made-up-chain.js';
-import { startProxy } from '../support/rpc-proxy.js';
-import { A, B, rejectionOf } from '../support/values.js';
-import { live, next, OTHER, quickRig, SOON, TRANSFER, unfitLog } from './quick-rig.js';
-import { rig } from './rig.js';
-import { transfer } from './test-chain.js';
+import { connect } from '../../../src/chain/index.js';
+import { indexNode } from '../../../src/indexer/blocks/index-node.js';
+import { eventTable } from '../../../src/indexer/index.js';
+import { migrate } from '../../../src/schema/index.js';
+import { TOKEN, topicOf, transferLog, word } from '../../support/made-up-chain.js';
+import { startProxy } from '../../support/rpc-proxy.js';
+import { A, B, rejectionOf } from '../../support/values.js';
+import { live, next, OTHER, quickRig, SOON, TRANSFER, unfitLog } from '../quick-rig.js';
+import { rig } from '../rig.js';
+import { transfer } from '../test-chain.js';
 
 const from = (table, address?) => ({ sources: [{ table, address }] });
 const SWAP = 'alter table live rename to spare; alter table next rename to live; alter table spare rename to next';

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { live, next, quickRig } from './quick-rig.js';
+import { live, next, quickRig } from '../quick-rig.js';
 
 test('a new table is reset under a name whose cursor has already followed its old table away', async () => {
   const t = await quickRig({ tables: { live, next } });

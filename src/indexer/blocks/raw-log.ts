@@ -1,5 +1,5 @@
-import type { NodeLog } from '../chain/replies/log.js';
-import type { Hex } from '../types/hex.js';
+import type { NodeLog } from '../../chain/replies/log.js';
+import type { Hex } from '../../types/hex.js';
 
 export interface RawLogRow {
   readonly chainId: bigint;

@@ -1,11 +1,11 @@
 import { expect, test } from 'vitest';
-import { connect } from '../../src/chain/index.js';
-import { eventTable } from '../../src/indexer/index.js';
-import { undecodedLogs } from '../../src/schema/index.js';
-import { rpcError } from '../support/rpc-proxy.js';
-import { rejectionOf } from '../support/values.js';
-import { proxiedChain, rig, SOON, transfers } from './rig.js';
-import { TRANSFER, transfer } from './test-chain.js';
+import { connect } from '../../../src/chain/index.js';
+import { eventTable } from '../../../src/indexer/index.js';
+import { undecodedLogs } from '../../../src/schema/index.js';
+import { rpcError } from '../../support/rpc-proxy.js';
+import { rejectionOf } from '../../support/values.js';
+import { proxiedChain, rig, SOON, transfers } from '../rig.js';
+import { TRANSFER, transfer } from '../test-chain.js';
 
 const everything = (t) => Promise.all([t.stored(), t.rows('select * from evm.sync_state')]);
 

@@ -4,7 +4,7 @@ import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
-import type { Mark } from './marks.js';
+import type { Mark } from './fingerprint.js';
 import { type Ranges, upTo } from './ranges.js';
 
 /** The column `details`, which is NULL in a cursor of the first format. */

@@ -1,9 +1,9 @@
 // Where a run starts and stops against the node's head: confirmations, 'latest', and heads that go back.
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { connect } from '../../src/chain/index.js';
-import { TOKEN, transferLog } from '../support/made-up-chain.js';
-import { rejectionOf } from '../support/values.js';
-import { live, OTHER, quickRig, SOON } from './quick-rig.js';
+import { connect } from '../../../src/chain/index.js';
+import { TOKEN, transferLog } from '../../support/made-up-chain.js';
+import { rejectionOf } from '../../support/values.js';
+import { live, OTHER, quickRig, SOON } from '../quick-rig.js';
 
 afterEach(() => vi.restoreAllMocks());
 

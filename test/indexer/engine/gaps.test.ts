@@ -1,9 +1,9 @@
 // Reorgs just above blocks that the cursor has never covered.
 import { expect, onTestFinished, test } from 'vitest';
-import { indexNode } from '../../src/indexer/blocks/index-node.js';
-import { TOKEN, transferLog } from '../support/made-up-chain.js';
-import { startProxy } from '../support/rpc-proxy.js';
-import { live, OTHER, quickRig } from './quick-rig.js';
+import { indexNode } from '../../../src/indexer/blocks/index-node.js';
+import { TOKEN, transferLog } from '../../support/made-up-chain.js';
+import { startProxy } from '../../support/rpc-proxy.js';
+import { live, OTHER, quickRig } from '../quick-rig.js';
 
 test('a shallow reorg above a long gap is not taken for a deep one', async () => {
   const t = await quickRig({ head: 1000, logs: { 5: [transferLog(1)], 1000: [transferLog(2)] } });

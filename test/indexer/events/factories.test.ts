@@ -1,10 +1,10 @@
 import { pgTable } from 'drizzle-orm/pg-core';
 import { expect, test } from 'vitest';
-import { address } from '../../src/index.js';
-import { eventTable } from '../../src/indexer/index.js';
-import { addressOf, topicOf, transferLog, word } from '../support/made-up-chain.js';
-import { rejectionOf } from '../support/values.js';
-import { live, quickRig, SOON } from './quick-rig.js';
+import { address } from '../../../src/index.js';
+import { eventTable } from '../../../src/indexer/index.js';
+import { addressOf, topicOf, transferLog, word } from '../../support/made-up-chain.js';
+import { rejectionOf } from '../../support/values.js';
+import { live, quickRig, SOON } from '../quick-rig.js';
 
 const MADE = 'event Made(address child, uint256 value)';
 const [pools, vaults] = ['pools', 'vaults'].map((name) => eventTable(name, MADE));

@@ -3,8 +3,8 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { quotedName } from '../../pg/copy/plan.js';
+import { freshTally, retallied, sameTally, type Tally, tallyOf, tallyQuery } from './row-checksum.js';
 import { blockColumn, countRows, inBlocks, layoutOf, scopeOf, type TableRows } from './table-rows.js';
-import { freshTally, retallied, sameTally, type Tally, tallyOf, tallyQuery } from './tally.js';
 
 /** What a few index reads show of a table. */
 export interface Sight {

@@ -2,12 +2,12 @@
 import { sql } from 'drizzle-orm';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import { Changes } from './changes.js';
-import { claimCursor } from './claim.js';
+import { Changes } from '../engine/changes.js';
+import type { Target } from '../engine/job.js';
+import type { Store } from '../engine/store.js';
 import { type Cursor, extentOf, rewind, rollBack, saveCursors } from './cursor.js';
-import type { Target } from './job.js';
-import { intactUpTo, look, type Mark, newMark, reaches, type Seen, type Sight, sameTop } from './marks.js';
-import type { Store } from './store.js';
+import { claimCursor } from './find-cursor.js';
+import { intactUpTo, look, type Mark, newMark, reaches, type Seen, type Sight, sameTop } from './fingerprint.js';
 import { deleteRows, inBlocks, type TableRows } from './table-rows.js';
 
 const ALL = Number.POSITIVE_INFINITY;

@@ -3,7 +3,7 @@
 import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { type Cursor, emptyCursor, readCursors } from './cursor.js';
-import { cursorName, hasSameRows, ID_PREFIX, type Mark, type Sight, sameTop } from './marks.js';
+import { cursorName, hasSameRows, ID_PREFIX, type Mark, type Sight, sameTop } from './fingerprint.js';
 import type { TableRows } from './table-rows.js';
 
 interface Entry {

@@ -1,13 +1,13 @@
 // Keeps the marks true through a commit. They are read from the tables, as triggers and `onChange` have a say.
 import { type SQL, sql } from 'drizzle-orm';
+import type { Feed, Writing } from '../engine/job.js';
+import type { Fetched } from '../engine/prefetch.js';
+import type { Fork } from '../engine/reorg.js';
+import type { Store } from '../engine/store.js';
 import { type Cursor, cursorOf } from './cursor.js';
-import type { Feed, Writing } from './job.js';
-import { type Looked, look, type Mark, markAfter, reaches, type Seen } from './marks.js';
-import type { Fetched } from './prefetch.js';
-import type { Fork } from './reorg.js';
-import type { Store } from './store.js';
+import { type Looked, look, type Mark, markAfter, reaches, type Seen } from './fingerprint.js';
+import { NO_ROWS, type Tally, tallyOf } from './row-checksum.js';
 import { blockColumn, inBlocks } from './table-rows.js';
-import { NO_ROWS, type Tally, tallyOf } from './tally.js';
 
 interface Part extends Looked {
   readonly cursor: Cursor;
