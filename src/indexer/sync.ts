@@ -1,5 +1,5 @@
 import type { AbiEvent } from 'viem';
-import type { Connection } from '../chain/rpc.js';
+import type { Connection } from '../chain/transport/connection.js';
 import type { Database } from '../drivers/database.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';

@@ -2,8 +2,8 @@ import { Address } from '../../types/address.js';
 import { Bytes, Hash } from '../../types/bytes.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import { type Cast, type Fields, fieldsOf, listOf, orNull, Uint64 } from '../fields.js';
 import { readBloom } from './bloom.js';
+import { type Cast, type Fields, fieldsOf, listOf, orNull, Uint64 } from './fields.js';
 import { blockData, invalidBlock, list, quantity, time, ZERO_HASH } from './values.js';
 
 /** What a row says of its block. */

@@ -2,8 +2,8 @@ import { Address } from '../../types/address.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
 import type { Hex } from '../../types/hex.js';
-import { type Fields, fieldsOf, orNull } from '../fields.js';
 import type { BlockStamp } from './block.js';
+import { type Fields, fieldsOf, orNull } from './fields.js';
 import { blockData, invalidBlock, list, lowerAddress, quantity, ZERO_HASH } from './values.js';
 
 /** A log as it is stored: in lower case, with no checksum made. */

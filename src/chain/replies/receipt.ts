@@ -3,9 +3,9 @@ import { Hash } from '../../types/bytes.js';
 import { shorten } from '../../types/describe.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import { type Fields, fieldsOf, listOf, orNull, Uint64 } from '../fields.js';
 import type { Header } from './block.js';
 import { bloomOf, readBloom } from './bloom.js';
+import { type Fields, fieldsOf, listOf, orNull, Uint64 } from './fields.js';
 import { belongsTo, type Log, type NodeLog, readLog, toLog } from './log.js';
 import { blockData, invalidBlock, list, lowerAddress, quantity, ZERO_HASH } from './values.js';
 

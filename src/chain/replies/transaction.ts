@@ -2,7 +2,7 @@ import { Address } from '../../types/address.js';
 import { Bytes, Hash } from '../../types/bytes.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import { type Fields, fieldsOf, orNull, Uint64 } from '../fields.js';
+import { type Fields, fieldsOf, orNull, Uint64 } from './fields.js';
 import { blockData, invalidBlock, lowerAddress, quantity } from './values.js';
 
 /** What is stored of a transaction, in lower case. Its type, and any field that is not here, stops nothing. */

@@ -4,7 +4,7 @@ import { describe } from '../../types/describe.js';
 import { EvmError, toEvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import type { Cast } from '../fields.js';
+import type { Cast } from './fields.js';
 
 export const ZERO_HASH: Hex = '0x0000000000000000000000000000000000000000000000000000000000000000';
 

@@ -1,11 +1,12 @@
 // Logs with proof for each block: a reply that has some under the block's hash, its bloom, or else its receipts.
-import { fetchReceipts } from '../node/receipts.js';
+
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
-import { askBlock, askRange } from './ask-logs.js';
+import { askBlock, askRange } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import { absentFrom, type Choices } from './log-filter.js';
 import { selector } from './queries.js';
+import { fetchReceipts } from './receipts.js';
 import { ruledOut, type Scan } from './scan.js';
 
 /** From this many blocks on, one query for all of them costs little, and shows a chain whose blooms leave logs out. */

@@ -1,5 +1,5 @@
-import type { NodeClient } from '../node/client.js';
 import type { Header } from '../replies/block.js';
+import type { NodeClient } from './node-client.js';
 
 /** Headers to a request. An HTTP request costs more than the header in it; some nodes take no more than ten calls. */
 const BATCH = 10;

@@ -1,5 +1,5 @@
 // A node's limits are not published and its errors about them follow no standard, so they are found by trying.
-import type { RpcError } from '../rpc-error.js';
+import type { RpcError } from '../transport/rpc-error.js';
 
 /** The search ends once the largest size that was taken is this near to the smallest that was refused. */
 const NEAR = 1.08;

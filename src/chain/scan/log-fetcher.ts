@@ -1,14 +1,14 @@
-import type { NodeClient } from '../node/client.js';
 import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
 import { hasLogsOutsideBlooms } from '../replies/bloom.js';
 import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
 import { Headers, numbersIn } from './headers.js';
+import { oldLogs, type Walked } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
-import { oldLogs, type Walked } from './old-logs.js';
+import type { NodeClient } from './node-client.js';
 import { type Plan, Planner } from './planner.js';
 import { type Scan, StartAgain, type Trust } from './scan.js';
-import { secondsOf } from './vet-logs.js';
+import { secondsOf } from './verify-logs.js';
 
 /** How many blocks behind the head count as near it, at the least. */
 export const RECENT_BLOCKS = 128;

@@ -1,9 +1,10 @@
 // What the queries of one fetch share.
-import type { NodeClient } from '../node/client.js';
+
 import type { Header } from '../replies/block.js';
 import type { NodeLog } from '../replies/log.js';
 import type { Headers } from './headers.js';
 import type { LogFilter } from './log-filter.js';
+import type { NodeClient } from './node-client.js';
 import type { Planner } from './planner.js';
 
 /** How far a node is believed, over a whole run. It is only ever lost. */

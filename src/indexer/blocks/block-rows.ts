@@ -1,11 +1,11 @@
-import { fieldsOf, orNull } from '../../chain/fields.js';
-import type { NodeClient } from '../../chain/node/client.js';
-import { fetchReceipts } from '../../chain/node/receipts.js';
 import { type Header, readHeader, requireSeconds, transactionList } from '../../chain/replies/block.js';
 import type { BlockReceipts } from '../../chain/replies/block-receipts.js';
+import { fieldsOf, orNull } from '../../chain/replies/fields.js';
 import { type NodeTransaction, readTransaction } from '../../chain/replies/transaction.js';
 import { blockData, lowerAddress, ZERO_HASH } from '../../chain/replies/values.js';
 import { distinctLogs } from '../../chain/scan/distinct-logs.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
+import { fetchReceipts } from '../../chain/scan/receipts.js';
 import type { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { EvmError, locate } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';

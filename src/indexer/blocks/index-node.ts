@@ -1,4 +1,4 @@
-import { connect } from '../../chain/connect.js';
+import { connect } from '../../chain/api/connect.js';
 import type { Database } from '../../drivers/database.js';
 import { Engine } from '../engine/engine.js';
 import type { Progress } from '../engine/job.js';

@@ -1,7 +1,7 @@
-import { NodeClient, type NodeState, nodeState } from '../../chain/node/client.js';
-import { backoff } from '../../chain/node/faults.js';
-import { type Connection, closedSignal } from '../../chain/rpc.js';
 import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
+import { NodeClient, type NodeState, nodeState } from '../../chain/scan/node-client.js';
+import { type Connection, closedSignal } from '../../chain/transport/connection.js';
+import { backoff } from '../../chain/transport/failures.js';
 import type { Database } from '../../drivers/database.js';
 import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';

@@ -1,5 +1,5 @@
-import type { NodeClient } from '../../chain/node/client.js';
 import type { Header } from '../../chain/replies/block.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
 
 /** A number of blocks behind the head, or one of the node's tags. */
 export type Confirmations = number | 'safe' | 'finalized';

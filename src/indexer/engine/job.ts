@@ -1,7 +1,7 @@
 // What the engine asks of whatever it fills: the chain tables, or event tables.
 import type { PgTable } from 'drizzle-orm/pg-core';
-import type { NodeClient } from '../../chain/node/client.js';
 import type { Header } from '../../chain/replies/block.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
 import type { Database } from '../../drivers/database.js';
 import type { EvmError } from '../../types/errors.js';
 import type { Counts } from '../blocks/store-blocks.js';

@@ -1,5 +1,5 @@
-import type { NodeClient } from '../../chain/node/client.js';
 import type { Header } from '../../chain/replies/block.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
 import type { Batch, Feed, Job } from './job.js';
 import type { Work } from './work.js';
 

@@ -1,6 +1,7 @@
 // Finds where the stored rows leave the node's chain.
-import type { NodeClient } from '../../chain/node/client.js';
+
 import type { Header } from '../../chain/replies/block.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';

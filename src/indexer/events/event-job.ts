@@ -1,9 +1,9 @@
 import type { PgTable } from 'drizzle-orm/pg-core';
-import type { NodeClient } from '../../chain/node/client.js';
 import type { BlockStamp, Header } from '../../chain/replies/block.js';
 import type { NodeLog } from '../../chain/replies/log.js';
 import { type FetchedLogs, LogFetcher } from '../../chain/scan/log-fetcher.js';
 import { logFilter } from '../../chain/scan/log-filter.js';
+import type { NodeClient } from '../../chain/scan/node-client.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { addCounts, type Counts } from '../blocks/store-blocks.js';
 import { cursorOf } from '../cursor/cursor.js';

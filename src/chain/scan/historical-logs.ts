@@ -1,0 +1,97 @@
+// A reply to eth_getLogs does not say how far the node that gave it had got, and a lagging one answers `[]` for
+// blocks that it lacks. So a log proves only the blocks up to its own, and the silence after the last must be heard
+// again. Each query starts where the proof ends, which hears it again at no cost wherever logs are not rare.
+import { EvmError } from '../../types/errors.js';
+import type { NodeLog } from '../replies/log.js';
+import { logsOfBlocks } from './block-logs.js';
+import { askRange } from './get-logs.js';
+import { numbersIn } from './headers.js';
+import type { Choices } from './log-filter.js';
+import { TARGET_WEIGHT } from './planner.js';
+import type { Scan } from './scan.js';
+import { type Period, vetted } from './verify-logs.js';
+
+/** How many replies must be silent once the node has been caught lagging. */
+const WARY_SILENCES = 6;
+/** How often a node may leave out logs that are known to be there. */
+const MAX_OMISSIONS = 5;
+/** Read together from a node that takes no range at all. */
+const SINGLE_BLOCKS = 8;
+/** A fetch that needs more queries was planned for another node, and ends early. */
+const MAX_QUERIES = 48;
+
+export interface Stretch {
+  readonly from: number;
+  readonly to: number;
+  readonly period: Period;
+  /** A silence at the end is proved block by block if that takes no more headers than this. */
+  readonly provable: number;
+}
+
+export interface Walked {
+  /** The last block that the logs are complete for. */
+  readonly to: number;
+  readonly logs: readonly NodeLog[];
+}
+
+/** The query's logs in blocks that no reorg is expected to reach, to the stretch's end or until there are enough. */
+export async function oldLogs(scan: Scan, query: Choices, { from, to, period, provable }: Stretch): Promise<Walked> {
+  const { trust, headers } = scan;
+  const limit = scan.planner.rangeLimit(query);
+  const found: (readonly NodeLog[])[] = [];
+  let next = from;
+  let [since] = period;
+  /** The ends of the replies that were silent from `next` on, the furthest first. */
+  let silent: number[] = [];
+  /** The size of the next query, where the last one has settled it. */
+  let size: number | undefined;
+  let omissions = 0;
+
+  for (let queries = 0; next <= to; queries++) {
+    if (next > from && (scan.weight > 2 * TARGET_WEIGHT || queries >= MAX_QUERIES)) break;
+    size ??= limit.next(to - next + 1);
+    const end = Math.min(to, next + size - 1);
+    if (end === next && (limit.safe === 1 || from === to)) {
+      const numbers = numbersIn(next, Math.min(to, next + SINGLE_BLOCKS - 1));
+      found.push(await logsOfBlocks(scan, query, numbers, trust.blooms));
+      limit.answered(1);
+      [next, silent, size] = [next + numbers.length, [], undefined];
+      continue;
+    }
+    const reply = await askRange(scan, query, next, end);
+    if (typeof reply === 'number') {
+      size = reply;
+      continue;
+    }
+    const { all: logs, wanted } = await vetted(scan, query, reply, [since, period[1]], found.length === 0);
+    since = wanted.at(-1)?.blockTimestamp ?? since;
+    if (wanted.length) found.push(wanted);
+    if (logs.some(({ blockNumber }) => blockNumber <= (silent[0] ?? -1))) trust.silences = WARY_SILENCES;
+    const start = next;
+    next = logs.reduce((first, { blockNumber }) => Math.max(first, blockNumber + 1), next);
+    silent = [...silent, end].filter((last) => last >= next).sort((a, b) => b - a);
+
+    if (silent[0] === to) {
+      const rest = to - next <= provable ? numbersIn(next, to) : undefined;
+      if (rest && rest.filter((number) => !headers.has(number)).length <= provable) {
+        found.push(await logsOfBlocks(scan, query, rest, true));
+        return { to, logs: found.flat() };
+      }
+      // The last block is the one that a lagging node lacks first.
+      if (silent[trust.silences - 1] === to && (await logsOfBlocks(scan, query, [to], true)).length) {
+        trust.silences = WARY_SILENCES;
+        if (++omissions >= MAX_OMISSIONS) {
+          throw new EvmError(
+            'rpc_error',
+            `the node keeps leaving out logs of blocks ${next} to ${to}: it may be behind`,
+          );
+        }
+        silent = [];
+      }
+    }
+    next = Math.max(next, (silent[trust.silences - 1] ?? -1) + 1);
+    silent = silent.filter((last) => last >= next);
+    size = next === start ? end - start + 1 : undefined;
+  }
+  return { to: next - 1, logs: found.flat() };
+}

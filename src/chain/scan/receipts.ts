@@ -1,0 +1,93 @@
+// All receipts of a block: the one answer that shows by itself that it is complete.
+import { Hash } from '../../types/bytes.js';
+import { EvmError } from '../../types/errors.js';
+import { type Header, transactionList } from '../replies/block.js';
+import { type BlockReceipts, matchReceipts, readReceipts, type TransactionRef } from '../replies/block-receipts.js';
+import { bloomExceeds, hasLogsOutsideBlooms } from '../replies/bloom.js';
+import { type Fields, field, listOf } from '../replies/fields.js';
+import { belongsTo, type NodeLog, readLog } from '../replies/log.js';
+import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
+import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
+import { faultOf, lacksBlock, lacksMethod, mayBeLimit } from '../transport/failures.js';
+import type { NodeClient } from './node-client.js';
+
+/** The node's list, or an empty one if it will not give them in one reply. */
+async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
+  if (!node.state.hasBlockReceipts || (header.transactions.length === 0 && !header.bloom)) return [];
+  try {
+    const call = ['eth_getBlockReceipts', [toQuantity(header.number)]] satisfies [string, unknown[]];
+    return header.transactions.length ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
+  } catch (error) {
+    // Some providers refuse the method as if the key were wrong; if it is, the next call says so again.
+    const refusal = error instanceof EvmError && error.code === 'unauthorized' ? error.cause : error;
+    if (!mayBeLimit(refusal)) throw error;
+    if (lacksMethod(refusal)) node.state.hasBlockReceipts = false;
+    return [];
+  }
+}
+
+export async function fetchTransactions(node: NodeClient, header: Header): Promise<NodeTransaction[]> {
+  const [again, block] = await node.block(header.number, true);
+  if (again.hash !== header.hash) throw invalidBlock(`block ${header.number} was replaced while it was being read`);
+  return transactionList((block as Fields).transactions).map(readTransaction);
+}
+
+/** Asks singly for the receipts that `given` leaves out. */
+export async function completeReceipts(
+  node: NodeClient,
+  header: Header,
+  given: unknown,
+  known?: readonly TransactionRef[],
+): Promise<BlockReceipts> {
+  const { allowMissingReceipts } = node.state;
+  const listed = readReceipts(given, header);
+  const have = new Set(listed.map(({ transactionHash }) => transactionHash));
+  const hashes = (): TransactionRef[] =>
+    blockData((all) => field('transactions', listOf(Hash.cast), all), header.transactions).map((hash) => ({
+      hash,
+      index: null,
+    }));
+  // Only the transaction's own index can choose between two receipts for it.
+  const transactions = known ?? (have.size < listed.length ? await fetchTransactions(node, header) : hashes());
+  const left = transactions.filter(({ hash }) => !have.has(hash));
+  const replies = await Promise.all(left.map(({ hash }) => node.callOrNull('eth_getTransactionReceipt', [hash])));
+  // A transaction that was kept with no receipt may have been mined again, and have one in another block.
+  const isAbsent = (reply: unknown): boolean =>
+    reply === null || (allowMissingReceipts && String((reply as Fields).blockHash).toLowerCase() !== header.hash);
+  const singles = readReceipts(
+    replies.filter((reply) => !isAbsent(reply)),
+    header,
+  );
+  return matchReceipts([...listed, ...singles], header, transactions, allowMissingReceipts);
+}
+
+/** Logs that no receipt holds, as zkSync has. Asked for on such a chain, or if the bloom has more than the receipts'. */
+async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }: BlockReceipts): Promise<NodeLog[]> {
+  const blooms = [...own, ...extra].map((receipt) => receipt?.bloom);
+  if (!hasLogsOutsideBlooms(node.state.chainId) && !bloomExceeds(header.bloom, blooms)) return [];
+  const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
+    if (!mayBeLimit(error) || faultOf(error) !== 'other' || lacksBlock(error)) throw error;
+  });
+  if (reply === undefined) return [];
+  const all = list(reply)
+    .map(readLog)
+    .filter((log) => belongsTo(log, header));
+  if (all.length === 0 && logs.length > 0) {
+    throw invalidBlock(`the node has no logs for block ${header.number}, whose receipts have some: it may be behind`);
+  }
+  const held = new Set(logs.map(({ transactionHash, logIndex }) => `${transactionHash} ${logIndex}`));
+  const told = new Set(own.map((receipt) => receipt?.transactionHash));
+  return all.filter(
+    ({ transactionHash, logIndex }) => !told.has(transactionHash) && !held.has(`${transactionHash} ${logIndex}`),
+  );
+}
+
+/** The block's receipts, and all of its logs. */
+export async function fetchReceipts(
+  node: NodeClient,
+  header: Header,
+  transactions?: readonly TransactionRef[],
+): Promise<BlockReceipts> {
+  const receipts = await completeReceipts(node, header, await inOneReply(node, header), transactions);
+  return { ...receipts, logs: receipts.logs.concat(await looseLogs(node, header, receipts)) };
+}
