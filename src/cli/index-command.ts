@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import type { Database } from '../drivers/database.js';
-import type { Progress } from '../indexer/engine/job.js';
+import type { Progress } from '../indexer/engine/progress.js';
 import { listBlockFiles } from '../indexer/files/block-files.js';
 import { indexFiles } from '../indexer/files/index-files.js';
 import { type DatabaseFlags, databaseOption, withDatabase } from './database.js';

@@ -1,4 +1,4 @@
-import type { Progress } from '../indexer/engine/job.js';
+import type { Progress } from '../indexer/engine/progress.js';
 import { printNotice } from './terminal.js';
 
 const BAR_WIDTH = 20;

@@ -4,7 +4,8 @@ import type { AbiEvent } from 'viem';
 import type { Database } from '../drivers/database.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import type { Target, Warn } from './engine/job.js';
+import type { SyncTarget } from './cursor/reconcile.js';
+import type { Warn } from './engine/progress.js';
 import type { StoreOptions } from './engine/store.js';
 import { eventOf, type OfEvent } from './events/event-table.js';
 import { targetOf } from './events/source.js';
@@ -28,7 +29,11 @@ export interface SyncChange<Db extends Database = Database, Event extends AbiEve
 }
 
 /** The user's `onChange` as the engine calls it. */
-export function changeListener(onChange: unknown, targets: readonly Target[], warn: Warn): StoreOptions['onChange'] {
+export function changeListener(
+  onChange: unknown,
+  targets: readonly SyncTarget[],
+  warn: Warn,
+): StoreOptions['onChange'] {
   if (onChange === undefined) return undefined;
   if (typeof onChange !== 'function') {
     throw new EvmError('invalid_argument', `expected a function as onChange, got ${describe(onChange)}`);
@@ -42,19 +47,19 @@ export function changeListener(onChange: unknown, targets: readonly Target[], wa
     );
   }
   return async (tx, chainId, changes) => {
-    const unheard = new Set(targets.map(({ name }) => name).filter((name) => changes.isReset(name)));
+    const unhandled = new Set(targets.map(({ name }) => name).filter((name) => changes.isReset(name)));
     await onChange({
       tx,
       chainId,
       added: (table: PgTable) => changes.added(nameOf(table)),
       removed: (table: PgTable) => changes.removed(nameOf(table)),
       reset(table: PgTable): boolean {
-        unheard.delete(nameOf(table));
+        unhandled.delete(nameOf(table));
         return changes.isReset(nameOf(table));
       },
     });
     // No error: the app may have emptied its own table too, or may derive nothing from this one.
-    for (const name of unheard) {
+    for (const name of unhandled) {
       warn(
         `reset ${name}`,
         `the rows of ${name} were changed by other means, and onChange did not ask reset(table). What it derives ` +

@@ -3,7 +3,7 @@ import type { Connection } from '../chain/transport/connection.js';
 import type { Database } from '../drivers/database.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';
-import type { Progress, Warn } from './engine/job.js';
+import type { Progress, Warn } from './engine/progress.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
 import { EventJob } from './events/event-job.js';
 import { type EventFeed, feedsOf, type Source } from './events/source.js';

@@ -1,19 +1,21 @@
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { cursorOf } from '../cursor/cursor.js';
+import type { SyncTarget } from '../cursor/reconcile.js';
 import { deleteRows, inBlocks } from '../cursor/table-rows.js';
-import type { Batch, Feed, Job, Target, Writing } from '../engine/job.js';
+import type { Batch, Feed, Job, OpenCommit } from '../engine/job.js';
+import type { Counts } from '../engine/progress.js';
 import { type BlockRows, fetchBlockRows, weightOf } from './block-rows.js';
-import { type Counts, lockChain, storeBlocks } from './store-blocks.js';
+import { lockChain, storeBlocks } from './store-blocks.js';
 
 /** The four chain tables share the cursor of `evm.blocks`. */
-const TARGET: Target = { name: '"evm"."blocks"', tables: [blocks, transactions, logs, tokenTransfers] };
+const TARGET: SyncTarget = { name: '"evm"."blocks"', tables: [blocks, transactions, logs, tokenTransfers] };
 const ALL_BLOCKS = 'all';
 
 /** About the number of rows in one transaction. */
 export const BATCH_WEIGHT = 10_000;
 const MAX_SPAN = 32;
 
-async function remove({ tx, chainId }: Writing, from: number, to: number): Promise<number> {
+async function remove({ tx, chainId }: OpenCommit, from: number, to: number): Promise<number> {
   await lockChain(tx, chainId);
   let count = 0;
   for (const table of TARGET.tables.toReversed()) {
@@ -23,11 +25,11 @@ async function remove({ tx, chainId }: Writing, from: number, to: number): Promi
   return count;
 }
 
-async function write(writing: Writing, all: readonly BlockRows[], from: number, to: number): Promise<Counts> {
-  const { damagedUpTo = -1 } = cursorOf(writing.cursors, TARGET.name);
+async function write(commit: OpenCommit, all: readonly BlockRows[], from: number, to: number): Promise<Counts> {
+  const { damagedUpTo = -1 } = cursorOf(commit.cursors, TARGET.name);
   // A stored block is left as it is, unless one of the tables has lost rows: then it may not be whole.
-  const replaced = from <= damagedUpTo ? await remove(writing, from, Math.min(to, damagedUpTo)) : 0;
-  return { ...(await storeBlocks(writing.tx, writing.chainId, all)), replaced };
+  const replaced = from <= damagedUpTo ? await remove(commit, from, Math.min(to, damagedUpTo)) : 0;
+  return { ...(await storeBlocks(commit.tx, commit.chainId, all)), replaced };
 }
 
 /** Fills the chain tables from a node. */
@@ -49,15 +51,15 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
         to,
         headers: fetched.map(({ header }) => header),
         blocks: fetched.map(({ header }) => header.number),
-        write(writing, onSent): Promise<Counts> {
+        write(commit, onSent): Promise<Counts> {
           // Four tables take long enough that any moment is as good.
           onSent();
-          return write(writing, all, from, to);
+          return write(commit, all, from, to);
         },
       };
     },
-    async remove(writing, _target, from, to): Promise<void> {
-      await remove(writing, from, to);
+    async remove(commit, _target, from, to): Promise<void> {
+      await remove(commit, from, to);
     },
   };
 }

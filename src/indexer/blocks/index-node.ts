@@ -1,7 +1,7 @@
 import { connect } from '../../chain/api/connect.js';
 import type { Database } from '../../drivers/database.js';
 import { Engine } from '../engine/engine.js';
-import type { Progress } from '../engine/job.js';
+import type { Progress } from '../engine/progress.js';
 import { checkSettings, type RunSettings } from '../engine/settings.js';
 import { blockJob } from './block-job.js';
 

@@ -5,14 +5,8 @@ import { copyInto } from '../../pg/copy/copy-into.js';
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { shorten } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import type { Counts } from '../engine/progress.js';
 import type { BlockRows } from './block-rows.js';
-
-/** How many of each thing, by name. */
-export type Counts = Readonly<Record<string, number>>;
-
-export function addCounts(a: Counts, b: Counts): Counts {
-  return { ...a, ...Object.fromEntries(Object.entries(b).map(([name, count]) => [name, count + (a[name] ?? 0)])) };
-}
 
 /** Until the transaction ends, no other process writes this chain's blocks. */
 export async function lockChain(tx: Database, chainId: bigint): Promise<void> {

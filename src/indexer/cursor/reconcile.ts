@@ -1,39 +1,67 @@
 // Makes a cursor true of the table that its name leads to, after anything but a commit has changed either.
-import { sql } from 'drizzle-orm';
+import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import { Changes } from '../engine/changes.js';
-import type { Target } from '../engine/job.js';
-import type { Store } from '../engine/store.js';
-import { type Cursor, extentOf, rewind, rollBack, saveCursors } from './cursor.js';
-import { claimCursor } from './find-cursor.js';
-import { intactUpTo, look, type Mark, newMark, reaches, type Seen, type Sight, sameTop } from './fingerprint.js';
+import { type Cursor, extentOf, rewind, rollBack } from './cursor.js';
+import { findCursor } from './find-cursor.js';
+import {
+  freshFingerprint,
+  hasLastRow,
+  hasRowsFrom,
+  type Inspection,
+  inspectTables,
+  matchesChecksum,
+  type StoredFingerprint,
+  sameLastRow,
+  type TableFingerprint,
+} from './fingerprint.js';
+import { isFirstFormat, wasEmptied } from './first-format.js';
 import { deleteRows, inBlocks, type TableRows } from './table-rows.js';
+import { compareFingerprints } from './verdict.js';
 
 const ALL = Number.POSITIVE_INFINITY;
-/** About the most rows that `onChange` gets at once, of those found beyond the cursor. */
-const PAGE = 10_000;
 
-/**
- * Tells `onChange` of the rows after the last that a commit wrote. A partition on another server commits just before
- * the cursor does, so a crash between the two leaves such rows.
- */
-async function announce(store: Store, tx: Database, target: Target, rows: TableRows, after: number): Promise<void> {
-  for (let last = after; ; ) {
-    const changes = new Changes();
-    const later = sql`block_number > ${String(last)}`;
-    const end = sql`(select max(block_number) from (select block_number from ${rows.table}
-      where chain_id = ${String(rows.chainId)} and ${later} order by block_number limit ${String(PAGE)}) as page)`;
-    await changes.adding(tx, target.name, rows, sql`${later} and block_number <= ${end}`);
-    const latest = changes.added(target.name).at(-1);
-    if (!latest) return;
-    await store.notify(tx, changes);
-    last = Number(latest.blockNumber);
+/** What has one cursor, and is rolled back as a whole. */
+export interface SyncTarget {
+  /** The quoted name as declared, by which a run knows it. The database may know it by a fuller one. */
+  readonly name: string;
+  /** The table that the cursor belongs to, then those that are filled along with it. The order is a stored format. */
+  readonly tables: readonly [PgTable, ...PgTable[]];
+}
+
+/** What whoever derives data from the table must be told. */
+export type OutsideChange =
+  /** Its rows are not the ones that were reported. */
+  | { readonly kind: 'reset' }
+  /**
+   * It has rows after the last that a commit wrote. A partition on another server commits just before the cursor
+   * does, so a crash between the two leaves such rows.
+   */
+  | { readonly kind: 'appended'; readonly rows: TableRows; readonly after: number };
+
+/** The last block up to which the table still holds what was stored: -1 for none, and infinity for all. */
+async function intactUpTo(
+  tx: Database,
+  rows: TableRows,
+  stored: StoredFingerprint,
+  now: TableFingerprint,
+): Promise<number> {
+  const verdict = compareFingerprints(stored, now);
+  switch (verdict.kind) {
+    case 'replaced':
+      return -1;
+    case 'edited':
+      return (await hasLastRow(tx, rows, stored)) ? ALL : verdict.intactWithoutLastRow;
+    case 'copied':
+      // A copy has the last row even if it is from before a backfill, or of another filter.
+      return (await hasLastRow(tx, rows, stored)) && (await matchesChecksum(tx, rows, stored)) ? ALL : -1;
+    default:
+      return ALL;
   }
 }
 
-/** Takes back what the cursor says of blocks whose rows a table has lost. */
-async function retract(
+/** Makes the blocks whose rows a table has lost due again. */
+async function forgetLostBlocks(
   tx: Database,
   cursor: Cursor,
   tables: readonly TableRows[],
@@ -50,43 +78,54 @@ async function retract(
   if (undecoded) await deleteRows(tx, undecoded, inBlocks(undecoded, last + 1, Number.MAX_SAFE_INTEGER));
 }
 
-/** Returns the name that the target's cursor is filed under. */
-export async function attach(store: Store, tx: Database, target: Target): Promise<string> {
-  const { chainId } = store;
+function outsideChange(
+  cursor: Cursor,
+  rows: TableRows,
+  now: TableFingerprint,
+  isIntact: boolean,
+): OutsideChange | undefined {
+  const [stored] = cursor.fingerprints;
+  const knowsRows = isFirstFormat(cursor) || stored?.top !== undefined || stored?.id === now.id;
+  if (cursor.swapped || !isIntact || (now.top && !knowsRows)) return { kind: 'reset' };
+  const after = stored?.top?.[0] ?? -1;
+  return stored && hasRowsFrom(now, after + 1) ? { kind: 'appended', rows, after } : undefined;
+}
+
+/** Returns the target's cursor, locked and corrected, for the caller to save in the same transaction. */
+export async function reconcile(
+  tx: Database,
+  chainId: bigint,
+  target: SyncTarget,
+  report: (change: OutsideChange) => Promise<void>,
+): Promise<Cursor> {
   const named = (name: string): TableRows[] => target.tables.map((table) => ({ table, chainId, name }));
-  const [{ name, sight }] = (await look(tx, named(target.name).slice(0, 1))) as [Seen];
+  const [{ name, fingerprint }] = (await inspectTables(tx, named(target.name).slice(0, 1))) as [Inspection];
   const tables = named(name);
   const main = tables[0] as TableRows;
-  const sights = async (): Promise<Sight[]> => (await look(tx, tables)).map((seen) => seen.sight);
-  const { cursor, hadRows } = await claimCursor(tx, main, sight, target.name);
+  const current = async (): Promise<TableFingerprint[]> =>
+    (await inspectTables(tx, tables)).map((found) => found.fingerprint);
+  const { cursor, hadRows } = await findCursor(tx, main, fingerprint, target.name);
 
   // Again, because until the cursor was locked another process could commit.
-  const found = await sights();
+  const found = await current();
   const intact: number[] = [];
   for (const [i, rows] of tables.entries()) {
-    const [mark, seen] = [cursor.marks[i], found[i] as Sight];
-    if (mark) intact.push(await intactUpTo(tx, rows, mark, seen));
-    else intact.push(i === 0 && hadRows && !seen.top ? -1 : ALL);
+    const [stored, now] = [cursor.fingerprints[i], found[i] as TableFingerprint];
+    if (stored) intact.push(await intactUpTo(tx, rows, stored, now));
+    else intact.push(i === 0 && wasEmptied(hadRows, now) ? -1 : ALL);
   }
-  const [before, now] = [cursor.marks[0], found[0] as Sight];
-  const adopted = !before && Object.keys(cursor.ranges).length > 0;
-  const known = adopted || before?.top !== undefined || before?.id === now.id;
-  const lastKnown = before?.top?.[0] ?? -1;
-  await retract(tx, cursor, tables, intact);
+  const change = outsideChange(cursor, main, found[0] as TableFingerprint, intact[0] === ALL);
+  await forgetLostBlocks(tx, cursor, tables, intact);
+  if (change) await report(change);
 
-  if (store.notifies) {
-    const changes = new Changes();
-    if (cursor.swapped || intact[0] !== ALL || (now.top && !known)) changes.resetting(target.name);
-    else if (before && reaches(now, lastKnown + 1)) await announce(store, tx, target, main, lastKnown);
-    await store.notify(tx, changes);
+  // And again, because `report` runs the app's code.
+  const fingerprints: StoredFingerprint[] = [];
+  for (const [i, now] of (await current()).entries()) {
+    const stored = cursor.fingerprints[i];
+    const sameRows = stored && intact[i] === ALL && stored.first === now.first && sameLastRow(stored, now);
+    fingerprints.push(
+      sameRows ? { ...stored, ...now } : await freshFingerprint(tx, tables[i] as TableRows, now, stored),
+    );
   }
-
-  const marks: Mark[] = [];
-  for (const [i, seen] of (await sights()).entries()) {
-    const mark = cursor.marks[i];
-    const same = mark && intact[i] === ALL && mark.first === seen.first && sameTop(mark, seen);
-    marks.push(same ? { ...mark, ...seen } : await newMark(tx, tables[i] as TableRows, seen, mark));
-  }
-  await saveCursors(tx, chainId, [{ ...cursor, marks, swapped: undefined }], store.dense);
-  return name;
+  return { ...cursor, fingerprints, swapped: undefined };
 }

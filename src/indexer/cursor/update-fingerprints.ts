@@ -1,57 +1,90 @@
-// Keeps the marks true through a commit. They are read from the tables, as triggers and `onChange` have a say.
+// Keeps the stored fingerprints true through a commit. They are read back from the tables, and not computed from the
+// batch, because triggers and `onChange` may change rows too.
 import { type SQL, sql } from 'drizzle-orm';
-import type { Feed, Writing } from '../engine/job.js';
-import type { Fetched } from '../engine/prefetch.js';
-import type { Fork } from '../engine/reorg.js';
-import type { Store } from '../engine/store.js';
-import { type Cursor, cursorOf } from './cursor.js';
-import { type Looked, look, type Mark, markAfter, reaches, type Seen } from './fingerprint.js';
-import { NO_ROWS, type Tally, tallyOf } from './row-checksum.js';
-import { blockColumn, inBlocks } from './table-rows.js';
+import type { Database } from '../../drivers/database.js';
+import type { Cursor } from './cursor.js';
+import {
+  freshFingerprint,
+  hasRowsFrom,
+  type InspectedRows,
+  type Inspection,
+  inspectTables,
+  type StoredFingerprint,
+} from './fingerprint.js';
+import { checksumOf, NO_ROWS, type RowChecksum, sameChecksum, withPartReplaced } from './row-checksum.js';
+import { blockColumn, inBlocks, type TableRows } from './table-rows.js';
 
-interface Part extends Looked {
+/** What a commit is about to do to the tables of one cursor. */
+export interface PlannedWrite {
   readonly cursor: Cursor;
-  readonly place: number;
+  /** In the order of the cursor's fingerprints. */
+  readonly tables: readonly TableRows[];
   readonly from: number;
-  readonly before: Tally;
-  readonly forked: boolean;
+  readonly to: number;
+  /** The blocks in which it may write rows, or `undefined` for a reorg, which may touch any. */
+  readonly blocks: readonly number[] | undefined;
+}
+
+interface WatchedTable extends InspectedRows {
+  readonly write: PlannedWrite;
+  readonly place: number;
+  /** Of the rows that `checksumWhere` matches. */
+  readonly before: RowChecksum;
+}
+
+async function fingerprintAfter(
+  tx: Database,
+  table: WatchedTable,
+  { fingerprint: now, checksum }: Inspection,
+  replaced: boolean,
+): Promise<StoredFingerprint> {
+  const { cursor, from, blocks } = table.write;
+  const stored = cursor.fingerprints[table.place] as StoredFingerprint;
+  const [before, after] = [table.before, checksum as RowChecksum];
+  const top = stored.top?.[0] ?? -1;
+  // Below `tallyFrom`, equal checksums say nothing.
+  const edited = from <= top && (replaced || !blocks || from < stored.tallyFrom || !sameChecksum(before, after));
+  const editedAt = edited && from < top ? Math.max(stored.editedAt, top) : stored.editedAt;
+  // The app has deleted old rows, which the stored checksum may count.
+  if (stored.first !== undefined && stored.first < Math.min(from, now.first ?? -1)) {
+    return freshFingerprint(tx, table, now, { ...stored, editedAt });
+  }
+  const tally = withPartReplaced(stored.tally, before, after);
+  return { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt };
 }
 
 /**
- * Call it before the commit writes, and what it returns afterwards, if any row has changed. Where rows are only added
- * at a table's end, as is usual, all of that is one statement.
+ * Call it before the commit writes, and call what it returns afterwards if any row has changed: with `true` if rows
+ * may have been replaced by others at the same positions. Where rows are only added at a table's end, as is usual, all
+ * of that is one statement.
  */
-export async function watchMarks(
-  store: Store,
-  { tx, cursors }: Writing,
-  batches: readonly Fetched<Feed>[],
-  forks: readonly Fork[],
+export async function trackFingerprints(
+  tx: Database,
+  writes: readonly PlannedWrite[],
 ): Promise<(replaced: boolean) => Promise<void>> {
-  const parts: Part[] = [];
-  for (const target of cursors.keys()) {
-    const fork = forks.find((each) => each.target === target);
-    const own = batches.filter(({ feeds }) => feeds.some((feed) => feed.target === target));
-    const ends = [...own.flatMap(({ from, to }) => [from, to]), ...(fork ? [fork.common + 1, fork.highest] : [])];
-    const [from, to, cursor] = [Math.min(...ends), Math.max(...ends), cursorOf(cursors, target)];
-    for (const [place, rows] of ends.length ? store.tablesOf(target).entries() : []) {
-      const mark = cursor.marks[place] as Mark;
-      let tallied: SQL = inBlocks(rows, Math.max(from, mark.tallyFrom), to);
-      if (reaches(mark, from) && !fork) {
+  const watched: WatchedTable[] = [];
+  for (const write of writes) {
+    const { cursor, tables, from, to, blocks } = write;
+    for (const [place, rows] of tables.entries()) {
+      const stored = cursor.fingerprints[place] as StoredFingerprint;
+      let where: SQL = inBlocks(rows, Math.max(from, stored.tallyFrom), to);
+      if (hasRowsFrom(stored, from) && blocks) {
         // A sparse filter's batch may span millions of other rows.
-        const blocks = `{${own.flatMap((batch) => batch.blocks).join()}}`;
-        tallied = sql`${tallied} and ${blockColumn(rows.table)} = any(${blocks}::text::bigint[])`;
+        where = sql`${where} and ${blockColumn(rows.table)} = any(${`{${blocks.join()}}`}::text::bigint[])`;
       }
-      const before = reaches(mark, from) ? await tallyOf(tx, rows, tallied) : NO_ROWS;
-      parts.push({ ...rows, tallied, cursor, place, from, before, forked: fork !== undefined });
+      const before = hasRowsFrom(stored, from) ? await checksumOf(tx, rows, where) : NO_ROWS;
+      watched.push({ ...rows, checksumWhere: where, write, place, before });
     }
   }
   return async (replaced) => {
-    const seen = await look(tx, parts);
-    for (const [i, part] of parts.entries()) {
-      const { cursor, place, from, before, forked } = part;
-      const { sight, tally } = seen[i] as Seen;
-      const written = { from, before, after: tally as Tally, replaced: replaced || forked };
-      cursor.marks[place] = await markAfter(tx, part, cursor.marks[place] as Mark, sight, written);
+    const found = await inspectTables(tx, watched);
+    for (const [i, table] of watched.entries()) {
+      table.write.cursor.fingerprints[table.place] = await fingerprintAfter(
+        tx,
+        table,
+        found[i] as Inspection,
+        replaced,
+      );
     }
   };
 }

@@ -2,6 +2,7 @@ import { type Column, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import type { LogKey } from '../../schema/log-key.js';
+import type { OutsideChange } from '../cursor/reconcile.js';
 import { scopeOf, type TableRows } from '../cursor/table-rows.js';
 
 export type StoredRow = LogKey & Record<string, unknown>;
@@ -78,5 +79,29 @@ export class Changes {
 
   isReset(target: string): boolean {
     return this.#reset.has(target);
+  }
+}
+
+/** About the most rows that `onChange` gets at once, of those found beyond the cursor. */
+const PAGE = 10_000;
+
+/** What was done to a table outside any commit, as `onChange` is told of it. */
+export async function* changesOf(tx: Database, target: string, change: OutsideChange): AsyncGenerator<Changes> {
+  if (change.kind === 'reset') {
+    const changes = new Changes();
+    changes.resetting(target);
+    return yield changes;
+  }
+  const { rows } = change;
+  for (let last = change.after; ; ) {
+    const changes = new Changes();
+    const later = sql`block_number > ${String(last)}`;
+    const end = sql`(select max(block_number) from (select block_number from ${rows.table}
+      where ${scopeOf(rows)} and ${later} order by block_number limit ${String(PAGE)}) as page)`;
+    await changes.adding(tx, target, rows, sql`${later} and block_number <= ${end}`);
+    const latest = changes.added(target).at(-1);
+    if (!latest) return;
+    yield changes;
+    last = Number(latest.blockNumber);
   }
 }

@@ -1,55 +1,56 @@
 import { getTableName } from 'drizzle-orm';
 import type { Header } from '../../chain/replies/block.js';
 import { invalidateCache } from '../../drizzle/column.js';
-import { EvmError } from '../../types/errors.js';
-import type { Hex } from '../../types/hex.js';
-import { addCounts, type Counts } from '../blocks/store-blocks.js';
-import { type Cursor, type Cursors, cursorOf, rollBack, saveCursors, startBy } from '../cursor/cursor.js';
+import { type Cursor, type Cursors, cursorOf, rollBack, startBy } from '../cursor/cursor.js';
 import { sizeOf, withRange } from '../cursor/ranges.js';
-import { watchMarks } from '../cursor/update-fingerprints.js';
+import { saveCursors } from '../cursor/sync-state.js';
+import { type PlannedWrite, trackFingerprints } from '../cursor/update-fingerprints.js';
 import { Changes } from './changes.js';
+import { HashMismatchError, StaleCursorError } from './errors.js';
 import type { Feed, Job } from './job.js';
 import type { Fetched } from './prefetch.js';
-import type { Fork } from './reorg.js';
-import { Overtaken, type Store } from './store.js';
+import { addCounts, type Counts } from './progress.js';
+import { type Fork, hashesIn } from './reorg.js';
+import type { Store } from './store.js';
 import { gapsOf } from './work.js';
 
-/** A fetched block does not continue the blocks that are stored, or those fetched with it. */
-export class Diverged extends EvmError {
-  readonly block: number;
-
-  constructor(block: number) {
-    super('invalid_block', `the node gave two different hashes for block ${block}`);
-    this.block = block;
-  }
-}
-
-/** Every hash that the headers tell, their parents' too. */
-export function* hashesIn(headers: readonly Header[]): Generator<[number: number, hash: Hex]> {
-  for (const { number, hash, parentHash } of headers) {
-    if (parentHash && number > 0) yield [number - 1, parentHash];
-    yield [number, hash];
-  }
-}
-
-function link({ checkpoints }: Cursor, headers: readonly Header[], keep: boolean): void {
+function checkHashes({ checkpoints }: Cursor, headers: readonly Header[], keep: boolean): void {
   for (const [number, hash] of hashesIn(headers)) {
-    if ((checkpoints.get(number) ?? hash) !== hash) throw new Diverged(number);
+    if ((checkpoints.get(number) ?? hash) !== hash) throw new HashMismatchError(number);
     if (keep) checkpoints.set(number, hash);
   }
 }
 
 function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetched<Feed>): void {
   for (const feed of feeds) {
-    if (sizeOf(gapsOf(cursors, feed, [from, to])) <= to - from) throw new Overtaken();
+    if (sizeOf(gapsOf(cursors, feed, [from, to])) <= to - from) throw new StaleCursorError();
     const cursor = cursorOf(cursors, feed.target);
-    link(cursor, headers, true);
+    checkHashes(cursor, headers, true);
     // Children count only on the fork that made them.
-    if (feed.factory) link(cursorOf(cursors, feed.factory), headers, false);
+    if (feed.factory) checkHashes(cursorOf(cursors, feed.factory), headers, false);
     cursor.ranges[feed.filter] = withRange(cursor.ranges[feed.filter] ?? [], [from, to]);
     const digest = children?.get(feed);
     if (digest) cursor.children[feed.filter] = [...(cursor.children[feed.filter] ?? []), [to, digest]];
   }
+}
+
+function plannedWrite(
+  store: Store,
+  cursors: Cursors,
+  target: string,
+  batches: readonly Fetched<Feed>[],
+  forks: readonly Fork[],
+): PlannedWrite {
+  const fork = forks.find((each) => each.target === target);
+  const own = batches.filter(({ feeds }) => feeds.some((feed) => feed.target === target));
+  const ends = [...own.flatMap(({ from, to }) => [from, to]), ...(fork ? [fork.common + 1, fork.highest] : [])];
+  return {
+    cursor: cursorOf(cursors, target),
+    tables: store.tablesOf(target),
+    from: Math.min(...ends),
+    to: Math.max(...ends),
+    blocks: fork ? undefined : own.flatMap((batch) => batch.blocks),
+  };
 }
 
 /**
@@ -69,22 +70,25 @@ export async function commit<F extends Feed>(
   const counts = await store.transaction(async (tx) => {
     const cursors = await store.lock(tx, [...locked]);
     const changes = store.notifies ? new Changes() : undefined;
-    const writing = { tx, chainId, cursors, changes };
-    const remark = await watchMarks(store, writing, batches, forks);
+    const open = { tx, chainId, cursors, changes };
+    const updateFingerprints = await trackFingerprints(
+      tx,
+      [...written].map((target) => plannedWrite(store, cursors, target, batches, forks)),
+    );
     for (const fork of forks) {
       const cursor = cursorOf(cursors, fork.target);
-      if (!fork.stands(cursor)) throw new Overtaken();
-      await job.remove(writing, fork.target, fork.common + 1, fork.highest);
+      if (!fork.isCurrent(cursor)) throw new StaleCursorError();
+      await job.remove(open, fork.target, fork.common + 1, fork.highest);
       rollBack(cursor, fork.common);
       startBy(cursor, fork.startBy);
     }
     let sum: Counts = {};
     for (const batch of batches) {
       advance(cursors, batch);
-      sum = addCounts(sum, await batch.write(writing, batch.fetchNext));
+      sum = addCounts(sum, await batch.write(open, batch.fetchNext));
     }
     if (changes) await store.notify(tx, changes);
-    if (forks.length || sum.rows || sum.undecoded || sum.replaced) await remark(Boolean(sum.replaced));
+    if (forks.length || sum.rows || sum.undecoded || sum.replaced) await updateFingerprints(Boolean(sum.replaced));
     await saveCursors(tx, chainId, [...cursors.values()], store.dense);
     return sum;
   });
@@ -96,7 +100,7 @@ export async function commit<F extends Feed>(
 }
 
 /** Changes a cursor, and no row. */
-export function amend(store: Store, target: string, change: (cursor: Cursor) => void): Promise<void> {
+export function updateCursor(store: Store, target: string, change: (cursor: Cursor) => void): Promise<void> {
   return store.transaction(async (tx) => {
     const cursor = cursorOf(await store.lock(tx, [target]), target);
     change(cursor);

@@ -1,3 +1,6 @@
+// The engine brings tables up to the chain, for `sync` (events/) and for the `index` command (blocks/), each of which
+// gives it a job (job.ts). Start at `#round`: it reads the cursors (store.ts), polls the head (head.ts), checks for a
+// reorg (reorg.ts), picks the blocks that are missing (work.ts), fetches them (prefetch.ts) and commits (commit.ts).
 import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
 import { NodeClient, type NodeState, nodeState } from '../../chain/scan/node-client.js';
 import { type Connection, closedSignal } from '../../chain/transport/connection.js';
@@ -6,19 +9,27 @@ import type { Database } from '../../drivers/database.js';
 import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
-import { addCounts, type Counts } from '../blocks/store-blocks.js';
 import type { Cursors } from '../cursor/cursor.js';
-import { commit, Diverged } from './commit.js';
-import { asEvmError, CallbackError, isMissingTable, isTransient } from './errors.js';
-import { type Tip, TipWatcher } from './head.js';
-import type { Feed, Job, Progress, Warn } from './job.js';
+import { commit } from './commit.js';
+import {
+  asEvmError,
+  CallbackError,
+  HashMismatchError,
+  isMissingTable,
+  isTransient,
+  StaleCursorError,
+} from './errors.js';
+import { type ChainHead, HeadTracker } from './head.js';
+import type { Feed, Job } from './job.js';
 import { rewindForNewChildren } from './new-children.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
+import type { Progress, Warn } from './progress.js';
+import { addCounts, type Counts } from './progress.js';
 import { endsBefore, type Fork, type ForkSearch, findForks, highestStored, refuseDeepForks } from './reorg.js';
 import { fetchReplacements } from './replacements.js';
 import type { Settings } from './settings.js';
 import { Starts } from './starts.js';
-import { Overtaken, Store, type StoreOptions } from './store.js';
+import { Store, type StoreOptions } from './store.js';
 import { blocksLeft, nextWork, type Work } from './work.js';
 
 export interface EngineOptions extends Settings {
@@ -30,12 +41,12 @@ export interface EngineOptions extends Settings {
 
 /** The longest stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
 const MAX_RECENT = 1024;
-/** For what is more likely mistyped than passing, such as a node that has never answered. */
+/** For what is more likely mistyped than transient, such as a node that has never answered. */
 const FEW_RETRIES = 2;
 /** A dev node is back within moments, and someone is waiting to see it. */
 const DEV_NODE_PAUSE_MS = 1000;
-/** A node that lags for fewer looks in a row is not worth a warning. */
-const AHEAD_LOOKS = 3;
+/** A node that lags for fewer polls in a row is not worth a warning. */
+const AHEAD_POLLS = 3;
 
 type Outcome = 'done' | 'idle' | 'busy';
 
@@ -45,7 +56,7 @@ export class Engine<F extends Feed> {
   readonly #options: EngineOptions;
   readonly #recent: number;
   readonly #nodeState: NodeState;
-  readonly #tip: TipWatcher;
+  readonly #heads: HeadTracker;
   readonly #starts: Starts<F>;
   #store: Store | undefined;
   #progress: Progress;
@@ -53,7 +64,7 @@ export class Engine<F extends Feed> {
   #failures: number = 0;
   /** A block at which fetched and stored hashes differed. */
   #suspect: number | undefined;
-  #looksAhead: number = 0;
+  #pollsAhead: number = 0;
   readonly #warned: Set<string> = new Set();
   /** What `onProgress` threw, which may be on its way through a call to the node. */
   #thrown: CallbackError | undefined;
@@ -65,7 +76,7 @@ export class Engine<F extends Feed> {
     this.#recent = Math.min(Math.max(options.reorgDepth, RECENT_BLOCKS), MAX_RECENT);
     this.#nodeState = nodeState(chain, concurrency, (retrying) => this.#report({ retrying }), { allowMissingReceipts });
     this.#starts = new Starts(job.feeds);
-    this.#tip = new TipWatcher(options.confirmations, options.follow);
+    this.#heads = new HeadTracker(options.confirmations, options.follow);
     this.#progress = { chainId: options.chainId ?? 0n, blocks: 0, remaining: 0, reorgs: 0, counts: {} };
     this.#last = options.toBlock ?? (options.follow ? Number.POSITIVE_INFINITY : undefined);
   }
@@ -118,9 +129,9 @@ export class Engine<F extends Feed> {
   /** How long to wait before the next round. Throws if there is to be none. */
   #pauseAfter(error: unknown): number {
     const { db, retries, pollInterval, devNode } = this.#options;
-    if (error instanceof Overtaken) return Math.min(pollInterval, 200);
+    if (error instanceof StaleCursorError) return Math.min(pollInterval, 200);
     this.#failures++;
-    if (error instanceof Diverged) {
+    if (error instanceof HashMismatchError) {
       this.#suspect = error.block;
       // A reorg during a fetch shows first as this, and is no fault.
       if (this.#failures === 1) return 0;
@@ -175,7 +186,7 @@ export class Engine<F extends Feed> {
     const cursors = await store.read((tx, read) => job.factories?.load(tx, store.chainId, read));
     if (await rewindForNewChildren(store, job, cursors)) return 'busy';
     const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.ownsAllRows)));
-    const tip = await this.#tip.look(node, stored);
+    const tip = await this.#heads.poll(node, stored);
     await this.#starts.pin(store, cursors, tip.head);
     this.#last ??= tip.confirmed;
     const wanted = this.#starts.wanted(cursors, Math.min(this.#last, tip.confirmed));
@@ -206,8 +217,8 @@ export class Engine<F extends Feed> {
     if (forks.length) return 'busy';
 
     if (head !== before.head || ahead !== before.ahead) this.#report();
-    this.#looksAhead = ahead ? this.#looksAhead + 1 : 0;
-    if (this.#looksAhead >= AHEAD_LOOKS) this.#warnAhead();
+    this.#pollsAhead = ahead ? this.#pollsAhead + 1 : 0;
+    if (this.#pollsAhead >= AHEAD_POLLS) this.#warnAhead();
     if (!work) return this.#caughtUp(cursors, tip);
     await this.#fill(fetcher, search, work, continued);
     // The head was just asked for, and is not worth another call yet.
@@ -218,7 +229,7 @@ export class Engine<F extends Feed> {
   async #fill(fetcher: Fetcher<F>, search: ForkSearch, work: Work<F>, continued: Cursors): Promise<void> {
     for await (const batch of prefetch(fetcher, work)) {
       if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
-        throw new Diverged(work.from - 1);
+        throw new HashMismatchError(work.from - 1);
       }
       this.#stored([batch], await commit(search.store, this.#job, [batch]));
       this.#report();
@@ -226,7 +237,7 @@ export class Engine<F extends Feed> {
     }
   }
 
-  #caughtUp(cursors: Cursors, { head, confirmed }: Tip): Outcome {
+  #caughtUp(cursors: Cursors, { head, confirmed }: ChainHead): Outcome {
     const { follow, toBlock } = this.#options;
     this.#warnOfLateStart(head);
     if (!nextWork(cursors, this.#starts.wanted(cursors, this.#last as number))) {
@@ -269,7 +280,7 @@ export class Engine<F extends Feed> {
     this.warn('start', `${where}. There is nothing to store from it yet`);
   }
 
-  async #reorganize(fetcher: Fetcher<F>, store: Store, cursors: Cursors, forks: Fork[], tip: Tip): Promise<void> {
+  async #reorganize(fetcher: Fetcher<F>, store: Store, cursors: Cursors, forks: Fork[], tip: ChainHead): Promise<void> {
     const { toBlock, follow, devNode, reorgDepth } = this.#options;
     await this.#checkChain(fetcher.node);
     if (!devNode) refuseDeepForks(forks, reorgDepth);

@@ -1,9 +1,9 @@
-// Which failures a run waits out.
+// The errors that end a round, and which of them a run retries.
 import { sql } from 'drizzle-orm';
 import { type Cause, type Database, driverError, hasCause, sqlState } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 
-const PASSING_CODES = [
+const TRANSIENT_CODES = [
   // Lost connections, and a server that is stopping, starting, full, or read-only after a failover.
   /^(08...|57P0[1235]|53300|25006)$/,
   // Transactions that only need another try: conflicts, and the timeouts of statements, locks and transactions.
@@ -14,10 +14,23 @@ const PASSING_CODES = [
   /^(ERR_POSTGRES_)?(CONNECT(ION)?_[A-Z]+|(IDLE|LIFETIME)_TIMEOUT)$/,
 ];
 /** `pg` gives these no code. */
-const PASSING_MESSAGES =
+const TRANSIENT_MESSAGES =
   /^Connection terminated|is not queryable|timeout exceeded when trying to connect|^timeout expired|^Query read timeout/;
 /** A table or a column that the database lacks. */
 const MISSING_CODES = /^(42P01|42703)$/;
+
+/** Another process did the same work first, or a table has changed. The next round starts from what is stored. */
+export class StaleCursorError extends Error {}
+
+/** A fetched block does not continue the blocks that are stored, or those fetched with it. */
+export class HashMismatchError extends EvmError {
+  readonly block: number;
+
+  constructor(block: number) {
+    super('invalid_block', `the node gave two different hashes for block ${block}`);
+    this.block = block;
+  }
+}
 
 /** What a callback of the user's threw, which ends the run as it is. */
 export class CallbackError extends Error {
@@ -29,9 +42,9 @@ export class CallbackError extends Error {
   }
 }
 
-const isPassing = (cause: Cause): boolean =>
-  PASSING_CODES.some((codes) => codes.test(sqlState(cause) ?? '')) ||
-  PASSING_MESSAGES.test(String(cause.message)) ||
+const isTransientCause = (cause: Cause): boolean =>
+  TRANSIENT_CODES.some((codes) => codes.test(sqlState(cause) ?? '')) ||
+  TRANSIENT_MESSAGES.test(String(cause.message)) ||
   // While Postgres is down, its Unix socket does not exist.
   (cause.code === 'ENOENT' && cause.syscall === 'connect');
 
@@ -39,7 +52,7 @@ const isPassing = (cause: Cause): boolean =>
 export function isTransient(error: unknown): boolean {
   if (error instanceof EvmError && (error.code === 'rpc_error' || error.code === 'invalid_block')) return true;
   if (error instanceof EvmError && error.code !== 'database_error') return false;
-  return hasCause(error, isPassing);
+  return hasCause(error, isTransientCause);
 }
 
 export const isLockTimeout = (error: unknown): boolean => hasCause(error, (cause) => sqlState(cause) === '55P03');
@@ -47,9 +60,9 @@ export const isLockTimeout = (error: unknown): boolean => hasCause(error, (cause
 /** As between a table's DROP and its CREATE. */
 export const isMissingTable = (error: unknown): boolean => hasCause(error, (cause) => sqlState(cause) === '42P01');
 
-/** Whether what `onChange` threw is a passing fault of its transaction, and not of anything else that it talks to. */
-export async function isFaultOf(tx: Database, error: unknown): Promise<boolean> {
-  if (!hasCause(error, isPassing)) return false;
+/** Whether what `onChange` threw is a transient failure of its transaction, and not of anything else that it talks to. */
+export async function isTransientFailureOf(tx: Database, error: unknown): Promise<boolean> {
+  if (!hasCause(error, isTransientCause)) return false;
   if (hasCause(error, (cause) => driverError(cause) !== cause || 'severity' in Object(cause))) return true;
   try {
     await tx.execute(sql`select 1`);

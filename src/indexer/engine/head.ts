@@ -4,8 +4,8 @@ import type { NodeClient } from '../../chain/scan/node-client.js';
 /** A number of blocks behind the head, or one of the node's tags. */
 export type Confirmations = number | 'safe' | 'finalized';
 
-/** What one look at the node shows. */
-export interface Tip {
+/** What one poll of the node shows. */
+export interface ChainHead {
   readonly head: number;
   /** The last block that may be stored. */
   readonly confirmed: number;
@@ -18,11 +18,11 @@ export interface Tip {
 /** The most headers to keep while their blocks wait for confirmations. */
 const LONGEST_TRAIL = 1024;
 
-/** Looks at the end of the chain, with as few calls as it can. */
-export class TipWatcher {
+/** Polls the end of the chain, with as few calls as it can. */
+export class HeadTracker {
   readonly #confirmations: Confirmations;
   readonly #follow: boolean;
-  #last: Tip | undefined;
+  #last: ChainHead | undefined;
   /** The latest headers, each the parent of the next. Kept so that each is asked for once. */
   #trail: readonly Header[] = [];
 
@@ -32,7 +32,7 @@ export class TipWatcher {
   }
 
   /** `stored` is the last block that any table has. */
-  async look(node: NodeClient, stored: number): Promise<Tip> {
+  async poll(node: NodeClient, stored: number): Promise<ChainHead> {
     const confirmations = this.#confirmations;
     this.#last = await (typeof confirmations === 'number'
       ? this.#byCount(node, confirmations)
@@ -40,17 +40,17 @@ export class TipWatcher {
     return this.#last;
   }
 
-  async #byTag(node: NodeClient, tag: 'safe' | 'finalized', stored: number): Promise<Tip> {
+  async #byTag(node: NodeClient, tag: 'safe' | 'finalized', stored: number): Promise<ChainHead> {
     const header = await node.header(tag);
     const { number } = header;
-    // A look that finds work leaves the head to the next one, unless the head is what tells whether we are ahead.
+    // A poll that finds work leaves the head to the next one, unless the head is what tells whether we are ahead.
     const last = number > stored && number > (this.#last?.confirmed ?? number) ? this.#last : undefined;
     const latest = last ? undefined : await node.header('latest');
     const head = Math.max(number, latest?.number ?? last?.head ?? number);
     return { head, confirmed: number, final: true, known: latest ? [header, latest] : [header] };
   }
 
-  async #byCount(node: NodeClient, count: number): Promise<Tip> {
+  async #byCount(node: NodeClient, count: number): Promise<ChainHead> {
     const head = await node.header('latest');
     const kept = this.#follow && count > 0 && count < LONGEST_TRAIL;
     this.#trail = kept ? await this.#extended(node, head, count) : [head];

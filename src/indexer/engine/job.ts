@@ -1,22 +1,13 @@
 // What the engine asks of whatever it fills: the chain tables, or event tables.
-import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Header } from '../../chain/replies/block.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import type { Database } from '../../drivers/database.js';
-import type { EvmError } from '../../types/errors.js';
-import type { Counts } from '../blocks/store-blocks.js';
 import type { Cursors } from '../cursor/cursor.js';
+import type { SyncTarget } from '../cursor/reconcile.js';
 import type { Changes } from './changes.js';
+import type { Counts } from './progress.js';
 
-/** What has one cursor, and is rolled back as a whole. */
-export interface Target {
-  /** The quoted name as declared, by which a run knows it. The database may know it by a fuller one. */
-  readonly name: string;
-  /** The table that the cursor belongs to, then those that are filled along with it. The order is a stored format. */
-  readonly tables: readonly [PgTable, ...PgTable[]];
-}
-
-/** One filter's way into one target. Progress is kept for each. */
+/** A source, resolved: one filter that fills one target. The cursor keeps ranges for each. */
 export interface Feed {
   readonly target: string;
   /** Changes whenever what the feed selects does. */
@@ -42,7 +33,7 @@ export interface FetchRequest<F extends Feed = Feed> {
 }
 
 /** A commit in progress, which holds the locks on its cursors. */
-export interface Writing {
+export interface OpenCommit {
   readonly tx: Database;
   readonly chainId: bigint;
   readonly cursors: Cursors;
@@ -60,7 +51,7 @@ export interface Batch {
   /** For each feed with a factory, the digest of the children that it was fetched for. */
   readonly children?: ReadonlyMap<Feed, string | undefined>;
   /** Calls `onSent` once it has handed the database its rows, and has nothing to do but wait. Counts stale rows that it deletes as `replaced`. */
-  write(writing: Writing, onSent: () => void): Promise<Counts>;
+  write(commit: OpenCommit, onSent: () => void): Promise<Counts>;
 }
 
 /** The contracts that a run's factories have made. */
@@ -74,7 +65,7 @@ export interface Factories<F extends Feed> {
 }
 
 export interface Job<F extends Feed = Feed> {
-  readonly targets: readonly Target[];
+  readonly targets: readonly SyncTarget[];
   readonly feeds: readonly F[];
   /** Where there are any, one fetch must end before the next starts. */
   readonly factories?: Factories<F> | undefined;
@@ -83,28 +74,5 @@ export interface Job<F extends Feed = Feed> {
   /** How many blocks to ask for next. */
   span(feeds: readonly F[], recent: boolean): number;
   fetch(request: FetchRequest<F>): Promise<Batch>;
-  remove(writing: Writing, target: string, from: number, to: number): Promise<void>;
-}
-
-/** Tells the user of something that the run goes on through, once for each `topic`. */
-export type Warn = (topic: string, warning: string) => void;
-
-export interface Progress {
-  readonly chainId: bigint;
-  /** The last block that this run stored. */
-  readonly block?: number | undefined;
-  readonly head?: number | undefined;
-  /** How many stored blocks lie above the head. */
-  readonly ahead?: number | undefined;
-  /** Blocks stored by this run, and blocks that it has yet to store. */
-  readonly blocks: number;
-  readonly remaining: number;
-  readonly reorgs: number;
-  readonly counts: Counts;
-  /** Set on the report of a reorg: the first block that was replaced. */
-  readonly reorgFrom?: number | undefined;
-  /** Set on the report of a fault that will be tried again. */
-  readonly retrying?: EvmError | undefined;
-  /** Set on the report of something that the run goes on through, but that the user should hear of. */
-  readonly warning?: string | undefined;
+  remove(commit: OpenCommit, target: string, from: number, to: number): Promise<void>;
 }

@@ -1,10 +1,10 @@
 import { type Cursors, cursorOf, rewindFilter } from '../cursor/cursor.js';
-import { amend } from './commit.js';
+import { updateCursor } from './commit.js';
 import type { Feed, Job } from './job.js';
 import type { Store } from './store.js';
 
 /**
- * A factory's table may gain children in blocks that were read without them, as when it is back-filled. Makes such
+ * A factory's table may gain children in blocks that were read without them, as when it is backfilled. Makes such
  * blocks due again, from the last height at which the digest of the children still holds. Returns whether it did.
  */
 export async function rewindForNewChildren<F extends Feed>(
@@ -21,7 +21,7 @@ export async function rewindForNewChildren<F extends Feed>(
     const wrong = stored.find(([, digest], i) => digest !== digests[i]);
     const last = heights.findLast((height) => !wrong || height < wrong[0]) ?? -1;
     if (!wrong && (ranges[feed.filter]?.at(-1)?.[1] ?? -1) <= last) continue;
-    await amend(store, feed.target, (cursor) => rewindFilter(cursor, feed.filter, last));
+    await updateCursor(store, feed.target, (cursor) => rewindFilter(cursor, feed.filter, last));
     return true;
   }
   return false;

@@ -5,9 +5,8 @@ import type { NodeClient } from '../../chain/scan/node-client.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
-import { type Mark, reaches, sameTop } from '../cursor/fingerprint.js';
+import { hasRowsFrom, type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
 import { blockWithRows, type TableRows } from '../cursor/table-rows.js';
-import { hashesIn } from './commit.js';
 import type { Store } from './store.js';
 
 /** A target whose rows after block `common` came from blocks that the chain no longer has. */
@@ -20,7 +19,7 @@ export interface Fork {
   /** The latest block at which a feed from `'latest'` may start after it. */
   readonly startBy: number;
   /** Whether the cursor, under its lock, is still as it was: if not, another process has dealt with the fork. */
-  stands(cursor: Cursor): boolean;
+  isCurrent(cursor: Cursor): boolean;
 }
 
 export interface ForkSearch {
@@ -31,10 +30,18 @@ export interface ForkSearch {
   readonly known: readonly Header[];
   /** A block at which fetched and stored hashes differed. */
   readonly suspect: number | undefined;
-  /** Whether the tables' own block hashes count, where no checkpoint speaks for them. */
+  /** Whether the tables' own block hashes count, where no checkpoint covers them. */
   readonly ownsAllRows: boolean;
   /** Whether blocks above the head are gone, and not just unknown to a node that lags. */
   readonly devNode: boolean;
+}
+
+/** Every hash that the headers tell, their parents' too. */
+export function* hashesIn(headers: readonly Header[]): Generator<[number: number, hash: Hex]> {
+  for (const { number, hash, parentHash } of headers) {
+    if (parentHash && number > 0) yield [number - 1, parentHash];
+    yield [number, hash];
+  }
 }
 
 /** How far back from its head a restarted dev node is read for `'latest'`, if it shares no block with the old one. */
@@ -44,17 +51,17 @@ const lastCheckpoint = ({ checkpoints }: Cursor): number => Math.max(...checkpoi
 
 /** The last block that the target has anything of. */
 export function highestStored(cursor: Cursor, ownsAllRows: boolean): number {
-  const top = ownsAllRows ? cursor.marks[0]?.top?.[0] : undefined;
+  const top = ownsAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
   return Math.max(extentOf(cursor).highest, lastCheckpoint(cursor), top ?? -1);
 }
 
 /** Whether blocks from this one on continue the cursor's, so that their parent hash checks it for free. */
 export const endsBefore = (cursor: Cursor, block: number): boolean => lastCheckpoint(cursor) === block - 1;
 
-class Finder {
+class ForkFinder {
   readonly #search: ForkSearch;
   readonly #known: ReadonlyMap<number, Hex>;
-  readonly #asked: Map<number, Hex> = new Map();
+  readonly #fetched: Map<number, Hex> = new Map();
 
   constructor(search: ForkSearch) {
     this.#search = search;
@@ -64,8 +71,8 @@ class Finder {
   async #onChain(number: number, hash: Hex): Promise<boolean> {
     const { node, head } = this.#search;
     if (number > head) return false;
-    if (!this.#asked.has(number)) this.#asked.set(number, (await node.header(number)).hash);
-    return this.#asked.get(number) === hash;
+    if (!this.#fetched.has(number)) this.#fetched.set(number, (await node.header(number)).hash);
+    return this.#fetched.get(number) === hash;
   }
 
   /** The first block, up to `last`, whose rows are off the chain, if the latest ones are. */
@@ -82,9 +89,9 @@ class Finder {
   }
 
   /** Where the checkpoints leave the chain, if the latest one up to block `from` is off it. */
-  async #byCheckpoints(target: string, cursor: Cursor, from: number, trust: boolean): Promise<Fork | undefined> {
+  async #byCheckpoints(target: string, cursor: Cursor, from: number, useKnown: boolean): Promise<Fork | undefined> {
     const [latest, ...earlier] = [...cursor.checkpoints].filter(([number]) => number <= from).sort(([a], [b]) => b - a);
-    if (!latest || (trust && this.#known.get(latest[0]) === latest[1]) || (await this.#onChain(...latest))) {
+    if (!latest || (useKnown && this.#known.get(latest[0]) === latest[1]) || (await this.#onChain(...latest))) {
       return undefined;
     }
     let [shared, off] = [-1, latest[0]];
@@ -98,20 +105,20 @@ class Finder {
     const { head, ownsAllRows, devNode } = this.#search;
     const { first, common } = await this.#between(target, cursor, shared, off);
     const highest = Math.max(extentOf(cursor).highest, lastCheckpoint(cursor));
-    const firstRow = (ownsAllRows ? cursor.marks[0]?.first : undefined) ?? highest;
+    const firstRow = (ownsAllRows ? cursor.fingerprints[0]?.first : undefined) ?? highest;
     return {
       target,
       common,
       highest,
       depth: highest - Math.max(first, Math.min(extentOf(cursor).lowest, latest[0], firstRow)) + 1,
       startBy: devNode && shared < 0 ? Math.min(first, head - RESTART_BLOCKS) : first,
-      stands: (now) => now.checkpoints.get(latest[0]) === latest[1] && lastCheckpoint(now) <= highest,
+      isCurrent: (now) => now.checkpoints.get(latest[0]) === latest[1] && lastCheckpoint(now) <= highest,
     };
   }
 
   /**
    * The first stored block that is replaced, and the last one to keep, given a checkpoint on the chain (or -1) and the
-   * next, which is off it. Where no range covers the blocks after the former, their rows speak for themselves.
+   * next, which is off it. Where no range covers the blocks after the former, the rows' own hashes decide.
    */
   async #between(
     target: string,
@@ -133,9 +140,9 @@ class Finder {
   /** Rows beyond the cursor, as in a copy of a table or an older backup, show their own fork. */
   async #byRows(target: string, cursor: Cursor): Promise<Fork | undefined> {
     const { head, ownsAllRows, devNode } = this.#search;
-    const mark = cursor.marks[0] as Mark;
-    if (!ownsAllRows || !mark.top || !reaches(mark, extentOf(cursor).highest + 1)) return undefined;
-    const [highest] = mark.top;
+    const stored = cursor.fingerprints[0] as StoredFingerprint;
+    if (!ownsAllRows || !stored.top || !hasRowsFrom(stored, extentOf(cursor).highest + 1)) return undefined;
+    const [highest] = stored.top;
     const first = await this.#firstStaleRows(target, devNode ? highest : Math.min(highest, head));
     if (first === undefined) return undefined;
     return {
@@ -144,7 +151,8 @@ class Finder {
       highest: highestStored(cursor, true),
       depth: highest - first + 1,
       startBy: first,
-      stands: (now) => sameTop(now.marks[0] as Mark, mark) && lastCheckpoint(now) === lastCheckpoint(cursor),
+      isCurrent: (now) =>
+        sameLastRow(now.fingerprints[0] as StoredFingerprint, stored) && lastCheckpoint(now) === lastCheckpoint(cursor),
     };
   }
 
@@ -160,7 +168,7 @@ class Finder {
 
 /** Only another hash at the same height is a reorg: what is stored above a head that dropped says nothing. */
 export async function findForks(search: ForkSearch, cursors: Cursors): Promise<Fork[]> {
-  const finder = new Finder(search);
+  const finder = new ForkFinder(search);
   const forks: Fork[] = [];
   for (const [target, cursor] of cursors) {
     const fork = await finder.forkOf(target, cursor);

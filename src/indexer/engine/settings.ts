@@ -24,7 +24,7 @@ export interface RunSettings {
   readonly reorgDepth?: number | undefined;
   /** The most requests to the node at a time. 8 by default. */
   readonly concurrency?: number | undefined;
-  /** Milliseconds between looks at an unchanged head. 1000 by default. */
+  /** Milliseconds between polls of an unchanged head. 1000 by default. */
   readonly pollInterval?: number | undefined;
   /** How many failures in a row to wait out. By default 8, and with `follow` any number. */
   readonly retries?: number | undefined;

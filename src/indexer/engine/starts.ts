@@ -1,6 +1,6 @@
 import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
 import type { Range } from '../cursor/ranges.js';
-import { amend } from './commit.js';
+import { updateCursor } from './commit.js';
 import type { Feed } from './job.js';
 import type { Fork } from './reorg.js';
 import type { Store } from './store.js';
@@ -34,7 +34,7 @@ export class Starts<F extends Feed> {
     for (const feed of this.#feeds) {
       const read = cursorOf(cursors, feed.target);
       if (startOf(read, feed) !== undefined) continue;
-      await amend(store, feed.target, (cursor) => {
+      await updateCursor(store, feed.target, (cursor) => {
         cursor.starts[feed.filter] ??= latestStart(cursor, feed, head);
         read.starts[feed.filter] = cursor.starts[feed.filter] as number;
       });

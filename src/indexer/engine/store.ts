@@ -2,16 +2,14 @@ import { sql } from 'drizzle-orm';
 import type { Database } from '../../drivers/database.js';
 import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
-import { type Cursor, type Cursors, readCursors } from '../cursor/cursor.js';
-import { isUnchanged, look, type Seen } from '../cursor/fingerprint.js';
-import { attach } from '../cursor/reconcile.js';
+import type { Cursor, Cursors } from '../cursor/cursor.js';
+import { type Inspection, inspectTables } from '../cursor/fingerprint.js';
+import { reconcile, type SyncTarget } from '../cursor/reconcile.js';
+import { readCursors, saveCursors } from '../cursor/sync-state.js';
 import type { TableRows } from '../cursor/table-rows.js';
-import type { Changes } from './changes.js';
-import { CallbackError, isFaultOf, isLockTimeout } from './errors.js';
-import type { Target } from './job.js';
-
-/** Another process did the same work first, or a table has changed. The next round starts from what is stored. */
-export class Overtaken extends Error {}
+import { compareFingerprints } from '../cursor/verdict.js';
+import { type Changes, changesOf } from './changes.js';
+import { CallbackError, isLockTimeout, isTransientFailureOf, StaleCursorError } from './errors.js';
 
 /** Under Postgres's `deadlock_timeout`, so that in a deadlock with an app's migration the indexer gives way. */
 const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
@@ -19,7 +17,7 @@ const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
 export interface StoreOptions {
   readonly db: Database;
   readonly chainId: bigint;
-  readonly targets: readonly Target[];
+  readonly targets: readonly SyncTarget[];
   /** How many of the latest checkpoints to keep without gaps. */
   readonly dense: number;
   readonly onChange: ((tx: Database, chainId: bigint, changes: Changes) => unknown) | undefined;
@@ -71,36 +69,41 @@ export class Store {
     try {
       await this.#options.onChange?.(tx, this.chainId, changes);
     } catch (error) {
-      throw (await isFaultOf(tx, error)) ? error : new CallbackError(error);
+      throw (await isTransientFailureOf(tx, error)) ? error : new CallbackError(error);
     }
   }
 
   /** The target's tables, its own first. */
   tablesOf(target: string): TableRows[] {
-    const { tables } = this.#options.targets.find(({ name }) => name === target) as Target;
+    const { tables } = this.#options.targets.find(({ name }) => name === target) as SyncTarget;
     return tables.map((table) => ({ table, chainId: this.chainId, name: this.#names.get(target) as string }));
   }
 
-  async #look(tx: Database, targets: readonly string[]): Promise<Seen[][]> {
+  async #inspect(tx: Database, targets: readonly string[]): Promise<Inspection[][]> {
     const tables = targets.map((target) => this.tablesOf(target));
-    const seen = await look(tx, tables.flat());
+    const seen = await inspectTables(tx, tables.flat());
     return tables.map(({ length }) => seen.splice(0, length));
   }
 
-  /** Those of the targets' cursors that agree with their tables. Pruning is noted once a round, lest it hold up the run. */
-  async #agreeing(
+  /** Those of the targets' cursors that match their tables. Pruning is noted once a round, or it could hold up the run. */
+  async #matching(
     tx: Database,
     targets: readonly string[],
     { lock = false, orPruned = true },
   ): Promise<Map<string, Cursor>> {
     const names = targets.map((target) => this.#names.get(target) as string);
     const stored = await readCursors(tx, this.chainId, names, lock);
-    const seen = await this.#look(tx, targets);
+    const seen = await this.#inspect(tx, targets);
     const cursors = new Map<string, Cursor>();
     targets.forEach((target, i) => {
       const [cursor, tables = []] = [stored.get(names[i] as string), seen[i]];
       if (!cursor || cursor.swapped || tables[0]?.name !== cursor.name) return;
-      if (tables.every(({ sight }, at) => isUnchanged(cursor.marks[at], sight, orPruned))) cursors.set(target, cursor);
+      const matches = tables.every(({ fingerprint }, at) => {
+        const before = cursor.fingerprints[at];
+        const kind = before && compareFingerprints(before, fingerprint).kind;
+        return kind === 'unchanged' || (orPruned && kind === 'pruned');
+      });
+      if (matches) cursors.set(target, cursor);
     });
     return cursors;
   }
@@ -110,20 +113,30 @@ export class Store {
     const { targets } = this.#options;
     for (let tries = 0; ; tries++) {
       const cursors = await this.transaction(async (tx) => {
-        const agreeing = await this.#agreeing(tx, [...this.#names.keys()], { orPruned: tries > 0 });
-        if (agreeing.size === targets.length) await use?.(tx, agreeing);
-        return agreeing;
+        const matching = await this.#matching(tx, [...this.#names.keys()], { orPruned: tries > 0 });
+        if (matching.size === targets.length) await use?.(tx, matching);
+        return matching;
       });
       if (cursors.size === targets.length) return cursors;
-      if (tries > 1) throw new Overtaken();
+      if (tries > 1) throw new StaleCursorError();
       for (const target of targets.filter(({ name }) => !cursors.has(name))) {
-        this.#names.set(target.name, await this.transaction((tx) => attach(this, tx, target)));
+        this.#names.set(target.name, await this.transaction((tx) => this.#reconcile(tx, target)));
       }
-      if (tries === 0) this.#refuseTwins();
+      if (tries === 0) this.#refuseAliases();
     }
   }
 
-  #refuseTwins(): void {
+  /** Returns the name that the target's cursor is filed under. */
+  async #reconcile(tx: Database, target: SyncTarget): Promise<string> {
+    const cursor = await reconcile(tx, this.chainId, target, async (change) => {
+      if (!this.notifies) return;
+      for await (const changes of changesOf(tx, target.name, change)) await this.notify(tx, changes);
+    });
+    await saveCursors(tx, this.chainId, [cursor], this.dense);
+    return cursor.name;
+  }
+
+  #refuseAliases(): void {
     const names = [...this.#names.values()];
     const twin = names.find((name, i) => names.indexOf(name) !== i);
     if (twin) throw new EvmError('invalid_argument', `the sources name the table ${twin} in two ways. Declare it once`);
@@ -131,8 +144,8 @@ export class Store {
 
   /** Until the transaction ends, no other process writes these targets, and their names lead to the same tables. */
   async lock(tx: Database, targets: readonly string[]): Promise<Cursors> {
-    const cursors = await this.#agreeing(tx, targets, { lock: true });
-    if (cursors.size < targets.length) throw new Overtaken();
+    const cursors = await this.#matching(tx, targets, { lock: true });
+    if (cursors.size < targets.length) throw new StaleCursorError();
     return cursors;
   }
 }

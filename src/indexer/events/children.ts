@@ -2,7 +2,7 @@
 import { type Column, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import type { Hex } from '../../types/hex.js';
-import type { Mark } from '../cursor/fingerprint.js';
+import { type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
 import { scopeOf, type TableRows } from '../cursor/table-rows.js';
 
 interface Child {
@@ -37,7 +37,7 @@ export class Children {
   /** The table's rows after this block are about to be rolled back. */
   #lastKept: number = Number.POSITIVE_INFINITY;
   /** The table as it was read. */
-  #mark: Mark | undefined;
+  #fingerprint: StoredFingerprint | undefined;
 
   constructor(target: string, key: string, column: Column) {
     this.target = target;
@@ -65,13 +65,14 @@ export class Children {
   }
 
   /** Reads only the rows after the last load's, if the table has only grown at its end. */
-  async load(db: Database, rows: TableRows, mark: Mark): Promise<void> {
+  async load(db: Database, rows: TableRows, now: StoredFingerprint): Promise<void> {
     this.round++;
     this.#lastKept = Number.POSITIVE_INFINITY;
     for (const [address, child] of this.#stored) this.#set(address, child);
     this.#stored.clear();
-    const before = this.#mark?.id === mark.id && this.#mark.edits === mark.edits ? this.#mark : undefined;
-    if (before && String(before.top) === String(mark.top)) return;
+    const before =
+      this.#fingerprint?.id === now.id && this.#fingerprint.edits === now.edits ? this.#fingerprint : undefined;
+    if (before && sameLastRow(before, now)) return;
     const found = await queryRows<{ address: string; born: string }>(
       db,
       sql`select encode(${this.#column}, 'hex') as address, min(block_number)::text as born from ${rows.table}
@@ -86,7 +87,7 @@ export class Children {
       const [address, born] = [`0x${row.address}` as const, Number(row.born)];
       if (born < this.bornAt(address)) this.#set(address, childOf(address, born));
     }
-    this.#mark = mark;
+    this.#fingerprint = now;
   }
 
   /** Takes the children from rows that were fetched, and are not stored yet. */

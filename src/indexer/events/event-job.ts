@@ -5,12 +5,13 @@ import { type FetchedLogs, LogFetcher } from '../../chain/scan/log-fetcher.js';
 import { logFilter } from '../../chain/scan/log-filter.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import { addCounts, type Counts } from '../blocks/store-blocks.js';
 import { cursorOf } from '../cursor/cursor.js';
-import type { Mark } from '../cursor/fingerprint.js';
-import { Diverged } from '../engine/commit.js';
-import type { Batch, Factories, FetchRequest, Job, Target, Warn, Writing } from '../engine/job.js';
-import { Overtaken } from '../engine/store.js';
+import type { StoredFingerprint } from '../cursor/fingerprint.js';
+import type { SyncTarget } from '../cursor/reconcile.js';
+import { HashMismatchError, StaleCursorError } from '../engine/errors.js';
+import type { Batch, Factories, FetchRequest, Job, OpenCommit } from '../engine/job.js';
+import type { Warn } from '../engine/progress.js';
+import { addCounts, type Counts } from '../engine/progress.js';
 import type { Children } from './children.js';
 import { type LogRows, type Row, type RowMaker, rowMaker } from './log-rows.js';
 import type { EventFeed } from './source.js';
@@ -34,7 +35,7 @@ function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLo
 /** Fills event tables from a node's logs. */
 export class EventJob implements Job<EventFeed> {
   readonly feeds: readonly EventFeed[];
-  readonly targets: readonly Target[];
+  readonly targets: readonly SyncTarget[];
   readonly factories: Factories<EventFeed> | undefined;
   readonly ownsAllRows: boolean = true;
   readonly #tables: ReadonlyMap<string, Table>;
@@ -71,8 +72,12 @@ export class EventJob implements Job<EventFeed> {
     return {
       load: async (db, chainId, cursors) => {
         for (const children of this.#children) {
-          const { name, marks } = cursorOf(cursors, children.target);
-          await children.load(db, { table: this.#table(children.target).table, chainId, name }, marks[0] as Mark);
+          const { name, fingerprints } = cursorOf(cursors, children.target);
+          await children.load(
+            db,
+            { table: this.#table(children.target).table, chainId, name },
+            fingerprints[0] as StoredFingerprint,
+          );
         }
       },
       digests: ({ children }, heights) => children?.digests(heights) ?? [],
@@ -106,11 +111,11 @@ export class EventJob implements Job<EventFeed> {
         final,
         known: [...request.known, ...headers],
       });
-      if (round !== this.#children[0]?.round) throw new Overtaken();
+      if (round !== this.#children[0]?.round) throw new StaleCursorError();
       to = fetched.to;
       for (const header of fetched.headers.values()) headers.push(header);
       for (const [number, block] of fetched.blocks) {
-        if ((blocks.get(number) ?? block).hash !== block.hash) throw new Diverged(number);
+        if ((blocks.get(number) ?? block).hash !== block.hash) throw new HashMismatchError(number);
         blocks.set(number, block);
       }
       for (const target of new Set(feeds.map((feed) => feed.target))) {
@@ -135,19 +140,19 @@ export class EventJob implements Job<EventFeed> {
       headers: headers.filter(({ number }) => number <= to),
       blocks: stamps.map(({ number }) => number),
       children: new Map(request.feeds.map((feed) => [feed, feed.children?.digests([to])[0]])),
-      write: async (writing, onSent): Promise<Counts> => {
+      write: async (commit, onSent): Promise<Counts> => {
         let counts: Counts = {};
         for (const table of tables) {
-          counts = addCounts(counts, await storeEvents(writing, table, onSent));
-          this.#warnIfNoneFit(writing, table);
+          counts = addCounts(counts, await storeEvents(commit, table, onSent));
+          this.#warnIfNoneFit(commit, table);
         }
         return counts;
       },
     };
   }
 
-  #warnIfNoneFit({ cursors }: Writing, { target, rows, undecoded: [first] }: TableBatch): void {
-    if (!first || rows.length || cursorOf(cursors, target).marks[0]?.top) return;
+  #warnIfNoneFit({ cursors }: OpenCommit, { target, rows, undecoded: [first] }: TableBatch): void {
+    if (!first || rows.length || cursorOf(cursors, target).fingerprints[0]?.top) return;
     this.#warn(
       `none fit ${target}`,
       `no log has fitted the event of ${target} so far (${first.reason}). They are in evm.undecoded_logs. ` +
@@ -155,8 +160,8 @@ export class EventJob implements Job<EventFeed> {
     );
   }
 
-  remove(writing: Writing, target: string, from: number, to: number): Promise<void> {
-    return removeEvents(writing, target, this.#table(target).table, from, to);
+  remove(commit: OpenCommit, target: string, from: number, to: number): Promise<void> {
+    return removeEvents(commit, target, this.#table(target).table, from, to);
   }
 }
 
@@ -169,7 +174,7 @@ function unfilteredLogs(
   return async (block) => {
     if (!read.has(block)) {
       const header = await node.header(block);
-      if (header.hash !== blocks.get(block)?.hash) throw new Diverged(block);
+      if (header.hash !== blocks.get(block)?.hash) throw new HashMismatchError(block);
       read.set(block, await node.allLogs(header));
     }
     return read.get(block) ?? [];

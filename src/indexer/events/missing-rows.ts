@@ -47,7 +47,7 @@ export async function missingRows(
     JSON.stringify(keys.map((key) => (row[key] == null ? null : storedText(columns[key]?.mapToDriverValue(row[key])))));
   // All that a filter can see. Logs that agree in it are fetched together or not at all.
   const visible = ['address', ...topics];
-  const looks = textOf(visible);
+  const filterKey = textOf(visible);
   const content = textOf(Object.keys(columns).filter((key) => !['occurrence', 'target', 'reason'].includes(key)));
 
   const numbers = new Set(fetched.map(({ blockNumber }) => blockNumber));
@@ -61,17 +61,18 @@ export async function missingRows(
   const missing: Row[] = [];
   for (const [position, logs] of groupBy(fetched, positionOf)) {
     const [there = [], first] = [stored.get(position), logs[0] as Row];
-    let lacking = without(logs, there, looks);
-    if (lacking.length && without(there, logs, looks).length) {
+    let lacking = without(logs, there, filterKey);
+    if (lacking.length && without(there, logs, filterKey).length) {
       const all = (await allIn(Number(first.blockNumber))).filter((row) => positionOf(row) === position);
       // An answer that lacks the very logs that were fetched proves nothing, and no log is dropped on its word.
-      if (without(logs, all, looks).length === 0) lacking = lacking.slice(0, Math.max(0, all.length - there.length));
+      if (without(logs, all, filterKey).length === 0)
+        lacking = lacking.slice(0, Math.max(0, all.length - there.length));
     }
     if (lacking.length && there.length && logs.length > 1) {
       const at = POSITION.map((key) => sql`${columns[key]} = ${String(first[key])}`);
       const unmatched = without(logs, await selectRows(tx, table, sql.join(at, sql` and `)), content);
-      const alike = new Set(lacking.map(looks));
-      lacking = unmatched.filter((row) => alike.has(looks(row))).slice(0, lacking.length);
+      const alike = new Set(lacking.map(filterKey));
+      lacking = unmatched.filter((row) => alike.has(filterKey(row))).slice(0, lacking.length);
     }
     const taken = new Set(there.map(({ occurrence }) => Number(occurrence)));
     let occurrence = 0;

@@ -4,11 +4,11 @@ import type { BlockStamp } from '../../chain/replies/block.js';
 import { anyOf } from '../../columns/index.js';
 import { copyInto } from '../../pg/copy/copy-into.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import type { Counts } from '../blocks/store-blocks.js';
 import { cursorOf } from '../cursor/cursor.js';
-import { type Mark, reaches } from '../cursor/fingerprint.js';
+import { hasRowsFrom, type StoredFingerprint } from '../cursor/fingerprint.js';
 import { deleteRows, inBlocks, type TableRows } from '../cursor/table-rows.js';
-import type { Writing } from '../engine/job.js';
+import type { OpenCommit } from '../engine/job.js';
+import type { Counts } from '../engine/progress.js';
 import type { LogRows, Row } from './log-rows.js';
 import { missingRows, positionOf } from './missing-rows.js';
 
@@ -23,31 +23,40 @@ export interface TableBatch extends LogRows {
   allIn(block: number): Promise<LogRows>;
 }
 
-type Marked = TableRows & { readonly mark: Mark };
+type FingerprintedRows = TableRows & { readonly stored: StoredFingerprint };
 
 /** The event table, and its part of `evm.undecoded_logs`. */
-function partsOf({ chainId, cursors }: Writing, target: string, table: PgTable): [Marked, Marked] {
-  const { name, marks } = cursorOf(cursors, target);
+function partsOf(
+  { chainId, cursors }: OpenCommit,
+  target: string,
+  table: PgTable,
+): [FingerprintedRows, FingerprintedRows] {
+  const { name, fingerprints } = cursorOf(cursors, target);
   return [
-    { table, chainId, name, mark: marks[0] as Mark },
-    { table: undecodedLogs, chainId, name, mark: marks[1] as Mark },
+    { table, chainId, name, stored: fingerprints[0] as StoredFingerprint },
+    { table: undecodedLogs, chainId, name, stored: fingerprints[1] as StoredFingerprint },
   ];
 }
 
-async function removeRows({ tx, changes }: Writing, target: string, part: Marked, where: SQL): Promise<number> {
+async function removeRows(
+  { tx, changes }: OpenCommit,
+  target: string,
+  part: FingerprintedRows,
+  where: SQL,
+): Promise<number> {
   if (part.table !== undecodedLogs) await changes?.removing(tx, target, part, where);
   return deleteRows(tx, part, where);
 }
 
 export async function removeEvents(
-  writing: Writing,
+  commit: OpenCommit,
   target: string,
   table: PgTable,
   from: number,
   to: number,
 ): Promise<void> {
-  for (const part of partsOf(writing, target, table)) {
-    if (reaches(part.mark, from)) await removeRows(writing, target, part, inBlocks(part, from, to));
+  for (const part of partsOf(commit, target, table)) {
+    if (hasRowsFrom(part.stored, from)) await removeRows(commit, target, part, inBlocks(part, from, to));
   }
 }
 
@@ -58,7 +67,12 @@ function orphansOf({ table, blocks }: TableBatch): SQL {
   return sql`${anyOf(blockNumber, numbers)} and not ${anyOf(blockHash, hashes)}`;
 }
 
-async function write({ tx }: Writing, part: Marked, rows: readonly Row[], onSent?: () => void): Promise<number> {
+async function write(
+  { tx }: OpenCommit,
+  part: FingerprintedRows,
+  rows: readonly Row[],
+  onSent?: () => void,
+): Promise<number> {
   if (!rows[0]) return 0;
   function* sending(): Generator<Row> {
     yield* rows;
@@ -68,23 +82,23 @@ async function write({ tx }: Writing, part: Marked, rows: readonly Row[], onSent
 }
 
 /** Stores what the table lacks of the batch. Past the table's last row, as is usual, that takes no look at it. */
-export async function storeEvents(writing: Writing, batch: TableBatch, onSent: () => void): Promise<Counts> {
-  const { tx, changes } = writing;
+export async function storeEvents(commit: OpenCommit, batch: TableBatch, onSent: () => void): Promise<Counts> {
+  const { tx, changes } = commit;
   const { target, from, to } = batch;
-  const [main, raw] = partsOf(writing, target, batch.table);
-  const lacking = (part: Marked, kind: keyof LogRows): Promise<readonly Row[]> | readonly Row[] =>
-    batch[kind].length && reaches(part.mark, from)
+  const [main, raw] = partsOf(commit, target, batch.table);
+  const lacking = (part: FingerprintedRows, kind: keyof LogRows): Promise<readonly Row[]> | readonly Row[] =>
+    batch[kind].length && hasRowsFrom(part.stored, from)
       ? missingRows(tx, part, batch[kind], async (block) => (await batch.allIn(block))[kind])
       : batch[kind];
 
-  const replaced = reaches(main.mark, from) ? await removeRows(writing, target, main, orphansOf(batch)) : 0;
+  const replaced = hasRowsFrom(main.stored, from) ? await removeRows(commit, target, main, orphansOf(batch)) : 0;
   const fresh = await lacking(main, 'rows');
-  const rows = await write(writing, main, fresh, onSent);
+  const rows = await write(commit, main, fresh, onSent);
   if (changes && rows) {
     const keyOf = (row: Row): string => `${positionOf(row)} ${row.occurrence}`;
     const keys = new Set(fresh.map(keyOf));
     await changes.adding(tx, target, main, inBlocks(main, from, to), (row) => keys.has(keyOf(row)));
   }
   const unfit = (await lacking(raw, 'undecoded')).map((row) => ({ ...row, target: raw.name }));
-  return { rows, replaced, undecoded: await write(writing, raw, unfit) };
+  return { rows, replaced, undecoded: await write(commit, raw, unfit) };
 }

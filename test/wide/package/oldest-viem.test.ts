@@ -8,7 +8,7 @@ const FILES = [
   ...['coding', 'event'].map((name) => `test/abi/${name}.test.ts`),
   ...['contract', 'failover', 'rpc', 'signing', 'transports'].map((name) => `test/chain/${name}.test.ts`),
   'test/wide/chain/round-trip.test.ts',
-  'test/indexer/reorgs.test.ts',
+  'test/indexer/engine/reorgs.test.ts',
 ];
 
 test('ABI coding, node access, signing and sync work on viem 2.30', { timeout: 900_000 }, async () => {

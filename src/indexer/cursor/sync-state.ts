@@ -1,0 +1,93 @@
+// Reads and saves cursors as rows of evm.sync_state. What has no column of its own is in the column `details`.
+import { sql } from 'drizzle-orm';
+import { type Database, queryRows } from '../../drivers/database.js';
+import { EvmError } from '../../types/errors.js';
+import { type Cursor, emptyCursor } from './cursor.js';
+import { withoutZeroHashes } from './first-format.js';
+
+/** How many of a filter's latest digests of children to keep without gaps. */
+const DENSE_DIGESTS = 8;
+
+/** The cursors that exist under these names. With `lock`, no other process writes them until the transaction ends. */
+export async function readCursors(
+  db: Database,
+  chainId: bigint,
+  names: readonly string[],
+  lock: boolean,
+): Promise<Map<string, Cursor>> {
+  const rows = await queryRows<{ target: string; ranges: string; checkpoints: string; details: string | null }>(
+    db,
+    sql`select target, ranges::text, checkpoints::text, details::text from evm.sync_state
+        where chain_id = ${String(chainId)} and target in ${names} order by target ${sql.raw(lock ? 'for update' : '')}`,
+  );
+  return new Map(
+    rows.map(({ target, ranges, checkpoints, details }) => {
+      const { marks = [], ...rest } = JSON.parse(details ?? '{}');
+      const cursor: Cursor = {
+        ...emptyCursor(target),
+        ...rest,
+        fingerprints: marks,
+        ranges: JSON.parse(ranges),
+        checkpoints: new Map(withoutZeroHashes(JSON.parse(checkpoints))),
+      };
+      return [target, cursor];
+    }),
+  );
+}
+
+/** Keeps the `dense` latest, and behind them the oldest in each doubling of the distance, and those in `kept`. */
+function thinned<Value>(
+  entries: Iterable<[number, Value]>,
+  dense: number,
+  kept?: ReadonlySet<number>,
+): [number, Value][] {
+  const sorted = [...entries].sort(([a], [b]) => a - b);
+  const top = sorted.at(-1)?.[0] ?? 0;
+  const octave = (number: number): number => Math.floor(Math.log2(top - number));
+  return sorted.filter(
+    ([number], i) =>
+      top - number <= dense || kept?.has(number) || octave(number) !== octave(sorted[i - 1]?.[0] ?? Number.NaN),
+  );
+}
+
+const mapValues = <Value>(record: Record<string, Value>, map: (value: Value) => Value): Record<string, Value> =>
+  Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+
+/** Their rows must exist. `dense` is how many of the latest checkpoints to keep without gaps. */
+export async function saveCursors(
+  tx: Database,
+  chainId: bigint,
+  cursors: readonly Cursor[],
+  dense: number,
+): Promise<void> {
+  const rows = cursors.map(({ name, ranges, checkpoints, children, fingerprints, ...details }) => ({
+    name,
+    ranges,
+    // The end of a range clears it of a reorg that began in the gap after it.
+    checkpoints: thinned(
+      checkpoints,
+      dense,
+      new Set(Object.values(ranges).flatMap((each) => each.map(([, to]) => to))),
+    ),
+    filled: fingerprints[0]?.top !== undefined,
+    details: {
+      ...details,
+      marks: fingerprints,
+      children: mapValues(children, (digests) => thinned(digests, DENSE_DIGESTS)),
+    },
+  }));
+  // By way of text, because some drivers would encode JSON text a second time.
+  const saved = await queryRows(
+    tx,
+    sql`update evm.sync_state
+        set ranges = saved.ranges, checkpoints = saved.checkpoints, has_rows = saved.filled, details = saved.details
+        from jsonb_to_recordset(${JSON.stringify(rows)}::text::jsonb)
+          as saved (name text, ranges jsonb, checkpoints jsonb, filled boolean, details jsonb)
+        where chain_id = ${String(chainId)} and target = saved.name returning 1`,
+  );
+  if (saved.length === rows.length) return;
+  throw new EvmError(
+    'database_error',
+    'a row-security policy or a trigger keeps this role from updating evm.sync_state',
+  );
+}

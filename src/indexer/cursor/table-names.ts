@@ -1,0 +1,31 @@
+// A cursor is filed under its table's name.
+import { sql } from 'drizzle-orm';
+import { type Database, queryRows } from '../../drivers/database.js';
+
+/** A table's name as `evm.sync_state.target` spells it. A stored format. */
+export function cursorName(schema: string, table: string): string {
+  const names = schema === 'public' ? [table] : [schema, table];
+  return names.map((name) => `"${name.replaceAll('"', '""')}"`).join('.');
+}
+
+/** The event tables that have the last part of this name, in whichever schema. */
+export function eventTablesNamed(
+  tx: Database,
+  name: string,
+): Promise<{ schema: string; table: string; readable: boolean }[]> {
+  return queryRows(
+    tx,
+    sql`select nspname::text as schema, relname::text as "table",
+          has_schema_privilege(n.oid, 'usage') and has_table_privilege(c.oid, 'select') as readable
+        from pg_catalog.pg_class c join pg_catalog.pg_namespace n on n.oid = relnamespace
+        where relname = (select part::name from unnest(parse_ident(${name})) with ordinality as parts (part, place)
+                         order by place desc limit 1)
+          and relkind in ('r', 'p', 'f', 'v') and relpersistence <> 't'
+          and (select count(*) from pg_catalog.pg_attribute
+               where attrelid = c.oid and attname in ('chain_id', 'block_hash', 'occurrence')) = 3`,
+  );
+}
+
+export async function eventTableExists(tx: Database, name: string): Promise<boolean> {
+  return (await eventTablesNamed(tx, name)).some(({ schema, table }) => cursorName(schema, table) === name);
+}

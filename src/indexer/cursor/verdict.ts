@@ -1,0 +1,35 @@
+// "Is this still the table that I filled?", answered from two fingerprints with no query.
+import { type StoredFingerprint, sameLastRow, type TableFingerprint } from './fingerprint.js';
+
+export type Verdict =
+  /** Just as the last commit left it. */
+  | { readonly kind: 'unchanged' }
+  /** The same, but that the app has deleted old rows, which is its right. */
+  | { readonly kind: 'pruned' }
+  /** It had no rows, so whatever happened to it, it has lost none. */
+  | { readonly kind: 'was-empty' }
+  /** Written in place by others. It is whole if it still has the stored last row, or else up to this block. */
+  | { readonly kind: 'edited'; readonly intactWithoutLastRow: number }
+  /** Other files that start alike: a restore, a copy or VACUUM FULL. It is whole if its last row and checksum agree. */
+  | { readonly kind: 'copied' }
+  /** Emptied, or another table's rows. Nothing that the cursor says of it holds. */
+  | { readonly kind: 'replaced' };
+
+export function compareFingerprints(stored: StoredFingerprint, now: TableFingerprint): Verdict {
+  const sameTable = stored.id === now.id;
+  const pruned = sameTable && stored.first !== undefined && now.first !== undefined && now.first > stored.first;
+  if (sameTable && String(stored.files) === String(now.files) && sameLastRow(stored, now)) {
+    if (stored.first === now.first) return { kind: 'unchanged' };
+    if (pruned) return { kind: 'pruned' };
+  }
+  if (!stored.top) return { kind: 'was-empty' };
+  if (!now.top) return { kind: 'replaced' };
+  // A new partition adds a file, and takes none away.
+  if (sameTable && stored.files.every((file) => now.files.includes(file))) {
+    // A table that ends before `editedAt` may be an older state of itself, which lacks that edit.
+    const intactWithoutLastRow = now.top[0] > stored.editedAt ? Math.min(stored.top[0], now.top[0]) - 1 : -1;
+    return { kind: 'edited', intactWithoutLastRow };
+  }
+  if (pruned) return { kind: 'edited', intactWithoutLastRow: -1 };
+  return { kind: stored.first === now.first ? 'copied' : 'replaced' };
+}
