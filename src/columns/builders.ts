@@ -1,4 +1,4 @@
-import { createBuilder, type EvmColumnBuilder } from '../drizzle/column.js';
+import type { EvmColumnBuilder } from '../drizzle/column-builder.js';
 import { Address, type AddressOptions, addressType } from '../types/address.js';
 import { Bytes, bytesType, Hash } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
@@ -6,6 +6,9 @@ import { EvmError } from '../types/errors.js';
 import type { TypeDefinition } from '../types/evm-type.js';
 import type { Hex } from '../types/hex.js';
 import { Int256, intType, Uint256, uintType } from '../types/integer.js';
+import { refuseNearMisses } from '../types/option-names.js';
+import { type Storage, withStorage } from '../types/storage.js';
+import { builderFor } from './driver-values.js';
 
 /** Called like Drizzle's `uuid`: with or without the column's name. */
 interface Plain<Value> {
@@ -25,13 +28,26 @@ interface WithRequired<Value, Options> {
   <Name extends string>(name: Name, options: Options): EvmColumnBuilder<Name, Value>;
 }
 
+interface StorageOption<Allowed extends Storage = 'bytea' | 'text'> {
+  /** `'bytea'`, the default; `'text'` for lower-case `0x` text; or, for an address, `'checksummed'` text. */
+  readonly storage?: Allowed | undefined;
+}
+
+/** A misspelt `storage` would declare `bytea` over a text column. */
+function stored<Value>(type: TypeDefinition<Value, unknown>, options: unknown): TypeDefinition<Value, unknown> {
+  if (typeof options !== 'object' || options === null) return type;
+  refuseNearMisses(`a column of ${type.name}`, options, { storage: 'store storeAs storedAs' });
+  const { storage } = options as StorageOption<Storage>;
+  return storage === undefined ? type : withStorage(type, storage);
+}
+
 function builderOf<Value, Options>(
   choose: (options: Options | undefined) => TypeDefinition<Value, unknown>,
 ): WithOptions<Value, Options> {
-  return ((first?: string | Options, second?: Options): EvmColumnBuilder<string, Value> =>
-    typeof first === 'string'
-      ? createBuilder(first, choose(second))
-      : createBuilder('', choose(first ?? second))) as WithOptions<Value, Options>;
+  return ((first?: string | Options, second?: Options): EvmColumnBuilder<string, Value> => {
+    const [name, options] = typeof first === 'string' ? [first, second] : ['', first ?? second];
+    return builderFor(name, stored(choose(options), options));
+  }) as WithOptions<Value, Options>;
 }
 
 /**
@@ -39,9 +55,10 @@ function builderOf<Value, Options>(
  *
  * @example
  * pgTable('payments', { payer: address().notNull(), signers: address({ case: 'lower' }).array() });
+ * pgTable('wallets', { owner: address({ storage: 'checksummed' }) }); // over a text column
  */
-export const address: WithOptions<Hex, AddressOptions> = builderOf((options?: AddressOptions) =>
-  options ? addressType(options) : Address,
+export const address: WithOptions<Hex, AddressOptions & StorageOption<Storage>> = builderOf(
+  (options?: AddressOptions) => (options ? addressType(options) : Address),
 );
 
 /**
@@ -50,7 +67,7 @@ export const address: WithOptions<Hex, AddressOptions> = builderOf((options?: Ad
  * @example
  * pgTable('payments', { tx: hash('tx_hash').primaryKey() });
  */
-export const hash: Plain<Hex> = builderOf(() => Hash);
+export const hash: WithOptions<Hex, StorageOption> = builderOf(() => Hash);
 
 /**
  * Bytes, of one size or of any, read as lower-case hex.
@@ -58,7 +75,7 @@ export const hash: Plain<Hex> = builderOf(() => Hash);
  * @example
  * pgTable('calls', { selector: bytes({ size: 4 }), input: bytes() });
  */
-export const bytes: WithOptions<Hex, { readonly size?: number | undefined }> = builderOf(
+export const bytes: WithOptions<Hex, { readonly size?: number | undefined } & StorageOption> = builderOf(
   (options?: { readonly size?: number | undefined }) => (options?.size === undefined ? Bytes : bytesType(options.size)),
 );
 
@@ -140,5 +157,5 @@ export function column(
   if (spelling !== type.sqlType) {
     throw new EvmError('invalid_argument', `expected the sqlType '${spelling}', got '${type.sqlType}'`);
   }
-  return createBuilder(name, type);
+  return builderFor(name, type);
 }

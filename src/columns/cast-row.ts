@@ -1,10 +1,9 @@
 import { type Column, getTableColumns, getTableName, is, Table } from 'drizzle-orm';
 import { lengthsOf, mapElements } from '../drivers/array-literal.js';
-import { elementOf, isNeverInserted, specOf } from '../drizzle/column.js';
+import { type ColumnSpec, elementOf, isNeverInserted, specOf } from '../drizzle/column.js';
 import { Bool } from '../types/bool.js';
 import { describe, printable } from '../types/describe.js';
 import { EvmError, type FieldIssue, toEvmError } from '../types/errors.js';
-import type { ColumnSpec } from './driver-values.js';
 import { snakeCase } from './names.js';
 import { BLANK, type FieldReader, fieldReader } from './row-input.js';
 

@@ -1,20 +1,20 @@
 // A column's values on their way to any driver, and back.
-import { type SQL, sql } from 'drizzle-orm';
+import type { Column, SQL } from 'drizzle-orm';
+import { pgTable } from 'drizzle-orm/pg-core';
 import { formatArray, mapElements } from '../drivers/array-literal.js';
 import { asBytes, Bytea, storedText } from '../drivers/bytea.js';
 import { elementsOf, isMisreadNull } from '../drivers/driver-arrays.js';
 import { withExactDigits } from '../drivers/exact-json.js';
+import { JsonText } from '../drivers/json-text.js';
+import type { ColumnSpec } from '../drizzle/column.js';
+import { type Conversions, createBuilder, type EvmColumnBuilder, literalOf } from '../drizzle/column-builder.js';
+import { codecOf } from '../types/codec.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import type { TypeDefinition } from '../types/evm-type.js';
 import { isBytes } from '../types/hex.js';
-
-/** What one of our columns holds. */
-export interface ColumnSpec {
-  readonly type: TypeDefinition<unknown, unknown>;
-  /** 0 for a scalar. */
-  readonly dimensions: number;
-}
+import { singleton } from '../types/singleton.js';
+import { isInteger } from '../types/sql-type.js';
+import { isStoredAsText } from '../types/storage.js';
 
 type Type = ColumnSpec['type'];
 
@@ -25,7 +25,7 @@ const REMEDY = 'wrap the database in withEvm(), or its client in exactNumbers()'
 export function toDriver({ type, dimensions }: ColumnSpec, value: unknown): unknown {
   // Drizzle 0.x passes a placeholder's null to the column.
   if (value === null) return null;
-  if (dimensions) return formatArray(mapElements(value, dimensions, (element) => storedText(dump(type, element))));
+  if (dimensions) return toText({ type, dimensions }, value);
   const stored = dump(type, value);
   if (isBytes(stored)) return new Bytea(stored);
   // postgres.js would send a bigint as int8, however large.
@@ -41,37 +41,45 @@ function dump(type: Type, value: unknown): unknown {
   throw new EvmError('invalid_type', `expected the dump of ${type.name} to give ${expected}, got ${describe(stored)}`);
 }
 
-/** A value as an SQL literal, for defaults and constraints, where a parameter cannot stand. */
-export function toLiteral(spec: ColumnSpec, value: unknown): SQL {
-  if (value === null) return sql.raw('NULL');
-  const text = storedText(toDriver(spec, value));
-  const bare = !spec.dimensions && (isInteger(spec.type) || spec.type.sqlType === 'boolean');
-  return bare && /^(-?\d+|true|false)$/.test(text) ? sql.raw(text) : quoted(text);
+function toText({ type, dimensions }: ColumnSpec, value: unknown, quoteElements?: boolean): string {
+  const text = (element: unknown): string => storedText(dump(type, element));
+  return dimensions ? formatArray(mapElements(value, dimensions, text), quoteElements) : text(value);
 }
 
-export function quoted(text: string): SQL {
-  return sql.raw(`'${text.replaceAll("'", "''")}'`);
-}
+const scope = /* @__PURE__ */ singleton('adopting', () => ({ adopting: false }));
 
-/** The Postgres type without its modifiers: `numeric` for `numeric(78, 0)`. */
-export function baseType(type: Type): string {
-  return type.sqlType.replace(/\s*\(.*\)$/, '');
-}
-
-export function isJson({ type, dimensions }: ColumnSpec): boolean {
-  return !dimensions && /^jsonb?$/i.test(type.sqlType);
-}
-
-export function isInteger(type: Type): boolean {
-  return /^(smallint|integer|bigint|numeric)\b/.test(type.sqlType);
-}
-
-function loadElement(type: Type, stored: unknown): unknown {
-  if (type.sqlType === 'bytea') {
-    // A user's `load` gets bytes whatever the path, so that one that works in a select works in `with:` too.
-    const direct = typeof stored === 'string' && 'takesText' in type.load && stored.startsWith('\\x');
-    return type.load(direct ? stored : asBytes(stored, type.size));
+/**
+ * Runs `read`, which must not be async. Meanwhile a column with text storage also loads what a `bytea` gives, as
+ * `withEvm(db, { adopting: true })` promises. A column belongs to no database, so the option cannot be kept on it.
+ */
+export function whileAdopting<Result>(read: () => Result): Result {
+  const before = scope.adopting;
+  scope.adopting = true;
+  try {
+    return read();
+  } finally {
+    scope.adopting = before;
   }
+}
+
+type Load = (stored: unknown) => unknown;
+
+function elementLoader(type: Type): Load {
+  if (isStoredAsText(type)) {
+    const loadBytea = elementLoader(type.bytea);
+    const isText = (stored: unknown): boolean => typeof stored === 'string' && /^0x[0-9a-f]*$/i.test(stored);
+    return (stored) => (scope.adopting && !isText(stored) ? loadBytea(stored) : type.load(stored));
+  }
+  if (type.sqlType !== 'bytea') return (stored) => loadExactly(type, stored);
+  const takesText = codecOf(type).reader !== undefined;
+  // A user's `load` gets bytes whatever the path, so that one that works in a select works in `with:` too.
+  return (stored) =>
+    type.load(
+      takesText && typeof stored === 'string' && stored.startsWith('\\x') ? stored : asBytes(stored, type.size),
+    );
+}
+
+function loadExactly(type: Type, stored: unknown): unknown {
   if (typeof stored !== 'number' || Number.isSafeInteger(stored) || !isInteger(type)) return type.load(stored);
   const exact = withExactDigits(stored);
   // Not left to `load`, since that of a user's type may well be `BigInt(stored)`.
@@ -83,19 +91,39 @@ function loadElement(type: Type, stored: unknown): unknown {
   );
 }
 
-function loadArrayElement(type: Type, stored: unknown): unknown {
+function loadArrayElement(type: Type, load: Load, stored: unknown): unknown {
   if (isMisreadNull(stored)) {
-    if (isInteger(type) && !isBytes(stored)) return null;
+    // No integer and no hex text is spelt NULL.
+    if ((isInteger(type) || isStoredAsText(type)) && !isBytes(stored)) return null;
     if (isBytes(stored) && type.size !== undefined && stored.length !== type.size) {
       const cause = `Some drivers read a NULL element so; if that is what it is, ${REMEDY}`;
       throw new EvmError('invalid_length', `expected ${type.size} bytes, got an element of ${stored.length}. ${cause}`);
     }
   }
-  return loadElement(type, stored);
+  return load(stored);
 }
 
-export function fromDriver({ type, dimensions }: ColumnSpec, stored: unknown): unknown {
-  if (stored === null) return null;
-  if (!dimensions) return loadElement(type, stored);
-  return mapElements(elementsOf(stored), dimensions, (element) => loadArrayElement(type, element));
+/** What turns a driver's value into the column's. */
+function loaderOf({ type, dimensions }: ColumnSpec): Load {
+  const load = elementLoader(type);
+  if (!dimensions) return (stored) => (stored === null ? null : load(stored));
+  const loadElement: Load = (element) => loadArrayElement(type, load, element);
+  return (stored) => (stored === null ? null : mapElements(elementsOf(stored), dimensions, loadElement));
+}
+
+const conversions: Conversions = { toParameter: toDriver, markJson: (text) => new JsonText(text), toText, loaderOf };
+
+/** A value as an SQL literal, for defaults and constraints, where a parameter cannot stand. */
+export function toLiteral(spec: ColumnSpec, value: unknown): SQL {
+  return literalOf(spec, value, conversions);
+}
+
+export function builderFor<Name extends string, Value>(name: Name, type: Type): EvmColumnBuilder<Name, Value> {
+  return createBuilder(name, type, conversions);
+}
+
+/** A column that stands for an expression. Drizzle 1.0 keeps a result exact in JSON only if a column decodes it. */
+export function derivedColumn(table: string, name: string, type: Type, dimensions: 0 | 1 = 0): Column {
+  const builder = builderFor(name, type);
+  return pgTable(table, { derived: dimensions ? builder.array() : builder }).derived;
 }

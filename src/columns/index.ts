@@ -1,5 +1,5 @@
 // The column builders, their CHECKs, the query functions, and rows at an app's edge. Start with builders.ts.
-export type { EvmColumnBuilder } from '../drizzle/column.js';
+export type { EvmColumnBuilder } from '../drizzle/column-builder.js';
 export * from '../types/index.js';
 export { address, bytes, column, hash, int, int256, uint, uint256 } from './builders.js';
 export { type CastRowOptions, castRow } from './cast-row.js';

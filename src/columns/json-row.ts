@@ -1,11 +1,10 @@
 import type { Column, InferSelectModel, Table } from 'drizzle-orm';
 import { mapElements } from '../drivers/array-literal.js';
-import { labelOf, specOf } from '../drizzle/column.js';
+import { type ColumnSpec, columnError, specOf } from '../drizzle/column.js';
 import { describe } from '../types/describe.js';
-import { EvmError, locate } from '../types/errors.js';
+import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { columnsOf } from './cast-row.js';
-import type { ColumnSpec } from './driver-values.js';
 
 /** The value with a string for each `bigint` in it. */
 type WithoutBigints<Value> = Value extends bigint
@@ -65,7 +64,7 @@ function fieldJson(column: Column | undefined, value: unknown): unknown {
   try {
     return spec.dimensions ? mapElements(value, spec.dimensions, convert) : convert(value);
   } catch (error) {
-    throw locate(error, labelOf(column));
+    throw columnError(error, column, 'cast');
   }
 }
 

@@ -1,13 +1,15 @@
 import { Column, getTableName, is, isSQLWrapper, Placeholder, SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { bytesOfHex } from '../drivers/hex-parameters.js';
-import { columnOf, derivedColumn, isConstraintColumn, labelOf, specOf } from '../drizzle/column.js';
+import { type ColumnSpec, columnError, columnOf, isConstraintColumn, labelOf, specOf } from '../drizzle/column.js';
 import { Bytes } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
-import { EvmError, locate } from '../types/errors.js';
+import { EvmError } from '../types/errors.js';
 import { encodeHex, type Hex, prefixLength } from '../types/hex.js';
 import { Int256 } from '../types/integer.js';
+import { baseType, isInteger } from '../types/sql-type.js';
+import { storageOf, withStorage } from '../types/storage.js';
 import { trim } from '../types/trim.js';
-import { baseType, type ColumnSpec, isInteger, toDriver } from './driver-values.js';
+import { derivedColumn, toDriver } from './driver-values.js';
 
 /** A column, or a field of a subquery or a view. */
 type Field = Column | SQL.Aliased | SQL;
@@ -49,6 +51,8 @@ function scalarOf(
 
 const isBytea = ({ type }: ColumnSpec): boolean => type.sqlType === 'bytea';
 
+const holdsBytes = ({ type }: ColumnSpec): boolean => storageOf(type) !== undefined;
+
 const derivedFrom = (source: Column, type: ColumnSpec['type']): Column =>
   derivedColumn(getTableName(source.table), source.name, type);
 
@@ -56,7 +60,8 @@ const derivedFrom = (source: Column, type: ColumnSpec['type']): Column =>
 function typedParameter<Value>(column: Column, value: unknown): SQL<Value> {
   const parameter = sql.param(value, column);
   const spec = specOf(column);
-  // A cast to a type of the user's, such as `char(3)`, could cut the value short.
+  // A cast to a type of the user's, such as `char(3)`, could cut the value short. A cast to `text` would cost the
+  // index of a `char(42)` or `citext` column.
   const castable = spec && (isBytea(spec) || isInteger(spec.type) || spec.type.sqlType === 'boolean');
   const name = castable && sql.raw(baseType(spec.type) + '[]'.repeat(spec.dimensions));
   return (name ? sql`cast(${parameter} as ${name})` : sql`${parameter}`).mapWith(column) as SQL<Value>;
@@ -117,7 +122,7 @@ export function anyOf<C extends Field>(field: C, values: Iterable<ValueOf<C>> | 
       const iterable = typeof list === 'object' && list !== null && Symbol.iterator in list;
       return toDriver({ type, dimensions: 1 }, iterable ? [...(list as Iterable<unknown>)] : list);
     } catch (error) {
-      throw locate(error, labelOf(column));
+      throw columnError(error, column, 'cast');
     }
   };
   if (is(values, Placeholder)) return sql`${operand(field)} = any(${sql.param(values, { mapToDriverValue: encode })})`;
@@ -151,10 +156,15 @@ function prefixDigits(column: Column, size: number | undefined, prefix: string):
  * db.select().from(payments).where(startsWith(payments.payer, '0x5aae'));
  */
 export function startsWith(field: FieldOf<Hex>, prefix: string): SQL {
-  const { type, column } = scalarOf(field, 'startsWith', 'a byte column', isBytea);
+  const { type, column } = scalarOf(field, 'startsWith', 'a byte column', holdsBytes);
   const value = operand(field);
   const digits = prefixDigits(column, type.size, prefix);
   // Literals, of digits checked above, so that the condition also serves in a partial index or a view.
+  if (storageOf(type) !== 'bytea') {
+    const text = storageOf(type) === 'text' ? sql`${value}::text` : sql`lower(${value}::text)`;
+    // The second pattern matches once the column has become bytea, whose text starts with \x.
+    return sql`(${text} like ${sql.raw(`'0x${digits}%'`)} or ${text} like ${sql.raw(`E'\\\\\\\\x${digits}%'`)})`;
+  }
   const bound = (hex: string): SQL => sql.raw(`decode('${hex.length % 2 ? `${hex}0` : hex}', 'hex')`);
   // The first value past the prefix: add one to its last digit that is not f.
   const stem = digits.slice(0, digits.search(/[^f]f*$/) + 1);
@@ -201,8 +211,7 @@ export function sumOf(field: FieldOf<bigint>, options: SumOptions = {}): SQL<big
 
 /** Lower-case `0x` text that stands for a byte type. Compared as it is, a checksummed address would never equal it. */
 export function hexTextOf(type: ColumnSpec['type']): ColumnSpec['type'] & { readonly isHexText: true } {
-  const dump = (value: unknown): string => `0x${encodeHex(type.dump(value) as Uint8Array)}`;
-  return { ...type, sqlType: 'text', dump, load: (text) => text, isHexText: true };
+  return { ...withStorage(type, 'text'), load: (text) => text, isHexText: true };
 }
 
 /**
@@ -212,9 +221,13 @@ export function hexTextOf(type: ColumnSpec['type']): ColumnSpec['type'] & { read
  * db.select({ label: sql<string>`'payer ' || ${toHex(payments.payer)}` }).from(payments);
  */
 export function toHex<C extends FieldOf<Hex>>(field: C): SQL<IsNullable<C> extends true ? Hex | null : Hex> {
-  const { type, column } = scalarOf(field, 'toHex', 'a byte column', isBytea);
+  const { type, column } = scalarOf(field, 'toHex', 'a byte column', holdsBytes);
   const text = derivedFrom(column, hexTextOf(type));
-  return comparable(sql`('0x' || encode(${field}, 'hex'))`, text, isConstraintColumn(column));
+  // Text storage skips two characters, which are \x once the column has become bytea.
+  const digits = isBytea({ type, dimensions: 0 })
+    ? sql`encode(${field}, 'hex')`
+    : sql`lower(substr(${operand(field)}::text, 3))`;
+  return comparable(sql`('0x' || ${digits})`, text, isConstraintColumn(column));
 }
 
 /**

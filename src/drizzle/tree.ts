@@ -13,9 +13,8 @@ import {
   Table,
   View,
 } from 'drizzle-orm';
-import { isJson } from '../columns/driver-values.js';
 import { keyOf } from '../with-evm/sql-nodes.js';
-import { columnOf, specOf, storedName } from './column.js';
+import { columnOf, isJson, specOf, storedName } from './column.js';
 
 export interface Tree {
   /** By their names in the text. `undefined` where one name stands for columns of different types. */

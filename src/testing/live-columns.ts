@@ -2,9 +2,9 @@
 import { type Column, getTableColumns, is, type SQL, sql } from 'drizzle-orm';
 import { getTableConfig, PgTable } from 'drizzle-orm/pg-core';
 import { checkName } from '../columns/checks.js';
-import type { ColumnSpec } from '../columns/driver-values.js';
 import { withDigest } from '../columns/names.js';
 import { type Database, driverError, queryRows } from '../drivers/database.js';
+import type { ColumnSpec } from '../drizzle/column.js';
 import { specOf, storedName } from '../drizzle/column.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';

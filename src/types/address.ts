@@ -1,15 +1,7 @@
-import {
-  type ByteShape,
-  badCharacter,
-  directWriters,
-  readBytes,
-  readStored,
-  readText,
-  refusal,
-  sizedText,
-} from './byte-input.js';
+import { type ByteShape, badCharacter, readBytes, readStored, readText, refusal, sizedText } from './byte-input.js';
 import { type Checksummer, digitsToHex, eip55, portableChecksummer, spells, writeDigits } from './checksum.js';
 import { cachedChecksum } from './checksum-cache.js';
+import { type Codec, withCodec } from './codec.js';
 import { describe, shorten } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -131,7 +123,6 @@ export function addressType(options: AddressOptions = {}): AddressType {
     write(value, bytes, 0);
     return bytes;
   }
-  directWriters.set(dump, write);
 
   function load(stored: unknown): Hex {
     // Postgres's own text already holds the digits, so no bytes come between.
@@ -141,13 +132,16 @@ export function addressType(options: AddressOptions = {}): AddressType {
     }
     return spell(readStored(SHAPE, stored));
   }
-  // For columns, and for checksum-batch.ts. On the functions, so that a derived type keeps only what is true of it.
-  const standardCase = checksummer === eip55 && letterCase;
-  Object.assign(load, { takesText: true, standardCase });
-  Object.assign(dump, { standardCase });
+
+  const checksum = checksummer === eip55 ? 'eip55' : 'eip1191';
+  const checksummed = lower ? addressType({ eip1191ChainId }).load : load;
+  const codec: Codec = {
+    writer: { size: 20, write, checksum },
+    reader: { size: 20, spelling: lower ? 'lower' : checksum, checksummed },
+  };
 
   return {
-    ...defineType({ name: 'address', sqlType: 'bytea', size: 20, cast, dump, load, toJson: cast }),
+    ...withCodec(defineType({ name: 'address', sqlType: 'bytea', size: 20, cast, dump, load, toJson: cast }), codec),
     validate: (text: string): Result<Hex> =>
       attempt(() => {
         if (typeof text !== 'string') throw refusal(SHAPE, 'invalid_type', describe(text));

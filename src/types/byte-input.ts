@@ -3,7 +3,6 @@ import { describe, printable, shorten } from './describe.js';
 import { EvmError, type EvmErrorCode } from './errors.js';
 import { decodeHex, encodeHex, INVALID, isBytes, prefixLength } from './hex.js';
 import { textHint } from './hints.js';
-import { singleton } from './singleton.js';
 import { trim } from './trim.js';
 
 /** The most that dynamic `bytes` or a `string` may hold: 32 MiB. */
@@ -19,13 +18,6 @@ export interface ByteShape {
   readonly size: number | undefined;
   readonly takesBigint: boolean;
 }
-
-/**
- * The `dump` functions that can write straight into a buffer, which spares a bulk load an allocation for each
- * value. Keyed by function, so that a type derived with a `dump` of its own is not taken for its parent.
- */
-export const directWriters: WeakMap<object, (input: unknown, target: Uint8Array, offset: number) => void> =
-  /* @__PURE__ */ singleton('direct writers', () => new WeakMap());
 
 export function refusal(shape: ByteShape, code: EvmErrorCode, got: string): EvmError {
   const width = shape.size === undefined ? 'at most 32 MiB' : `${shape.size} byte${shape.size === 1 ? '' : 's'}`;
@@ -119,6 +111,8 @@ export function readStored(shape: ByteShape, stored: unknown): Uint8Array {
   const isText = typeof stored === 'string';
   // Sized last, as bytes, so that stored hex text is recognised here too.
   if (isText && stored.startsWith('\\x')) return sized(shape, readBytes({ ...shape, size: undefined }, stored));
-  const guess = isText ? '. Is the column still text? `drizzle-evm convert` makes it bytea' : '';
+  const guess = isText
+    ? '. Is the column still text? `drizzle-evm convert` makes it bytea, and `storage` reads it as it is'
+    : '';
   throw refusal(shape, 'invalid_type', `${describe(stored)} from the database${guess}`);
 }

@@ -1,7 +1,6 @@
 import {
   type ByteShape,
   badCharacter,
-  directWriters,
   fits,
   MAX_BYTES,
   readBytes,
@@ -9,6 +8,7 @@ import {
   readText,
   sizedText,
 } from './byte-input.js';
+import { withCodec } from './codec.js';
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -44,26 +44,19 @@ function createBytesType(name: string, shape: ByteShape): BytesType {
     return !(flags & UPPER) && text.startsWith('0x') ? (text as Hex) : respell(text, start);
   }
   const dump = (value: Hex): Uint8Array => readBytes(shape, value);
-  if (shape.size !== undefined) {
-    directWriters.set(dump, (input, target, offset) => {
-      if (typeof input === 'string') readText(shape, sizedText(shape, input), target, offset);
-      else target.set(readBytes(shape, input), offset);
-    });
+  function write(input: unknown, target: Uint8Array, offset: number): void {
+    if (typeof input === 'string') readText(shape, sizedText(shape, input), target, offset);
+    else target.set(readBytes(shape, input), offset);
   }
   function load(stored: unknown): Hex {
     const isText = typeof stored === 'string' && stored.startsWith('\\x') && stored.length % 2 === 0;
     if (isText && fits(shape, stored.length / 2 - 1) && !(digitFlags(stored, 2) & INVALID)) return respell(stored, 2);
     return `0x${encodeHex(readStored(shape, stored))}`;
   }
-  // The mark lets a column hand over Postgres's text. A `load` of the user's has none, and gets bytes.
-  return defineType({
-    name,
-    sqlType: 'bytea',
-    size: shape.size,
-    cast,
-    dump,
-    load: Object.assign(load, { takesText: true }),
-    toJson: cast,
+  const { size } = shape;
+  return withCodec(defineType({ name, sqlType: 'bytea', size, cast, dump, load, toJson: cast }), {
+    writer: size === undefined ? undefined : { size, write, checksum: 'none' },
+    reader: { size, spelling: 'hex' },
   });
 }
 

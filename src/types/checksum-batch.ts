@@ -1,6 +1,7 @@
 // Hex and EIP-55 for many values a call, for bulk loads and reads. `Address` does not import it, so its bundle stays small.
 import type { AddressOptions } from './address.js';
 import { digitsToHex, eip55, instantiate, writeDigits } from './checksum.js';
+import type { ByteReader } from './codec.js';
 import type { Hex } from './hex.js';
 import { CHECKSUM_SIMD_WASM } from './wasm/binary.generated.js';
 
@@ -23,9 +24,9 @@ export interface BatchChecksummer {
   decode?(texts: readonly string[], size: number, addresses: boolean): boolean;
 }
 
-/** The canonical case of the EIP-55 type whose `dump` or `load` this is; `undefined` for any other function. */
-export function standardCaseOf(conversion: object): LetterCase | undefined {
-  return (conversion as { standardCase?: LetterCase | false }).standardCase || undefined;
+/** The case in which a batch spells what this reader reads; `undefined` if that is no address, or has another checksum. */
+export function letterCaseOf(reader: ByteReader | undefined): LetterCase | undefined {
+  return reader?.spelling === 'eip55' ? 'checksum' : reader?.spelling === 'lower' ? 'lower' : undefined;
 }
 
 interface Kernel {

@@ -60,6 +60,10 @@ export class EvmError extends Error {
   declare readonly code: EvmErrorCode;
   /** From `castRow`: every bad field. `code` is that of the first. */
   declare readonly issues?: readonly FieldIssue[];
+  /** The column that refused a value, as `'payments.payer'`. */
+  declare readonly column?: string;
+  /** With `column`: `'cast'` for a value on its way in, and `'load'` for one that is stored. */
+  declare readonly during?: 'cast' | 'load';
 
   constructor(code: EvmErrorCode, message: string, options?: ErrorOptions) {
     super(message, options);
@@ -73,8 +77,9 @@ EvmError = singleton('EvmError', () => EvmError);
 
 /** The same error with the place where it happened in front, such as `payments.payer` or `row 7`. */
 export function locate(error: unknown, place: string): EvmError {
-  const { code, message, cause } = toEvmError(error);
-  return new EvmError(code, `${place}: ${message}`, cause === undefined ? undefined : { cause });
+  const { code, message, cause, column, during } = toEvmError(error);
+  const located = new EvmError(code, `${place}: ${message}`, cause === undefined ? undefined : { cause });
+  return column === undefined ? located : Object.assign(located, { column, during });
 }
 
 export function toEvmError(error: unknown): EvmError {

@@ -1,3 +1,4 @@
+import { withCodec } from './codec.js';
 import { describe } from './describe.js';
 import { EvmError, type EvmErrorCode } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -76,7 +77,8 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
 
   const dump = (value: bigint): string => String(cast(value));
   const range = { min, max };
-  return { ...defineType({ name, sqlType: narrowestSqlType(min, max), cast, dump, load, toJson: dump }), range };
+  const type = defineType({ name, sqlType: narrowestSqlType(min, max), cast, dump, load, toJson: dump });
+  return withCodec({ ...type, range }, { range });
 }
 
 const known = /* @__PURE__ */ new Map<number, IntegerType>();

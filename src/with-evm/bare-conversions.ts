@@ -1,6 +1,5 @@
 // What becomes of a bare value, once it is known what it stands beside.
 import type { Column } from 'drizzle-orm';
-import type { ColumnSpec } from '../columns/driver-values.js';
 import { formatArray } from '../drivers/array-literal.js';
 import { Bytea } from '../drivers/bytea.js';
 import {
@@ -11,6 +10,7 @@ import {
   isHexText,
   patternRefusal,
 } from '../drivers/hex-parameters.js';
+import type { ColumnSpec } from '../drizzle/column.js';
 import { labelOf, specOf } from '../drizzle/column.js';
 import { holdsBytes, type Tree } from '../drizzle/tree.js';
 import { describe } from '../types/describe.js';

@@ -1,7 +1,8 @@
 import type { Column } from 'drizzle-orm';
 import { specOf } from '../drizzle/column.js';
-import { Hash, respell } from '../types/bytes.js';
-import { batchChecksummer, standardCaseOf } from '../types/checksum-batch.js';
+import { respell } from '../types/bytes.js';
+import { batchChecksummer, letterCaseOf } from '../types/checksum-batch.js';
+import { codecOf } from '../types/codec.js';
 
 /** For fewer addresses the scalar kernel and its cache do as well, and no second kernel need start. */
 const MIN_BATCH = 64;
@@ -19,7 +20,7 @@ const isTextOf = (size: number, stored: unknown): stored is string =>
  */
 export class DecodedField {
   readonly #column: Column;
-  readonly #letterCase: ReturnType<typeof standardCaseOf>;
+  readonly #letterCase: ReturnType<typeof letterCaseOf>;
   /** Set for an address and a hash, which are read in batches. */
   readonly #size: number | undefined;
   readonly #values: unknown[] = [];
@@ -31,9 +32,9 @@ export class DecodedField {
   constructor(column: Column) {
     const spec = specOf(column);
     this.#column = column;
-    const load = spec?.type.sqlType === 'bytea' && !spec.dimensions ? spec.type.load : undefined;
-    this.#letterCase = load && standardCaseOf(load);
-    this.#size = this.#letterCase ? 20 : load === Hash.load ? 32 : undefined;
+    const reader = spec && !spec.dimensions ? codecOf(spec.type).reader : undefined;
+    this.#letterCase = letterCaseOf(reader);
+    this.#size = this.#letterCase ? 20 : reader?.size === 32 ? 32 : undefined;
   }
 
   add(stored: unknown): this {

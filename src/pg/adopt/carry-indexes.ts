@@ -1,7 +1,7 @@
 // Postgres rebuilds a plain index by itself. Those made for text need a new definition, or have none.
 
-import { baseType } from '../../columns/driver-values.js';
 import type { Database } from '../../drivers/database.js';
+import { baseType } from '../../types/sql-type.js';
 import { keepsMeaning } from './expressions.js';
 import { keepIndexNames } from './index-names.js';
 import { type IndexKey, keyColumn, readIndexes, type StoredIndex } from './indexes.js';

@@ -1,6 +1,6 @@
 // `cast`, said again in SQL. Postgres's own readers take more than it does: numeric rounds '1.5', and decode skips
 // white space between digits. Width and range are left to the column's CHECK.
-import { isInteger } from '../../columns/driver-values.js';
+import { isInteger } from '../../types/sql-type.js';
 import { BLANKS } from '../../types/trim.js';
 import { label } from './report.js';
 import { dollarQuote, indent, quoteText, requote } from './sql-text.js';

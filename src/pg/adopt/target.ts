@@ -1,5 +1,5 @@
 // The type that a column is to have, and which columns can become it.
-import { isInteger } from '../../columns/driver-values.js';
+
 import { storedText } from '../../drivers/bytea.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
@@ -9,6 +9,7 @@ import type { TypeDefinition } from '../../types/evm-type.js';
 import { Int256, Uint256 } from '../../types/integer.js';
 import { attempt } from '../../types/result.js';
 import { solidityType } from '../../types/solidity-type.js';
+import { isInteger } from '../../types/sql-type.js';
 import { columnLabel, label } from './report.js';
 import type { Family, StoredColumn } from './stored-column.js';
 

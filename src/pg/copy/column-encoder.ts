@@ -1,9 +1,7 @@
 import type { Column } from 'drizzle-orm';
-import type { ColumnSpec } from '../../columns/driver-values.js';
+import type { ColumnSpec } from '../../drizzle/column.js';
 import { elementOf, specOf } from '../../drizzle/column.js';
-import { directWriters } from '../../types/byte-input.js';
-import { type IntegerType, intType, uintType } from '../../types/integer.js';
-import { attempt } from '../../types/result.js';
+import { codecOf } from '../../types/codec.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
 import type { StoredColumn } from './catalog.js';
 import { type PendingHex, pendingHexFor } from './pending-hex.js';
@@ -31,18 +29,11 @@ export interface ColumnEncoder {
   readonly pending?: PendingHex | undefined;
 }
 
-/** The bounds of a built-in integer type, within which its `dump` would only print the value. */
-function plainRange({ name, dump }: ColumnSpec['type']): IntegerType['range'] | undefined {
-  const [, unsigned, digits] = /^(u?)int(\d+)$/.exec(name) ?? [];
-  const builtIn = attempt(() => (unsigned ? uintType : intType)(Number(digits)));
-  return builtIn.ok && builtIn.value.dump === dump ? builtIn.value.range : undefined;
-}
-
 function evmEncoder(type: ColumnSpec['type'], storedType: string, field: FieldEncoder): ColumnEncoder {
-  const { size, dump } = type;
-  const write = directWriters.get(dump);
-  if (storedType === 'bytea' && write && size !== undefined) {
-    const pending = pendingHexFor(type, write);
+  const codec = codecOf(type);
+  if (storedType === 'bytea' && codec.writer) {
+    const { size, write } = codec.writer;
+    const pending = pendingHexFor(codec.writer);
     const encode: FieldEncoder = (out, value) => {
       out.field(size);
       if (!pending?.take(out, value)) write(value, out.bytes, out.at);
@@ -51,9 +42,10 @@ function evmEncoder(type: ColumnSpec['type'], storedType: string, field: FieldEn
     };
     return { encode, pending };
   }
-  const range = /^(int[248]|numeric)$/.test(storedType) ? plainRange(type) : undefined;
+  const range = /^(int[248]|numeric)$/.test(storedType) ? codec.range : undefined;
   if (!range) return { encode: (out, value) => field(out, type.dump(value)) };
   const { min, max } = range;
+  const { dump } = type;
   return {
     encode: (out, value) => field(out, typeof value === 'bigint' && value >= min && value <= max ? value : dump(value)),
   };

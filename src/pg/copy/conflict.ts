@@ -1,6 +1,5 @@
 import { type SQL, type SQLChunk, sql } from 'drizzle-orm';
-import { isJson } from '../../columns/driver-values.js';
-import { specOf } from '../../drizzle/column.js';
+import { isJson, specOf } from '../../drizzle/column.js';
 import { isSql, type Key, type Plan, type PlannedColumn } from './plan.js';
 
 /** The key that an update meets on: the first one whose columns the rows all give. */

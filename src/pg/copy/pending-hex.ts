@@ -1,9 +1,8 @@
-import type { ColumnSpec } from '../../columns/driver-values.js';
-import { bytesType, Hash } from '../../types/bytes.js';
-import { batchChecksummer, MAX_BATCHED_SIZE, standardCaseOf } from '../../types/checksum-batch.js';
+import { batchChecksummer, MAX_BATCHED_SIZE } from '../../types/checksum-batch.js';
+import type { ByteWriter } from '../../types/codec.js';
 import type { CopyBuffer } from './buffer.js';
 
-type Writer = (input: unknown, target: Uint8Array, offset: number) => void;
+type Writer = ByteWriter['write'];
 
 /**
  * A column's hex texts whose fields are still blank. They are decoded, and their checksums verified, a batch at a time
@@ -69,9 +68,7 @@ function copy(source: DataView, from: number, target: DataView, to: number, size
 }
 
 /** `undefined` for a type that the batch does not know, or where there is no batch. */
-export function pendingHexFor({ size, dump }: ColumnSpec['type'], write: Writer): PendingHex | undefined {
-  if (!size || size > MAX_BATCHED_SIZE || !batchChecksummer().decode) return undefined;
-  const isAddress = size === 20 && standardCaseOf(dump) !== undefined;
-  const isBytes = dump === bytesType(size).dump || (size === 32 && dump === Hash.dump);
-  return isAddress || isBytes ? new PendingHex(size, isAddress, write) : undefined;
+export function pendingHexFor({ size, write, checksum }: ByteWriter): PendingHex | undefined {
+  if (size > MAX_BATCHED_SIZE || checksum === 'eip1191' || !batchChecksummer().decode) return undefined;
+  return new PendingHex(size, checksum === 'eip55', write);
 }

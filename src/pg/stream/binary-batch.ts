@@ -11,8 +11,8 @@ import { pgClientOf } from '../../drivers/registry.js';
 import { specOf } from '../../drizzle/column.js';
 import { fieldsOf, readAs, type Select, type SelectedField } from '../../drizzle/select.js';
 import { MAX_BYTES } from '../../types/byte-input.js';
-import { Bytes, bytesType, Hash } from '../../types/bytes.js';
-import { batchChecksummer, standardCaseOf } from '../../types/checksum-batch.js';
+import { batchChecksummer, letterCaseOf } from '../../types/checksum-batch.js';
+import { codecOf } from '../../types/codec.js';
 import { type Fetch, streamError } from './batch.js';
 
 /** A column whose values are read here, and put into the rows once Drizzle has made those. */
@@ -20,7 +20,7 @@ interface OwnColumn {
   readonly path: readonly string[];
   readonly size: number | undefined;
   /** Set for an address. */
-  readonly letterCase: ReturnType<typeof standardCaseOf>;
+  readonly letterCase: ReturnType<typeof letterCaseOf>;
   /** What the mapper gets for a value. NULL costs it nothing, but could make it drop a nested object. */
   readonly standIn: Buffer | null;
   /** For each row of the slice, where the value's length is, or -1 if the mapper has had the real value. */
@@ -29,13 +29,10 @@ interface OwnColumn {
 
 function ownColumn({ path, column }: SelectedField): OwnColumn | undefined {
   const spec = column && specOf(column);
-  if (!spec || spec.dimensions || spec.type.sqlType !== 'bytea') return undefined;
-  const { load } = spec.type;
-  const letterCase = standardCaseOf(load);
-  const size = letterCase ? 20 : spec.type.size;
-  // A type with a `load` of its own keeps it.
-  const stock = size === undefined ? [Bytes] : size === 32 ? [Hash, bytesType(32)] : [bytesType(size)];
-  if (!letterCase && !stock.some((type) => type.load === load)) return undefined;
+  const reader = spec && !spec.dimensions ? codecOf(spec.type).reader : undefined;
+  const letterCase = letterCaseOf(reader);
+  if (!reader || !(letterCase || reader.spelling === 'hex')) return undefined;
+  const { size } = reader;
   const standIn = path.length > 1 ? Buffer.alloc(size ?? 0) : null;
   return { path, size, letterCase, standIn, places: new Int32Array(batchChecksummer().capacity) };
 }
