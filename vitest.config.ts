@@ -3,6 +3,7 @@ import { defineConfig } from 'vitest/config';
 const eachProject = {
   exclude: ['**/node_modules/**', '**/.scratch/**', 'test/tools/**'],
   server: { deps: { external: [/test\/tools\/load\.mjs/] } },
+  runner: './test/support/runner.ts',
   testTimeout: 120_000,
   hookTimeout: 120_000,
 };

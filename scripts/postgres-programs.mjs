@@ -30,6 +30,8 @@ function installed() {
   return found;
 }
 
+export const hasPostgres = () => installed().size > 0;
+
 /** The folder of this version's programs, or of the newest that is installed. */
 export function postgresPrograms(major) {
   const found = installed();

@@ -7,7 +7,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
-import { postgresPrograms } from '../../scripts/postgres-programs.mjs';
+import { hasPostgres, postgresPrograms } from '../../scripts/postgres-programs.mjs';
+import { NO_SERVER } from './no-server.js';
 import { freePort } from './ports.js';
 
 /** Postgres and PgBouncer refuse to run as root, so root runs them as nobody. */
@@ -38,6 +39,7 @@ export async function waitForPostgres(url, failure = () => undefined) {
 
 /** A server on loopback: the newest installed, unless a wide test names a `version`. `settings` are postgresql.conf's. */
 export async function startPostgres({ version = undefined, settings = {} } = {}) {
+  if (process.env.PGLITE_ONLY || !hasPostgres()) throw new Error(NO_SERVER);
   const bin = postgresPrograms(version);
   const folder = await serverFolder();
   const data = join(folder, 'data');
