@@ -6,9 +6,8 @@ import { lacksParties, type Receipt, toReceipt } from '../replies/receipt.js';
 import { list } from '../replies/values.js';
 import { NodeClient, nodeState } from '../scan/node-client.js';
 import { completeReceipts, fetchTransactions } from '../scan/receipts.js';
-import { type Connection, RpcError, requireOpen, rpc } from '../transport/connection.js';
-import { asRefusal, isNullRound, isOutage, lacksMethod } from '../transport/failures.js';
-import { castReply } from '../transport/request.js';
+import { type Connection, castReply, RpcError, request, requireOpen } from '../transport/connection.js';
+import { isNullRound, isOutage, lacksMethod, unwrapRpcError } from '../transport/failures.js';
 import { blockParameter, type ParsedBlock, parseBlock } from './block-ref.js';
 import { getHeader, noSuchBlock } from './blocks.js';
 import { stopSignal } from './polling.js';
@@ -25,7 +24,7 @@ const CONCURRENCY = 8;
 /** The node's list, or `undefined` if it lacks the method. */
 async function listed(chain: Connection, block: ParsedBlock): Promise<unknown[] | undefined> {
   try {
-    const reply = await rpc(chain, METHOD, [block.hash ?? blockParameter(block)]);
+    const reply = await request(chain, METHOD, [block.hash ?? blockParameter(block)]);
     if (reply !== null && reply !== undefined) return castReply(METHOD, list, reply);
   } catch (error) {
     if (error instanceof RpcError && !isOutage(error) && lacksMethod(error) && block.tag !== 'pending')
@@ -79,7 +78,7 @@ export async function getBlockReceipts(connection: Connection, ref: unknown, opt
   } catch (error) {
     signal?.throwIfAborted();
     requireOpen(chain, METHOD);
-    throw asRefusal(error);
+    throw unwrapRpcError(error);
   } finally {
     close();
     stop?.removeEventListener('abort', close);

@@ -9,9 +9,8 @@ import { Uint256 } from '../../types/integer.js';
 import { type Header, type PendingBlock, readHeader, toBlock } from '../replies/block.js';
 import { type Cast, field, fieldsOf, orNull, Uint64 } from '../replies/fields.js';
 import { toTransaction } from '../replies/transaction.js';
-import { type Connection, RpcError } from '../transport/connection.js';
+import { type Connection, RpcError, request } from '../transport/connection.js';
 import { isNullRound } from '../transport/failures.js';
-import { ask } from '../transport/request.js';
 import { blockParameter, type ParsedBlock, parseBlock } from './block-ref.js';
 import { forQuery } from './query-options.js';
 
@@ -36,16 +35,19 @@ async function fetchBlock<Value extends { readonly number: bigint | number | nul
   cast: Cast<Value>,
 ): Promise<Value> {
   const method = block.hash ? 'eth_getBlockByHash' : 'eth_getBlockByNumber';
-  const found = await ask(chain, method, [block.hash ?? blockParameter(block), full], orNull(cast)).catch((error) => {
-    if (!isNullRound(error)) throw error;
-  });
+  const found = await request(chain, method, [block.hash ?? blockParameter(block), full], orNull(cast)).catch(
+    (error) => {
+      if (!isNullRound(error)) throw error;
+    },
+  );
   // For a height with no block, some nodes give the one before.
   if (found && !(block.hash === undefined && block.number !== undefined && (found.number ?? 0) < block.number))
     return found;
   throw noSuchBlock(block);
 }
 
-export const getBlockNumber = (chain: Connection): Promise<bigint> => ask(chain, 'eth_blockNumber', [], Uint64.cast);
+export const getBlockNumber = (chain: Connection): Promise<bigint> =>
+  request(chain, 'eth_blockNumber', [], Uint64.cast);
 
 /** For any block but the pending one. */
 export function getHeader(chain: Connection, block: ParsedBlock): Promise<Header> {
@@ -69,7 +71,7 @@ function refusesHash(error: unknown): boolean {
 }
 
 /** Reads the state at a block. Where the node takes no hash, by the number, if that means the block before and after. */
-export async function askAt<Value>(
+export async function requestAt<Value>(
   chain: Connection,
   method: string,
   subject: unknown,
@@ -77,7 +79,7 @@ export async function askAt<Value>(
   cast: Cast<Value>,
 ): Promise<Value> {
   try {
-    return await ask(chain, method, [subject, blockParameter(block)], cast);
+    return await request(chain, method, [subject, blockParameter(block)], cast);
   } catch (error) {
     if (!block.hash || !refusesHash(error)) throw error;
   }
@@ -86,7 +88,7 @@ export async function askAt<Value>(
     if ((await getHeader(chain, { number })).hash !== block.hash) throw noSuchBlock(block);
   };
   await requireSame();
-  const value = await ask(chain, method, [subject, encodeQuantity(number)], cast);
+  const value = await request(chain, method, [subject, encodeQuantity(number)], cast);
   await requireSame();
   return value;
 }
@@ -106,7 +108,7 @@ export async function getBalance(
   const [chain, fields] = forQuery(connection, options, ['block']);
   const block = parseBlock(fields.block);
   const weiAt = (at: ParsedBlock): Promise<bigint> =>
-    askAt(chain, 'eth_getBalance', address.toLowerCase(), at, Uint256.cast);
+    requestAt(chain, 'eth_getBalance', address.toLowerCase(), at, Uint256.cast);
   if (block.tag === 'pending') {
     const blockNumber = await pendingNumber(chain);
     return { address, wei: await weiAt(block), blockNumber, blockHash: null };

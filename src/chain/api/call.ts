@@ -25,7 +25,7 @@ import { asRevert } from '../wallet/revert.js';
 import type { RevertContext } from '../wallet/send.js';
 import { castDraft, type TransactionOptions, wireTransaction } from '../wallet/transaction.js';
 import { type BlockRef, parseBlock } from './block-ref.js';
-import { askAt } from './blocks.js';
+import { requestAt } from './blocks.js';
 import { forQuery, QUERY_FIELDS, type QueryOptions } from './query-options.js';
 
 export interface CallOptions extends Omit<TransactionOptions, 'nonce' | 'chainId'>, QueryOptions {
@@ -77,7 +77,7 @@ export async function call(
   const [chain, { block, from, ...fields }] = forQuery(connection, options, CALL_FIELDS);
   const request = wireTransaction(castDraft({ ...fields, ...target }), field('from', orNull(Address.cast), from));
   try {
-    return await askAt(chain, 'eth_call', request, parseBlock(block), Bytes.cast);
+    return await requestAt(chain, 'eth_call', request, parseBlock(block), Bytes.cast);
   } catch (error) {
     throw asRevert(error, subject, abi);
   }

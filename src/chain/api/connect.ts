@@ -10,8 +10,8 @@ import { listOf, onlyFields } from '../replies/fields.js';
 import type { Log } from '../replies/log.js';
 import type { Receipt } from '../replies/receipt.js';
 import type { BlockTransaction } from '../replies/transaction.js';
-import { type Connection, openConnection } from '../transport/connection.js';
-import { ask } from '../transport/request.js';
+import { type Connection, castDelay, openConnection, request } from '../transport/connection.js';
+import { openTransport } from '../transport/open.js';
 import type { ViemClient } from '../transport/transport.js';
 import { getBlockReceipts, type ReceiptsOptions } from './block-receipts.js';
 import type { BlockRef } from './block-ref.js';
@@ -188,7 +188,8 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
   options: ConnectOptions = {},
 ): Chain<Target extends ViemClient ? Target : PublicClient> {
   onlyFields(options, ['timeout']);
-  const chain = openConnection(target, options.timeout);
+  const timeout = options.timeout === undefined ? undefined : castDelay('timeout', options.timeout);
+  const chain = openConnection(openTransport(target, timeout));
   // Passed to `map`, a method gets an index where its options would be.
   const optionsIn = (more: unknown): unknown => (typeof more === 'number' ? undefined : more);
   const within = (more: unknown): Connection => forQuery(chain, optionsIn(more))[0];
@@ -196,13 +197,13 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
   const alone = (given: unknown): Connection => within(queryOptionsIn(given));
   // The interface above holds the types that are inferred from signatures; underneath, every input is checked.
   const methods: Record<Exclude<keyof Chain, keyof Connection>, (first: never, second: never) => unknown> = {
-    getChainId: async (more) => ask(alone(more), 'eth_chainId', [], Uint256.cast),
-    getAccounts: async (more) => ask(alone(more), 'eth_accounts', [], listOf(Address.cast)),
+    getChainId: async (more) => request(alone(more), 'eth_chainId', [], Uint256.cast),
+    getAccounts: async (more) => request(alone(more), 'eth_accounts', [], listOf(Address.cast)),
     getBlockNumber: async (more) => getBlockNumber(alone(more)),
     getBlock: (block, more) => getBlock(chain, block, more),
     getBlockReceipts: (block, more) => getBlockReceipts(chain, block, optionsIn(more)),
     getBalance: (address, more) => getBalance(chain, address, more),
-    call: (request) => rawCall(chain, request),
+    call: (query) => rawCall(chain, query),
     deploylessQuery: (query) => deploylessQuery(chain, query),
     getLogs: (query) => getLogs(chain, query),
     getEvents: (event, query) => getEvents(chain, event, query),
@@ -211,7 +212,7 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
     getReceipt: async (hash, more) => getReceipt(within(more), hash),
     waitForReceipt: async (hash, more) => waitForReceipt(chain, hash, castWait(more), []),
     contract: (contract) => bindContract(chain, contract),
-    deploy: (request) => deploy(chain, request),
+    deploy: (deployment) => deploy(chain, deployment),
   };
   return Object.assign(chain, methods) as Chain<Target extends ViemClient ? Target : PublicClient>;
 }

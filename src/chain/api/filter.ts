@@ -7,8 +7,7 @@ import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { type Fields, listOf, onlyFields } from '../replies/fields.js';
 import { type Log, toLog } from '../replies/log.js';
-import { type Connection, pinned, RpcError, rpc } from '../transport/connection.js';
-import { ask } from '../transport/request.js';
+import { type Connection, pinned, RpcError, request } from '../transport/connection.js';
 import type { BlockRef } from './block-ref.js';
 import { getBlockNumber, getHeader } from './blocks.js';
 import { type EventLog, type EventSelection, SELECTION_FIELDS, select } from './events.js';
@@ -76,11 +75,11 @@ export async function createEventFilter(
   const chain = await pinned(connection);
   const range = await rangeOf(chain, fields);
   // The range is kept here: one node refuses a first block that is not mined yet, another ignores the last.
-  const id = await ask(chain, 'eth_newFilter', [filter], castId);
+  const id = await request(chain, 'eth_newFilter', [filter], castId);
   // After the filter is installed, so that no block falls between the two. Some may then come from both.
   const mined = range
     ? await minedLogs(chain, filter, range).catch(async (error) => {
-        await rpc(chain, 'eth_uninstallFilter', [id]).catch(() => {});
+        await request(chain, 'eth_uninstallFilter', [id]).catch(() => {});
         throw error;
       })
     : [];
@@ -100,7 +99,7 @@ export async function createEventFilter(
     id,
     async getChanges(): Promise<EventLog[]> {
       if (!installed) throw gone();
-      const logs = await ask(chain, 'eth_getFilterChanges', [id], listOf(toLog)).catch((error) => {
+      const logs = await request(chain, 'eth_getFilterChanges', [id], listOf(toLog)).catch((error) => {
         throw isGone(error) ? gone(error) : error;
       });
       unread = unread.concat(logs.filter(isNew));
@@ -110,7 +109,7 @@ export async function createEventFilter(
       return events;
     },
     async uninstall(): Promise<boolean> {
-      const had = await ask(chain, 'eth_uninstallFilter', [id], Bool.cast).catch((error) => {
+      const had = await request(chain, 'eth_uninstallFilter', [id], Bool.cast).catch((error) => {
         if (isGone(error)) return false;
         throw error;
       });

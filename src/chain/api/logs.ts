@@ -7,8 +7,7 @@ import type { Hex } from '../../types/hex.js';
 import { type Cast, type Fields, field, listOf, orNull } from '../replies/fields.js';
 import { type Log, toLog } from '../replies/log.js';
 import { lowerAddress } from '../replies/values.js';
-import type { Connection } from '../transport/connection.js';
-import { ask } from '../transport/request.js';
+import { type Connection, request } from '../transport/connection.js';
 import { type BlockRef, parseBlock } from './block-ref.js';
 import { forQuery, type QueryOptions } from './query-options.js';
 
@@ -78,7 +77,7 @@ export function rangeFilter({ block, fromBlock, toBlock }: Fields): object {
 }
 
 export function fetchLogs(chain: Connection, filter: object): Promise<Log[]> {
-  return ask(chain, 'eth_getLogs', [filter], listOf(toLog));
+  return request(chain, 'eth_getLogs', [filter], listOf(toLog));
 }
 
 export async function getLogs(connection: Connection, query: unknown): Promise<Log[]> {

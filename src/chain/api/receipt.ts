@@ -9,9 +9,16 @@ import { attempt } from '../../types/result.js';
 import { field, onlyFields, Uint64 } from '../replies/fields.js';
 import { lacksParties, type Receipt, toReceipt } from '../replies/receipt.js';
 import { readTransaction, toTransaction } from '../replies/transaction.js';
-import { type Connection, castDelay, limitedTo, RpcError, requireOpen, rpc } from '../transport/connection.js';
+import {
+  type Connection,
+  castDelay,
+  castReply,
+  limitedTo,
+  RpcError,
+  request,
+  requireOpen,
+} from '../transport/connection.js';
 import { isOutage, retryDelay } from '../transport/failures.js';
-import { ask, castReply } from '../transport/request.js';
 import { asRevert, RevertError } from '../wallet/revert.js';
 import { castDraft, wireTransaction } from '../wallet/transaction.js';
 import { getBlockNumber } from './blocks.js';
@@ -53,23 +60,25 @@ export function castWait(options: unknown = {}): Wait {
 
 export async function getReceipt(chain: Connection, hash: unknown): Promise<Receipt | null> {
   const [method, params] = ['eth_getTransactionReceipt', [field('hash', Hash.cast, hash)]];
-  const raw = await rpc(chain, method, params);
+  const raw = await request(chain, method, params);
   // Some nodes give a receipt with no block for a transaction that is still in the pool.
   if (raw === null || raw === undefined || (raw as Receipt).blockHash === null) return null;
   const incomplete = typeof raw === 'object' && lacksParties(raw);
-  const parties = incomplete ? await ask(chain, 'eth_getTransactionByHash', params, readTransaction) : undefined;
+  const parties = incomplete ? await request(chain, 'eth_getTransactionByHash', params, readTransaction) : undefined;
   return castReply(method, (receipt) => toReceipt(receipt, parties), raw);
 }
 
 /** A receipt holds no reason, so the transaction is run again: on the state after its block, then before it. */
 async function failureOf(chain: Connection, receipt: Receipt, abi: Abi): Promise<RevertError> {
   const subject = `transaction ${shorten(receipt.transactionHash)}`;
-  const sent = await attempt(() => ask(chain, 'eth_getTransactionByHash', [receipt.transactionHash], toTransaction));
+  const sent = await attempt(() =>
+    request(chain, 'eth_getTransactionByHash', [receipt.transactionHash], toTransaction),
+  );
   if (sent.ok) {
     const { from, to, input: data, value, gasLimit } = sent.value;
-    const request = wireTransaction(castDraft({ to, data, value, gasLimit }), from);
+    const call = wireTransaction(castDraft({ to, data, value, gasLimit }), from);
     for (const number of [receipt.blockNumber, receipt.blockNumber - 1n]) {
-      const replay = await attempt(() => rpc(chain, 'eth_call', [request, encodeQuantity(number)]));
+      const replay = await attempt(() => request(chain, 'eth_call', [call, encodeQuantity(number)]));
       const revert = replay.ok ? undefined : asRevert(replay.error, subject, abi, receipt);
       if (revert instanceof RevertError) return revert;
     }

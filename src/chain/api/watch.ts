@@ -14,7 +14,7 @@ import { LogFetcher, RECENT_BLOCKS } from '../scan/log-fetcher.js';
 import { type LogFilter, logFilter } from '../scan/log-filter.js';
 import { NodeClient, type NodeState, nodeState } from '../scan/node-client.js';
 import { type Connection, limitedTo, requireOpen } from '../transport/connection.js';
-import { asRefusal, isOutage, retryDelay } from '../transport/failures.js';
+import { isOutage, retryDelay, unwrapRpcError } from '../transport/failures.js';
 import type { BlockRef } from './block-ref.js';
 import { getHeader } from './blocks.js';
 import {
@@ -141,7 +141,7 @@ async function lookUntilAnswered(listener: Listener, cursor: Cursor): Promise<St
     } catch (error) {
       if (stop.aborted) break;
       const passing = error instanceof EvmError && (error.code === 'rpc_error' || error.code === 'invalid_block');
-      if (!passing || (!isOutage(error) && ++refusals >= MAX_REFUSALS)) throw asRefusal(error);
+      if (!passing || (!isOutage(error) && ++refusals >= MAX_REFUSALS)) throw unwrapRpcError(error);
       onRetry?.(error);
       await pause(retryDelay(error, interval, failures), stop);
     }

@@ -3,7 +3,7 @@
 import type { Header } from '../replies/block.js';
 import { looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { invalidBlock, list, toQuantity } from '../replies/values.js';
-import { faultOf, mayBeLimit } from '../transport/failures.js';
+import { classify, mayBeLimit } from '../transport/failures.js';
 import type { RpcError } from '../transport/rpc-error.js';
 import { hintIn } from './limit.js';
 import type { Choices } from './log-filter.js';
@@ -20,7 +20,7 @@ async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown
   } catch (error) {
     if (!mayBeLimit(error)) throw error;
     // Some nodes choke on a query that is too large. One that is away for all calls fails here, and teaches nothing.
-    if (faultOf(error) !== 'other') await scan.node.call('eth_chainId', []);
+    if (classify(error) !== 'other') await scan.node.call('eth_chainId', []);
     return error;
   }
 }
@@ -32,7 +32,7 @@ async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown
 async function blameLists(scan: Scan, query: Choices, error: RpcError, block: object, blocks: number): Promise<void> {
   const { lists } = scan.planner;
   const size = longestList(query);
-  if (size <= Math.max(1, lists.taken) || faultOf(error) !== 'other') return;
+  if (size <= Math.max(1, lists.taken) || classify(error) !== 'other') return;
   const expected = lists.met && size > lists.safe;
   const refusal = expected || blocks === 1 ? error : await send(scan, query, block);
   if (Array.isArray(refusal)) return;

@@ -5,10 +5,10 @@ import { type Header, transactionList } from '../replies/block.js';
 import { type BlockReceipts, matchReceipts, readReceipts, type TransactionRef } from '../replies/block-receipts.js';
 import { bloomExceeds, hasLogsOutsideBlooms } from '../replies/bloom.js';
 import { type Fields, field, listOf } from '../replies/fields.js';
-import { belongsTo, type NodeLog, readLog } from '../replies/log.js';
+import { belongsTo, looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
 import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
-import { faultOf, lacksBlock, lacksMethod, mayBeLimit } from '../transport/failures.js';
+import { classify, lacksBlock, lacksMethod, mayBeLimit } from '../transport/failures.js';
 import type { NodeClient } from './node-client.js';
 
 /** The node's list, or an empty one if it will not give them in one reply. */
@@ -66,7 +66,7 @@ async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }:
   const blooms = [...own, ...extra].map((receipt) => receipt?.bloom);
   if (!hasLogsOutsideBlooms(node.state.chainId) && !bloomExceeds(header.bloom, blooms)) return [];
   const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
-    if (!mayBeLimit(error) || faultOf(error) !== 'other' || lacksBlock(error)) throw error;
+    if (!mayBeLimit(error) || classify(error) !== 'other' || lacksBlock(error)) throw error;
   });
   if (reply === undefined) return [];
   const all = list(reply)
@@ -90,4 +90,14 @@ export async function fetchReceipts(
 ): Promise<BlockReceipts> {
   const receipts = await completeReceipts(node, header, await inOneReply(node, header), transactions);
   return { ...receipts, logs: receipts.logs.concat(await looseLogs(node, header, receipts)) };
+}
+
+/** All logs of a block, numbered as `eth_getLogs` numbers them where it will: some nodes' receipts differ. */
+export async function allLogs(node: NodeClient, header: Header): Promise<readonly NodeLog[]> {
+  const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
+    if (!mayBeLimit(error)) throw error;
+  });
+  const logs = Array.isArray(reply) && !looksCapped(reply) ? reply.map(readLog) : [];
+  if (logs.length && logs.every((log) => belongsTo(log, header))) return logs;
+  return (await fetchReceipts(node, header)).logs;
 }

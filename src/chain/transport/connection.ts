@@ -1,11 +1,11 @@
-// The one place where a request leaves for the node.
+// `request` is the one way to call a node. A connection is a transport with a lifetime, a timeout and a signal.
+import { reporting } from '../../abi/faults.js';
 import { describe } from '../../types/describe.js';
-import { EvmError, locate } from '../../types/errors.js';
+import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 import { MAX_INT32 } from '../../types/whole-number.js';
-import { failoverLink } from './failover.js';
-import { toRpcError } from './rpc-error.js';
-import { type Call, type Link, openLink, type Target, type ViemClient } from './transport.js';
+import type { Cast } from '../replies/fields.js';
+import type { RpcRequest, Transport, ViemClient } from './transport.js';
 
 export { RpcError } from './rpc-error.js';
 
@@ -17,13 +17,10 @@ export interface Connection<Client extends ViemClient = ViemClient> {
   close(): Promise<void>;
 }
 
-interface Limits {
-  readonly timeout?: number | undefined;
-  readonly signal?: AbortSignal | undefined;
-}
+type Limits = Pick<RpcRequest, 'timeout' | 'signal'>;
 
 interface State extends Limits {
-  readonly link: Link;
+  readonly transport: Transport;
   readonly closing: AbortController;
 }
 
@@ -35,30 +32,16 @@ export function castDelay(name: string, value: unknown): number {
   throw new EvmError('invalid_argument', `expected 1 to ${MAX_INT32} milliseconds as ${name}, got ${describe(value)}`);
 }
 
-function linkTo(target: Target | readonly Target[], timeout: number | undefined): Link {
-  if (!Array.isArray(target)) return openLink(target as Target, timeout);
-  const links = Array.from(target, (each: Target, position) => {
-    try {
-      return openLink(each, timeout);
-    } catch (error) {
-      throw locate(error, `node ${position + 1}`);
-    }
-  });
-  if (!links[0]) throw new EvmError('invalid_argument', 'expected at least one node, got an empty list');
-  return links.length === 1 ? links[0] : failoverLink(links);
-}
-
-export function openConnection(target: Target | readonly Target[], timeout: number | undefined): Connection {
-  const link = linkTo(target, timeout === undefined ? undefined : castDelay('timeout', timeout));
+export function openConnection(transport: Transport): Connection {
   const closing = new AbortController();
   const connection: Connection = {
-    client: link.client,
+    client: transport.client,
     close(): Promise<void> {
       closing.abort();
-      return link.close();
+      return transport.close();
     },
   };
-  states.set(connection, { link, closing });
+  states.set(connection, { transport, closing });
   return connection;
 }
 
@@ -68,20 +51,18 @@ function stateOf(chain: Connection): State {
   throw new EvmError('invalid_argument', `expected the chain that connect() returned, got ${describe(chain)}`);
 }
 
-/** The same connection, seen through other settings. */
-function viewOf(chain: Connection, changes: Partial<State>): Connection {
+/** The same connection with other settings. Closing either closes both. */
+export function viewOf(chain: Connection, changes: Partial<State>): Connection {
   const view = { client: chain.client, close: chain.close };
   states.set(view, { ...stateOf(chain), ...changes });
   return view;
 }
 
-export const limitedTo = (chain: Connection, limits: Limits): Connection => viewOf(chain, limits);
-
-/** Of several nodes, the one that answers now and no other: for what a node keeps, such as a filter. */
-export async function pinned(chain: Connection): Promise<Connection> {
-  const { serving } = stateOf(chain).link;
-  if (!serving) return chain;
-  return viewOf(chain, { link: await perform(chain, 'eth_chainId', [], undefined, (_, call) => serving(call)) });
+/** The connection with this timeout in place of its own, and this signal as well as its own. */
+export function limitedTo(chain: Connection, { timeout, signal }: Limits): Connection {
+  const own = stateOf(chain);
+  const joined = own.signal && signal ? AbortSignal.any([own.signal, signal]) : (own.signal ?? signal);
+  return viewOf(chain, { timeout: timeout ?? own.timeout, signal: joined });
 }
 
 /** Aborted once the chain is closed. */
@@ -93,47 +74,42 @@ export function requireOpen(chain: Connection, subject: string): void {
   if (closedSignal(chain).aborted) throw new EvmError('invalid_argument', `${subject}: the chain was closed`);
 }
 
-interface CallOptions {
-  readonly signal?: AbortSignal | undefined;
-}
-
-async function perform<Result>(
-  chain: Connection,
-  method: string,
-  params: unknown[],
-  options: CallOptions | undefined,
-  send: (link: Link, call: Call) => Promise<Result>,
-): Promise<Result> {
-  const { link, timeout, signal: ofQuery } = stateOf(chain);
-  const ofCall = options?.signal;
-  const signal = ofQuery && ofCall ? AbortSignal.any([ofQuery, ofCall]) : (ofQuery ?? ofCall);
-  const call: Call = { method, params, signal, timeout };
+function prepare(chain: Connection, method: string, params: unknown[]): RpcRequest {
+  const { timeout, signal } = stateOf(chain);
   signal?.throwIfAborted();
   requireOpen(chain, method);
-  try {
-    return await send(link, call);
-  } catch (error) {
-    signal?.throwIfAborted();
-    // Several nodes word their own errors, each with the name of the node.
-    if (link.serving) throw error;
-    throw toRpcError(error, { method, label: link.label, secrets: link.secrets, response: call.response });
-  }
+  return { method, params, signal, timeout };
+}
+
+/** A result that fails its cast is a `decode_error`. */
+export function castReply<Value>(method: string, cast: Cast<Value>, result: unknown): Value {
+  return reporting('decode_error', (path) => {
+    path.push(`the node's reply to ${method}`);
+    return cast(result);
+  });
 }
 
 /**
- * One JSON-RPC call with its result as the node sent it: no retries, no cache. Fails with an `RpcError`, or with the
- * signal's reason once that is aborted.
+ * One JSON-RPC call, with its result passed through `cast` if there is one. Nothing is cached, and nothing retried unless
+ * the connection is from retry.ts. Fails with an `RpcError`, or with the signal's reason once that is aborted.
  */
-export function rpc(chain: Connection, method: string, params: unknown[], options?: CallOptions): Promise<unknown> {
-  return perform(chain, method, params, options, (link, call) => link.send(call));
-}
-
-/** Several calls of one method in one request. Gives the results that came, in any order: none where the link cannot. */
-export function rpcBatch(
+export async function request<Value = unknown>(
   chain: Connection,
   method: string,
-  calls: unknown[][],
-  options?: CallOptions,
-): Promise<unknown[]> {
-  return perform(chain, method, calls, options, async (link, call) => link.sendBatch?.(call) ?? []);
+  params: unknown[],
+  cast?: Cast<Value>,
+): Promise<Value> {
+  const result = await stateOf(chain).transport.send(prepare(chain, method, params));
+  return cast ? castReply(method, cast, result) : (result as Value);
+}
+
+/** Several calls of one method as a JSON-RPC batch. Gives the results that came, in any order. */
+export async function requestBatch(chain: Connection, method: string, calls: unknown[][]): Promise<unknown[]> {
+  return stateOf(chain).transport.sendBatch(prepare(chain, method, calls));
+}
+
+/** Of several nodes, the one that answers now and no other: for what a node keeps, such as a filter. */
+export async function pinned(chain: Connection): Promise<Connection> {
+  const { pin } = stateOf(chain).transport;
+  return pin ? viewOf(chain, { transport: await pin(prepare(chain, 'eth_chainId', [])) }) : chain;
 }

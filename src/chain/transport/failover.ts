@@ -1,59 +1,43 @@
-// Several nodes of one chain as one link: the next takes over when one is away or out of quota.
+// Several nodes of one chain as one transport: the next takes over when one is down or out of quota.
 import { createPublicClient, custom } from 'viem';
 import { EvmError } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';
-import { faultOf, isOutage } from './failures.js';
-import { RpcError, toRpcError } from './rpc-error.js';
-import { bounded, type Call, type Link } from './transport.js';
+import { classify, isOutage } from './failures.js';
+import { RpcError } from './rpc-error.js';
+import { type NodeTransport, type RpcRequest, type Transport, withDeadline } from './transport.js';
 
 /** How long a node that failed is passed over. The first in the list is the one that is preferred. */
-const REST = 60_000;
+const COOLDOWN = 60_000;
 /** How long the first request waits for the chain ids. A node that is slower is checked when its turn comes. */
 const FIRST_CHECK = 2000;
 
 interface Member {
-  readonly link: Link;
+  readonly node: NodeTransport;
   failedAt: number;
 }
 
 /** Sent again, a transaction that the first node did take would be refused by the next, and seem not to be sent. */
 const isBroadcast = (method: string): boolean => /^eth_send/.test(method);
 
-export function failoverLink(links: readonly Link[]): Link {
-  const members: Member[] = links.map((link) => ({ link, failedAt: 0 }));
-  const secrets = links.flatMap((link) => link.secrets);
+export function failoverTransport(nodes: readonly NodeTransport[]): Transport {
+  const members: Member[] = nodes.map((node) => ({ node, failedAt: 0 }));
   let first: { readonly id: bigint; readonly name: string } | undefined;
   let started: Promise<void> | undefined;
   /** The node in use. It is checked each time that it takes over, as another may be at its address by then. */
   let current: Member | undefined;
 
-  async function sendTo<Result>(
-    { link }: Member,
-    call: Call,
-    send: (link: Link, call: Call) => Promise<Result>,
-  ): Promise<Result> {
-    const own = { ...call };
-    try {
-      return await send(link, own);
-    } catch (error) {
-      call.signal?.throwIfAborted();
-      throw toRpcError(error, { method: call.method, label: link.label, secrets, response: own.response });
-    }
-  }
-
   async function chainIdOf(member: Member, timeout: number | undefined, signal?: AbortSignal): Promise<bigint> {
-    const call = { method: 'eth_chainId', params: [], signal, timeout };
-    const id = Uint256.safeCast(await sendTo(member, call, (link, own) => link.send(own)));
+    const id = Uint256.safeCast(await member.node.send({ method: 'eth_chainId', params: [], signal, timeout }));
     if (id.ok) return id.value;
     const nodeMessage = 'the reply is no chain id';
-    throw new RpcError(`eth_chainId got no answer from ${member.link.label}: ${nodeMessage}`, {
+    throw new RpcError(`eth_chainId got no answer from ${member.node.label}: ${nodeMessage}`, {
       kind: 'network',
       nodeMessage,
     });
   }
 
   function compare(member: Member, id: bigint): void {
-    const name = `node ${members.indexOf(member) + 1} (${member.link.label})`;
+    const name = `node ${members.indexOf(member) + 1} (${member.node.label})`;
     first ??= { id, name };
     if (id === first.id) return;
     throw new EvmError(
@@ -76,12 +60,15 @@ export function failoverLink(links: readonly Link[]): Link {
     });
   }
 
-  async function inTurn<Result>(call: Call, send: (link: Link, call: Call) => Promise<Result>): Promise<Result> {
+  async function firstToAnswer<Result>(
+    call: RpcRequest,
+    send: (node: NodeTransport) => Promise<Result>,
+  ): Promise<Result> {
     started ??= checkAll(Math.min(FIRST_CHECK, call.timeout ?? FIRST_CHECK));
     // All calls share it, so a call's signal ends only its own wait.
-    await bounded(started, undefined, call.signal);
+    await withDeadline(started, undefined, call.signal);
     const now = Date.now();
-    const rank = ({ failedAt }: Member): number => (now - failedAt < REST ? failedAt : 0);
+    const rank = ({ failedAt }: Member): number => (now - failedAt < COOLDOWN ? failedAt : 0);
     const failures: RpcError[] = [];
     for (const member of members.toSorted((a, b) => rank(a) - rank(b))) {
       let sent = false;
@@ -89,44 +76,42 @@ export function failoverLink(links: readonly Link[]): Link {
         if (current !== member) compare(member, await chainIdOf(member, call.timeout, call.signal));
         current = member;
         sent = true;
-        const result = await sendTo(member, call, send);
+        const result = await send(member.node);
         member.failedAt = 0;
         return result;
       } catch (error) {
         if (!isOutage(error)) throw error;
         if (current === member) current = undefined;
-        const limited = faultOf(error) === 'rate_limit';
+        const limited = classify(error) === 'rate_limit';
         member.failedAt = Date.now();
         if (sent && !limited && isBroadcast(call.method)) throw error;
         failures.push(error);
       }
     }
-    // A node that only asks for a pause is the best hope, and the shortest pause the one to take.
-    const hope = (error: RpcError): number =>
-      faultOf(error) === 'rate_limit' ? (error.retryAfterMs ?? 0) : Number.MAX_VALUE;
-    const [best] = failures.toSorted((a, b) => hope(a) - hope(b)) as [RpcError];
+    // The caller retries by the error that it gets, so that is the rate limit with the shortest Retry-After, if any.
+    const waitOf = (error: RpcError): number =>
+      classify(error) === 'rate_limit' ? (error.retryAfterMs ?? 0) : Number.MAX_VALUE;
+    const [best] = failures.toSorted((a, b) => waitOf(a) - waitOf(b)) as [RpcError];
     throw new RpcError(
       `all ${members.length} nodes failed: ${failures.map(({ message }) => message).join('; ')}`,
       best,
     );
   }
 
-  const send = (call: Call): Promise<unknown> => inTurn(call, (link, own) => link.send(own));
+  const send = (call: RpcRequest): Promise<unknown> => firstToAnswer(call, (node) => node.send(call));
   const request = ({ method, params = [] }: { method: string; params?: unknown[] }): Promise<unknown> =>
-    send({ method, params, signal: undefined, timeout: undefined }).catch((error) => {
+    send({ method, params }).catch((error) => {
       // viem tells a revert by the code and the data that the node gave.
       if (!(error instanceof RpcError) || error.kind !== 'node') throw error;
       throw Object.assign(new Error(error.nodeMessage), { code: error.rpcCode, data: error.data });
     });
   return {
     client: createPublicClient({ transport: custom({ request }) }),
-    label: 'the nodes',
-    secrets,
     send,
-    sendBatch: (call) => inTurn(call, async (link, own) => link.sendBatch?.(own) ?? []),
-    serving: (call) => inTurn(call, (link, own) => link.send(own).then(() => link)),
+    sendBatch: (call) => firstToAnswer(call, (node) => node.sendBatch(call)),
+    pin: (call) => firstToAnswer(call, (node) => node.send(call).then(() => node)),
     async close(): Promise<void> {
-      await Promise.all(links.map((link) => link.close()));
+      await Promise.all(nodes.map((node) => node.close()));
     },
   };
 }

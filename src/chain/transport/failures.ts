@@ -2,7 +2,7 @@
 import { EvmError } from '../../types/errors.js';
 import { RpcError } from './rpc-error.js';
 
-export type Fault = 'unauthorized' | 'pruned' | 'rate_limit' | 'outage' | 'timeout' | 'other';
+export type FailureKind = 'unauthorized' | 'pruned' | 'rate_limit' | 'outage' | 'timeout' | 'other';
 
 const ABOUT_SIZE =
   /\brange\b|more than [\d,]+ (results|logs)|response (size|is too|too)|too many (logs|results|blocks)/i;
@@ -12,7 +12,7 @@ const ABOUT_CREDENTIALS = /unauthori[sz]ed|forbidden|authenticat|invalid (api.?k
 const ABOUT_PRUNING =
   /\bprun(ed|ing)\b|\bold data\b.*not available|lowest height is|history (is )?(unavailable|not available|expired)|data before \S+ is not available/i;
 
-export function faultOf({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): Fault {
+export function classify({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): FailureKind {
   // The words of a revert are the contract's, and those of a network error hold the node's name or path.
   if (kind === 'node' && (rpcCode === 3 || /\brevert/i.test(nodeMessage))) return 'other';
   if (rpcCode === 4444 || (kind !== 'network' && ABOUT_PRUNING.test(nodeMessage))) return 'pruned';
@@ -25,18 +25,18 @@ export function faultOf({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): F
   return kind === 'timeout' || httpStatus === 408 ? 'timeout' : 'other';
 }
 
-/** Whether the node is away or busy, as opposed to refusing this request. */
+/** Whether the node is down or busy, as opposed to refusing this request. */
 export function isOutage(error: unknown): error is RpcError {
-  return error instanceof RpcError && ['rate_limit', 'outage', 'timeout'].includes(faultOf(error));
+  return error instanceof RpcError && ['rate_limit', 'outage', 'timeout'].includes(classify(error));
 }
 
 /** For a fault that no retry can mend, the error to stop with. */
 export function fatalError(error: RpcError): EvmError | undefined {
-  const fault = faultOf(error);
-  if (fault === 'unauthorized') {
+  const kind = classify(error);
+  if (kind === 'unauthorized') {
     return new EvmError('unauthorized', `the node refused the credentials: ${error.message}`, { cause: error });
   }
-  if (fault !== 'pruned') return undefined;
+  if (kind !== 'pruned') return undefined;
   const remedy = 'Use a node with full history, or start from a later block';
   return new EvmError('history_pruned', `the node no longer has this history (${error.message}). ${remedy}`, {
     cause: error,
@@ -45,7 +45,7 @@ export function fatalError(error: RpcError): EvmError | undefined {
 
 /** Whether asking for less, or in another way, may help: true of any refusal that is not known to be something else. */
 export function mayBeLimit(error: unknown): error is RpcError {
-  return error instanceof RpcError && faultOf(error) !== 'rate_limit';
+  return error instanceof RpcError && classify(error) !== 'rate_limit';
 }
 
 /** Filecoin's word for a height with no block. */
@@ -53,8 +53,8 @@ export function isNullRound(error: unknown): boolean {
   return error instanceof RpcError && /null round/i.test(error.nodeMessage);
 }
 
-/** For the functions that give a node's refusal as it came, whatever it means. */
-export function asRefusal(error: unknown): unknown {
+/** Undoes `fatalError`, for the functions that throw the node's `RpcError` whatever it means. */
+export function unwrapRpcError(error: unknown): unknown {
   const fatal = error instanceof EvmError && (error.code === 'unauthorized' || error.code === 'history_pruned');
   return fatal && error.cause instanceof RpcError ? error.cause : error;
 }

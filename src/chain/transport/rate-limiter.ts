@@ -6,7 +6,7 @@ const FIRST_RATE = 25;
 const IN_FLIGHT = 8;
 
 /** When the next call may leave. At once, until the node limits the rate; then evenly, just under what it takes. */
-export class Pace {
+export class RateLimiter {
   #rate: number = Number.POSITIVE_INFINITY;
   #nextAt: number = 0;
   #heldUntil: number = 0;

@@ -24,7 +24,7 @@ interface RpcErrorFields {
 export class RpcError extends EvmError {
   override readonly name: string = 'RpcError';
   readonly kind: RpcErrorKind;
-  /** The node's own words, or the network's when the node said nothing. */
+  /** The node's error message, or the network's when the node sent none. */
   readonly nodeMessage: string;
   /** The code of the JSON-RPC error. */
   readonly rpcCode?: number | undefined;
@@ -50,7 +50,7 @@ export class RpcError extends EvmError {
 RpcError = singleton('RpcError', () => RpcError);
 
 /** What any error in a chain of causes may have. Read by name, since a user's client may be another copy of viem. */
-interface Fault {
+interface ErrorLike {
   readonly name?: unknown;
   readonly message?: unknown;
   readonly details?: unknown;
@@ -65,11 +65,11 @@ interface Fault {
 
 const MAX_MESSAGE = 1000;
 
-/** Under an HTTP error status, old versions of viem keep the node's JSON-RPC error only as text. */
-function quotedReply({ name, details }: Fault): Fault | undefined {
+/** Under an HTTP error status, viem 2.30 (not 2.57.12 and later) keeps the node's JSON-RPC error only as text. */
+function quotedReply({ name, details }: ErrorLike): ErrorLike | undefined {
   if (name !== 'HttpRequestError' || typeof details !== 'string') return undefined;
   try {
-    const reply: Fault | null = JSON.parse(details);
+    const reply: ErrorLike | null = JSON.parse(details);
     return typeof reply?.code === 'number' && typeof reply.message === 'string' ? reply : undefined;
   } catch {
     return undefined;
@@ -77,15 +77,15 @@ function quotedReply({ name, details }: Fault): Fault | undefined {
 }
 
 /** Innermost first. */
-function causesOf(error: unknown): Fault[] {
-  const faults: Fault[] = [];
-  for (let next = error; next && faults.length < 10; ) {
-    const fault: Fault = typeof next === 'object' ? next : { message: String(next) };
-    faults.unshift(fault);
+function causesOf(error: unknown): ErrorLike[] {
+  const causes: ErrorLike[] = [];
+  for (let next = error; next && causes.length < 10; ) {
+    const cause: ErrorLike = typeof next === 'object' ? next : { message: String(next) };
+    causes.unshift(cause);
     // A WebSocket reports an event, with the error inside.
-    next = fault.cause ?? fault.error ?? quotedReply(fault);
+    next = cause.cause ?? cause.error ?? quotedReply(cause);
   }
-  return faults;
+  return causes;
 }
 
 function retryAfter(header: string | null | undefined): number | undefined {
@@ -95,16 +95,16 @@ function retryAfter(header: string | null | undefined): number | undefined {
   return Number.isNaN(date) ? undefined : Math.max(0, date - Date.now());
 }
 
-function wordsOf(fault: Fault | undefined): string {
-  const words = [fault?.details, fault?.message, fault?.code].find((text) => typeof text === 'string' && text);
+function messageOf(cause: ErrorLike | undefined): string {
+  const words = [cause?.details, cause?.message, cause?.code].find((text) => typeof text === 'string' && text);
   // After its first paragraph, a message of viem's lists the URL and the request.
-  return typeof words !== 'string' ? '' : fault && 'shortMessage' in fault ? (words.split('\n\n')[0] ?? '') : words;
+  return typeof words !== 'string' ? '' : cause && 'shortMessage' in cause ? (words.split('\n\n')[0] ?? '') : words;
 }
 
 const isGateway = (httpStatus = 0): boolean => httpStatus >= 502 && httpStatus <= 504;
 
-function kindOf(faults: readonly Fault[], answered: boolean, httpStatus: number | undefined): RpcErrorKind {
-  const has = (name: string): boolean => faults.some((fault) => fault.name === name || fault.code === name);
+function kindOf(causes: readonly ErrorLike[], answered: boolean, httpStatus: number | undefined): RpcErrorKind {
+  const has = (name: string): boolean => causes.some((cause) => cause.name === name || cause.code === name);
   if (has('ResponseBodyTooLargeError') || has('WS_ERR_UNSUPPORTED_MESSAGE_LENGTH')) return 'too_large';
   // A gateway speaks for a node that it could not reach, even where it does so in JSON-RPC.
   if (answered && !isGateway(httpStatus)) return 'node';
@@ -122,19 +122,19 @@ export interface FailedCall {
 
 /** Keeps what a transport's error says, and never the error itself, which holds the URL and the request. */
 export function toRpcError(error: unknown, { method, label, secrets, response }: FailedCall): RpcError {
-  const faults = causesOf(error);
-  const urls = faults.flatMap(({ url }) => (typeof url === 'string' ? secretsOf(url) : []));
+  const causes = causesOf(error);
+  const urls = causes.flatMap(({ url }) => (typeof url === 'string' ? secretsOf(url) : []));
   const redact = redactor([...secrets, ...urls]);
   // viem gives the code -1 to errors that it does not know, and a DOMException has a number of its own.
-  const reply = faults.find(
-    (fault) => typeof fault.code === 'number' && fault.name !== 'UnknownRpcError' && !(fault instanceof DOMException),
+  const reply = causes.find(
+    (cause) => typeof cause.code === 'number' && cause.name !== 'UnknownRpcError' && !(cause instanceof DOMException),
   );
-  const http = response ?? faults.find(({ status }) => typeof status === 'number');
+  const http = response ?? causes.find(({ status }) => typeof status === 'number');
   const httpStatus = typeof http?.status === 'number' && http.status >= 300 ? http.status : undefined;
-  const answered = reply !== undefined || faults.some(({ name }) => name === 'RpcRequestError');
-  const kind = kindOf(faults, answered, httpStatus);
+  const answered = reply !== undefined || causes.some(({ name }) => name === 'RpcRequestError');
+  const kind = kindOf(causes, answered, httpStatus);
   // A JSON parser quotes a few characters of its input, which could be a piece of a key too short to recognise.
-  const said = faults[0]?.name === 'SyntaxError' ? 'the reply is not JSON' : wordsOf(reply ?? faults[0]);
+  const said = causes[0]?.name === 'SyntaxError' ? 'the reply is not JSON' : messageOf(reply ?? causes[0]);
   const nodeMessage = printable(redact(said).replace(/\s+/g, ' ').trim().slice(0, MAX_MESSAGE));
   const rpcCode = reply?.code as number | undefined;
   const marks = [httpStatus && `HTTP ${httpStatus}`, rpcCode !== undefined && `code ${rpcCode}`].filter(Boolean);

@@ -7,8 +7,7 @@ import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
 import { singleton } from '../../types/singleton.js';
 import { fieldsOf, orNull, Uint64 } from '../replies/fields.js';
-import { type Connection, RpcError, requireOpen, rpc } from '../transport/connection.js';
-import { ask } from '../transport/request.js';
+import { type Connection, RpcError, request, requireOpen } from '../transport/connection.js';
 import { addressFromKey, type PrivateKey } from './key.js';
 import { asRevert } from './revert.js';
 import { encodeTransaction, signTransaction } from './sign.js';
@@ -32,7 +31,7 @@ export interface RevertContext {
 const queues = /* @__PURE__ */ singleton('send queues', () => new WeakMap<Connection, Map<Hex, Promise<unknown>>>());
 
 /** Sends from one account go one by one, or each would be told the same nonce. */
-function inTurn<Value>(chain: Connection, from: Hex, work: () => Promise<Value>): Promise<Value> {
+function enqueue<Value>(chain: Connection, from: Hex, work: () => Promise<Value>): Promise<Value> {
   const queue = queues.get(chain) ?? new Map<Hex, Promise<unknown>>();
   queues.set(chain, queue);
   const turn = (queue.get(from) ?? Promise.resolve()).then(work, work).finally(() => {
@@ -43,18 +42,18 @@ function inTurn<Value>(chain: Connection, from: Hex, work: () => Promise<Value>)
 }
 
 async function checkedChainId(chain: Connection, wanted: bigint | null): Promise<bigint> {
-  const chainId = await ask(chain, 'eth_chainId', [], Uint256.cast);
+  const chainId = await request(chain, 'eth_chainId', [], Uint256.cast);
   if (wanted === null || wanted === chainId) return chainId;
   throw new EvmError('wrong_chain', `chainId: expected the node's, ${chainId}, got ${describe(wanted)}`);
 }
 
 async function suggestedTip(chain: Connection, baseFee: bigint): Promise<bigint> {
   try {
-    return await ask(chain, 'eth_maxPriorityFeePerGas', [], Uint256.cast);
+    return await request(chain, 'eth_maxPriorityFeePerGas', [], Uint256.cast);
   } catch (error) {
     // Not every node has the method, and they refuse it with many codes.
     if (!(error instanceof RpcError) || error.kind !== 'node') throw error;
-    const price = await ask(chain, 'eth_gasPrice', [], Uint256.cast);
+    const price = await request(chain, 'eth_gasPrice', [], Uint256.cast);
     return price > baseFee ? price - baseFee : 0n;
   }
 }
@@ -64,7 +63,7 @@ async function fees(chain: Connection, draft: Draft): Promise<Pick<Transaction, 
   if (cap !== null && given !== null) return { maxFeePerGas: cap, maxPriorityFeePerGas: given };
   const baseFeeOf = (block: unknown): bigint | null =>
     fieldsOf(block, 'a block')('baseFeePerGas', orNull(Uint256.cast));
-  const baseFeePerGas = await ask(chain, 'eth_getBlockByNumber', ['latest', false], baseFeeOf);
+  const baseFeePerGas = await request(chain, 'eth_getBlockByNumber', ['latest', false], baseFeeOf);
   if (baseFeePerGas === null) {
     throw new EvmError('wrong_chain', "the node's latest block has no base fee, so it takes no EIP-1559 transaction");
   }
@@ -78,14 +77,14 @@ async function fees(chain: Connection, draft: Draft): Promise<Pick<Transaction, 
 function estimateGas(chain: Connection, draft: Draft, from: Hex): Promise<bigint> {
   // With these, a node would refuse to estimate a transaction that is meant to wait for its turn or its price.
   const trial = { ...draft, chainId: null, nonce: null, maxFeePerGas: null, maxPriorityFeePerGas: null };
-  return ask(chain, 'eth_estimateGas', [wireTransaction(trial, from)], Uint64.cast);
+  return request(chain, 'eth_estimateGas', [wireTransaction(trial, from)], Uint64.cast);
 }
 
 async function complete(chain: Connection, draft: Draft, from: Hex): Promise<Transaction> {
   // First and alone: on the wrong chain the other answers would fail in more confusing ways.
   const chainId = await checkedChainId(chain, draft.chainId);
   const [nonce, gasLimit, prices] = await Promise.all([
-    draft.nonce ?? ask(chain, 'eth_getTransactionCount', [from.toLowerCase(), 'pending'], Uint64.cast),
+    draft.nonce ?? request(chain, 'eth_getTransactionCount', [from.toLowerCase(), 'pending'], Uint64.cast),
     draft.gasLimit ?? estimateGas(chain, draft, from),
     fees(chain, draft),
   ]);
@@ -105,7 +104,7 @@ async function complete(chain: Connection, draft: Draft, from: Hex): Promise<Tra
 async function broadcast(chain: Connection, transaction: Transaction, key: PrivateKey): Promise<Hex> {
   const signed = await signTransaction(transaction, key);
   try {
-    await rpc(chain, 'eth_sendRawTransaction', [encodeTransaction(signed)]);
+    await request(chain, 'eth_sendRawTransaction', [encodeTransaction(signed)]);
   } catch (error) {
     if (!(error instanceof RpcError) || error.kind === 'node') throw error;
     if ((error.httpStatus ?? 500) < 500 && error.httpStatus !== 408) throw error;
@@ -118,22 +117,22 @@ async function broadcast(chain: Connection, transaction: Transaction, key: Priva
 /** Signs with the key, or has the node sign for its own account `from`. */
 export async function send(
   chain: Connection,
-  request: unknown,
+  fields: unknown,
   signer: { readonly key: PrivateKey } | { readonly from: Hex },
   { subject, abi }: RevertContext,
 ): Promise<Hex> {
   // First, or the key would be blamed for arguments in the wrong order.
   requireOpen(chain, subject);
   const from = 'key' in signer ? addressFromKey(signer.key) : signer.from;
-  const draft = castDraft(request);
+  const draft = castDraft(fields);
   requireDestination(draft);
   try {
-    return await inTurn(chain, from, async () => {
+    return await enqueue(chain, from, async () => {
       if ('key' in signer) return broadcast(chain, await complete(chain, draft, from), signer.key);
       const chainId = await checkedChainId(chain, draft.chainId);
       // Estimated here, so that a revert is reported before it is paid for on every node.
       const gasLimit = draft.gasLimit ?? (await estimateGas(chain, draft, from));
-      return ask(chain, 'eth_sendTransaction', [wireTransaction({ ...draft, chainId, gasLimit }, from)], Hash.cast);
+      return request(chain, 'eth_sendTransaction', [wireTransaction({ ...draft, chainId, gasLimit }, from)], Hash.cast);
     });
   } catch (error) {
     throw asRevert(error, subject, abi);

@@ -4,6 +4,7 @@ import type { NodeLog } from '../../chain/replies/log.js';
 import { type FetchedLogs, LogFetcher } from '../../chain/scan/log-fetcher.js';
 import { logFilter } from '../../chain/scan/log-filter.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
+import { allLogs } from '../../chain/scan/receipts.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { cursorOf } from '../cursor/cursor.js';
 import type { StoredFingerprint } from '../cursor/fingerprint.js';
@@ -128,11 +129,11 @@ export class EventJob implements Job<EventFeed> {
 
     const kept = (rows: readonly Row[]): readonly Row[] => rows.filter(({ blockNumber }) => Number(blockNumber) <= to);
     const stamps = [...blocks.values()].filter(({ number }) => number <= to);
-    const allLogs = unfilteredLogs(node, blocks);
+    const logsIn = unfilteredLogs(node, blocks);
     const tables = [...made].map(([target, { rows, undecoded }]): TableBatch => {
       const { table, makeRows, ofEvent } = this.#table(target);
       const allIn = async (block: number): Promise<LogRows> =>
-        makeRows(chainId, (await allLogs(block)).filter(ofEvent), blocks);
+        makeRows(chainId, (await logsIn(block)).filter(ofEvent), blocks);
       return { target, table, from, to, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
     });
     return {
@@ -175,7 +176,7 @@ function unfilteredLogs(
     if (!read.has(block)) {
       const header = await node.header(block);
       if (header.hash !== blocks.get(block)?.hash) throw new HashMismatchError(block);
-      read.set(block, await node.allLogs(header));
+      read.set(block, await allLogs(node, header));
     }
     return read.get(block) ?? [];
   };

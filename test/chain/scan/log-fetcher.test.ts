@@ -5,7 +5,7 @@ import { distinctLogs } from '../../../src/chain/scan/distinct-logs.js';
 import { LogFetcher } from '../../../src/chain/scan/log-fetcher.js';
 import { logFilter } from '../../../src/chain/scan/log-filter.js';
 import { NodeClient, nodeState } from '../../../src/chain/scan/node-client.js';
-import { Pace } from '../../../src/chain/transport/rate-limiter.js';
+import { RateLimiter } from '../../../src/chain/transport/rate-limiter.js';
 import { ADDRESS_WORDINGS, addressOf, madeUpChain, transferLog, WORDINGS, word } from '../../support/made-up-chain.js';
 import { DROP, rangeOf, rpcError } from '../../support/rpc-proxy.js';
 import { H, rejectionOf } from '../../support/values.js';
@@ -230,7 +230,7 @@ test('a tag that the node lacks is named, and one that fails once, or later, is 
 test('under a limit of 25 calls a second, most of them are used and few are refused', () => {
   vi.useFakeTimers();
   onTestFinished(() => void vi.useRealTimers());
-  const pace = new Pace();
+  const pace = new RateLimiter();
   let [answered, refused, tokens] = [0, 0, 25];
   for (let millisecond = 0; millisecond < 60_000; millisecond++) {
     vi.advanceTimersByTime(1);

@@ -6,7 +6,7 @@ import * as viem from 'viem';
 import { createPublicClient, createWalletClient, custom, fallback, http } from 'viem';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { connect, RpcError } from '../../../src/chain/index.js';
-import { rpc } from '../../../src/chain/transport/connection.js';
+import { limitedTo, request } from '../../../src/chain/transport/connection.js';
 import { freePort } from '../../support/ports.js';
 import { run, testFolder } from '../../support/processes.js';
 import { rejectionOf, thrownBy } from '../../support/values.js';
@@ -14,7 +14,7 @@ import { standIn, suiteNode, testChain } from '../node.js';
 
 const node = suiteNode();
 const everything = (error) => inspect(error, { depth: null, showHidden: true });
-const failure = (target, options?) => rejectionOf(rpc(testChain(target, options), 'eth_chainId', []));
+const failure = (target, options?) => rejectionOf(request(testChain(target, options), 'eth_chainId', []));
 
 describe.each([
   ['a URL', (url) => url],
@@ -61,7 +61,7 @@ describe.each([
   test('an aborted call fails with the reason of its signal', async () => {
     const stop = new AbortController();
     const chain = testChain(target(await standIn(() => stop.abort('enough'))));
-    expect(await rejectionOf(rpc(chain, 'eth_chainId', [], { signal: stop.signal }))).toBe('enough');
+    expect(await rejectionOf(request(limitedTo(chain, { signal: stop.signal }), 'eth_chainId', []))).toBe('enough');
   });
 
   test.each([
@@ -89,7 +89,7 @@ test("a URL's user name and password are sent as basic authorization", async () 
 
 test('a reply with neither a result nor an error is a fault, and is not taken for null', async () => {
   const chain = testChain(await standIn(() => ({})));
-  expect(await rejectionOf(rpc(chain, 'eth_getTransactionReceipt', []))).toBeInstanceOf(RpcError);
+  expect(await rejectionOf(request(chain, 'eth_getTransactionReceipt', []))).toBeInstanceOf(RpcError);
 });
 
 test('Retry-After is kept from a 200, and the status from a body of broken JSON', async () => {

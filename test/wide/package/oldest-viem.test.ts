@@ -6,7 +6,9 @@ import { run, testFolder } from '../../support/processes.js';
 
 const FILES = [
   ...['coding', 'event'].map((name) => `test/abi/${name}.test.ts`),
-  ...['contract', 'failover', 'rpc', 'signing', 'transports'].map((name) => `test/chain/${name}.test.ts`),
+  ...['api/contract', 'transport/failover', 'transport/rpc', 'wallet/signing', 'transport/transports'].map(
+    (name) => `test/chain/${name}.test.ts`,
+  ),
   'test/wide/chain/round-trip.test.ts',
   'test/indexer/engine/reorgs.test.ts',
 ];
