@@ -1,3 +1,4 @@
+import { RowKeys } from '../../columns/rows/row-keys.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { CopyRun } from './copy-run.js';
@@ -5,7 +6,6 @@ import { InsertRun } from './insert-run.js';
 import { loadError } from './load-error.js';
 import type { OneRequest } from './one-request.js';
 import type { Plan, PlannedColumn, Row } from './plan.js';
-import { RowKeys } from './row-keys.js';
 
 /** Cuts a stream of rows into statements, in order: COPY where it can carry them, and INSERT elsewhere. */
 export class Loader {

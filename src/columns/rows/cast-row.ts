@@ -1,10 +1,10 @@
 import { type Column, getTableColumns, getTableName, is, Table } from 'drizzle-orm';
-import { lengthsOf, mapElements } from '../drivers/array-literal.js';
-import { type ColumnSpec, elementOf, isNeverInserted, specOf } from '../drizzle/column.js';
-import { Bool } from '../types/bool.js';
-import { describe, printable } from '../types/describe.js';
-import { EvmError, type FieldIssue, toEvmError } from '../types/errors.js';
-import { snakeCase } from './names.js';
+import { lengthsOf, mapElements } from '../../drivers/array-literal.js';
+import { type ColumnSpec, elementOf, isNeverInserted, specOf } from '../../drizzle/column.js';
+import { Bool } from '../../types/bool.js';
+import { describe, printable } from '../../types/describe.js';
+import { EvmError, type FieldIssue, toEvmError } from '../../types/errors.js';
+import { snakeCase } from '../names.js';
 import { BLANK, type FieldReader, fieldReader } from './row-input.js';
 
 export interface CastRowOptions<Key extends string = string, IsPartial extends boolean = boolean> {

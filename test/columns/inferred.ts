@@ -1,4 +1,4 @@
-// Compiled, never run: test/wide/rows/types.test.ts checks it against each version of Drizzle.
+// Compiled, never run: test/wide/columns/row-types.test.ts checks it against each version of Drizzle.
 import {
   address,
   attempt,

@@ -1,7 +1,7 @@
 // The fields of a request body or a form, behind one interface.
-import { describe } from '../types/describe.js';
-import { EvmError } from '../types/errors.js';
-import { trim } from '../types/trim.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import { trim } from '../../types/trim.js';
 
 /** What a column asks of its field. A form has only lists of text, and needs to be told. */
 export interface FieldShape {

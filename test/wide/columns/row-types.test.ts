@@ -13,7 +13,7 @@ describe.each(DRIZZLES)('on Drizzle $version', (version) => {
   const { folder, v1 } = install(version);
 
   test('castRow and toJsonRow infer exact types', async () => {
-    copyFileSync(join(ROOT, 'test/rows/inferred.ts'), join(folder, 'inferred.ts'));
+    copyFileSync(join(ROOT, 'test/columns/inferred.ts'), join(folder, 'inferred.ts'));
     writeFileSync(join(folder, 'by-version.ts'), byVersion(v1));
     const compilerOptions = { strict: true, skipLibCheck: true, noEmit: true, module: 'nodenext', target: 'es2022' };
     writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files: ['inferred.ts'] }));

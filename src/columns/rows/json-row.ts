@@ -1,9 +1,9 @@
 import type { Column, InferSelectModel, Table } from 'drizzle-orm';
-import { mapElements } from '../drivers/array-literal.js';
-import { type ColumnSpec, columnError, specOf } from '../drizzle/column.js';
-import { describe } from '../types/describe.js';
-import { EvmError } from '../types/errors.js';
-import type { Hex } from '../types/hex.js';
+import { mapElements } from '../../drivers/array-literal.js';
+import { type ColumnSpec, columnError, specOf } from '../../drizzle/column.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import type { Hex } from '../../types/hex.js';
 import { columnsOf } from './cast-row.js';
 
 /** The value with a string for each `bigint` in it. */
