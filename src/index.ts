@@ -1,3 +1,3 @@
 // `drizzle-evm`: the value types, the columns, and `withEvm`.
 export * from './columns/index.js';
-export { withEvm } from './with-evm/with-evm.js';
+export { type WithEvmOptions, withEvm } from './with-evm/with-evm.js';

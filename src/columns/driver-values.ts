@@ -8,6 +8,7 @@ import { withExactDigits } from '../drivers/exact-json.js';
 import { JsonText } from '../drivers/json-text.js';
 import type { ColumnSpec } from '../drizzle/column.js';
 import { type Conversions, createBuilder, type EvmColumnBuilder, literalOf } from '../drizzle/column-builder.js';
+import { standInTable } from '../drizzle/declared-tables.js';
 import { codecOf } from '../types/codec.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
@@ -85,10 +86,9 @@ function loadExactly(type: Type, stored: unknown): unknown {
   // Not left to `load`, since that of a user's type may well be `BigInt(stored)`.
   if (typeof exact === 'string' || !(Math.abs(stored) > Number.MAX_SAFE_INTEGER)) return type.load(exact);
   const got = `${describe(stored)}, which the driver may have rounded`;
-  throw new EvmError(
-    'precision_lost',
-    `expected an exact ${type.name}, got ${got}. If it was read through \`with:\`, ${REMEDY}`,
-  );
+  const parser = 'If the app has set its own parser for numeric or int8, as with pg.types.setTypeParser, remove that';
+  const advice = `${parser}. If it was read through \`with:\`, ${REMEDY}`;
+  throw new EvmError('precision_lost', `expected an exact ${type.name}, got ${got}. ${advice}`);
 }
 
 function loadArrayElement(type: Type, load: Load, stored: unknown): unknown {
@@ -125,5 +125,5 @@ export function builderFor<Name extends string, Value>(name: Name, type: Type): 
 /** A column that stands for an expression. Drizzle 1.0 keeps a result exact in JSON only if a column decodes it. */
 export function derivedColumn(table: string, name: string, type: Type, dimensions: 0 | 1 = 0): Column {
   const builder = builderFor(name, type);
-  return pgTable(table, { derived: dimensions ? builder.array() : builder }).derived;
+  return standInTable(table, (name) => pgTable(name, { derived: dimensions ? builder.array() : builder })).derived;
 }

@@ -1,6 +1,7 @@
 import { Column, getTableName, is, isSQLWrapper, Placeholder, SQL, type SQLWrapper, sql } from 'drizzle-orm';
 import { bytesOfHex } from '../drivers/hex-parameters.js';
 import { type ColumnSpec, columnError, columnOf, isConstraintColumn, labelOf, specOf } from '../drizzle/column.js';
+import { listParameter } from '../drizzle/tree.js';
 import { Bytes } from '../types/bytes.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
@@ -125,9 +126,9 @@ export function anyOf<C extends Field>(field: C, values: Iterable<ValueOf<C>> | 
       throw columnError(error, column, 'cast');
     }
   };
-  if (is(values, Placeholder)) return sql`${operand(field)} = any(${sql.param(values, { mapToDriverValue: encode })})`;
+  if (is(values, Placeholder)) return sql`${operand(field)} = any(${listParameter(column, values, encode)})`;
   // Encoded now, since an iterator can be read only once and a query may be built twice.
-  const list = sql`${encode(values)}`;
+  const list = sql`${listParameter(column, encode(values), (encoded) => encoded)}`;
   return sql`${operand(field)} = any(${isConstraintColumn(column) ? list.inlineParams() : list})`;
 }
 

@@ -4,8 +4,13 @@ import { decodeEscaped } from './escaped-bytea.js';
 
 /** Drizzle inlines a parameter by `toString()` and logs it as JSON; a plain Uint8Array would give `90,174,…`. */
 export class Bytea extends Uint8Array {
-  override toString(): string {
-    return storedText(this);
+  static {
+    // `pg-native` sends every parameter as its `toString()`, and `pg` would first copy any other view into a Buffer.
+    if (typeof Buffer === 'function') Object.setPrototypeOf(Bytea.prototype, Buffer.prototype);
+  }
+
+  override toString(...encoding: unknown[]): string {
+    return encoding.length ? Reflect.apply(super.toString, this, encoding) : storedText(this);
   }
 
   toJSON(): string {

@@ -1,4 +1,8 @@
 import type { CopyDriver } from './copy.js';
+import type { Planner } from './late-binding.js';
+
+/** The client that Drizzle gets for one statement. `client` is the database's own, or that of a transaction. */
+export type StatementClient<Client> = { of(client: Client, planner: Planner | undefined): object }['of'];
 
 /** A connection that is ours until it is given back. */
 export interface Lease {
@@ -22,11 +26,14 @@ export interface Driver<Client = never> {
   readonly encodesJsonText?: true;
   /** Tells a client of this driver from anything else, for the functions that take one. */
   isClient?(client: object): boolean;
-  /**
-   * The client, sending a `0x` string as bytes wherever the server expects `bytea`; `undefined` if this client cannot
-   * ask the server. With `forDrizzle` only Drizzle will use it, and arrays and `bytea` must be read right as well.
-   */
-  convert?(client: Client, forDrizzle: boolean): object | undefined;
+  /** For `evmClient`: the client, binding each `0x` string late. `undefined` if it cannot have a statement described. */
+  convert?(client: Client): object | undefined;
+  /** For `withEvm`: how each statement binds late, and reads arrays and `bytea` right. `undefined` as for `convert`. */
+  statementClient?(root: Client): StatementClient<Client> | undefined;
+  /** The most parameters that a statement may have if it is to be described. */
+  readonly maxDescribed?: number;
+  /** Whether the server is sure to refuse these bytes for a text column, so that it need not describe the statement. */
+  provesBytea?(bytes: Uint8Array, text: string): boolean;
   /** The client, reading exactly what Postgres sent. */
   exact?(client: Client): object;
   /**

@@ -3,7 +3,7 @@ import { type Nested, parseArray } from './array-literal.js';
 import { storedText } from './bytea.js';
 import { decodeEscaped } from './escaped-bytea.js';
 import { JSON_OID, keepingDigits } from './exact-json.js';
-import { BYTEA_ARRAY_OID, BYTEA_OID } from './hex-parameters.js';
+import { BYTEA_ARRAY_OID, BYTEA_OID } from './late-binding.js';
 
 export type Parser = (text: string) => unknown;
 export type Parsers = Record<number, Parser | undefined>;

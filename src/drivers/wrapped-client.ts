@@ -1,4 +1,7 @@
-// `withEvm`, `evmClient` and `exactNumbers` put a proxy in front of a driver's client, and leave the client as it was.
+// `evmClient` and `exactNumbers` put a proxy in front of a driver's client, and leave the client as it was.
+
+/** True on a proxy of `evmClient`, so that wrapping it again changes nothing. */
+export const CONVERTS: unique symbol = Symbol.for('drizzle-evm.converts');
 
 /** The key under which such a proxy gives the client behind it. */
 export const WRAPPED_CLIENT: unique symbol = Symbol.for('drizzle-evm.client');

@@ -5,6 +5,7 @@ import { baseType, isInteger } from '../types/sql-type.js';
 import { requireMembers } from '../types/unsupported.js';
 import { MAX_INT32 } from '../types/whole-number.js';
 import { type ColumnSpec, columnError, IN_CONSTRAINT, isJson, jsonSelector, SPEC } from './column.js';
+import { declaredTables, qualifiedName } from './declared-tables.js';
 
 /** How values reach a driver and come back. This folder knows no driver, so `columns/` supplies them. */
 export interface Conversions {
@@ -140,6 +141,7 @@ class EvmColumn extends (PgCustomColumn as unknown as new (table: PgTable, confi
     if (config.dimensions) requireMembers('drizzle-orm', 'PgColumn', this, { dimensions: 'number' });
     const spec = { type, dimensions: this.dimensions ?? 0 };
     hookColumn(this, spec, conversions);
+    declaredTables.set(qualifiedName(table), table);
     this.codec = drizzleCodec(spec);
     // The codec serves expressions too, where 1.0 would use neither if there were both.
     this.jsonSelectIdentifier = this.codec === 'numeric' ? undefined : jsonSelector(spec);

@@ -3,7 +3,7 @@
 import { Column, getTableColumns, is, SQL, Subquery, sql, Table } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
 import { driverOf, sessionOf } from '../drivers/registry.js';
-import { speedUpRows } from './rows.js';
+import { speedUpRows } from './prepared.js';
 
 export interface Select<Row> {
   readonly dialect: object;
@@ -70,6 +70,6 @@ export function readAs<Row>(select: Select<Row>, tx: Database, text: string, cli
     cacheConfig: { value: { enable: false, enabled: false } },
   });
   const prepared = standIn._prepare();
-  speedUpRows(prepared, driverOf(tx));
+  speedUpRows(prepared, driverOf(tx).decodeEarly);
   return prepared;
 }

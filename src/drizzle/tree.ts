@@ -1,7 +1,6 @@
-// Reads the tree of Drizzle's `SQL`, whose kinds of chunk differ between versions.
+// Reads the tree of Drizzle's `SQL` in the order in which Drizzle builds it, so that parameters are known by position.
 import {
   Column,
-  getTableName,
   is,
   isSQLWrapper,
   Name,
@@ -13,16 +12,30 @@ import {
   Table,
   View,
 } from 'drizzle-orm';
-import { keyOf } from '../with-evm/sql-nodes.js';
-import { columnOf, isJson, specOf, storedName } from './column.js';
+import { unsupported } from '../types/unsupported.js';
+import { columnOf } from './column.js';
+
+/** Where a parameter comes from. */
+export interface Origin {
+  /** The column that encodes it. A bare value has none. */
+  readonly column?: Column | undefined;
+  /** `'direct'`: compared with the column or assigned to it. `'list'`: the array of `anyOf`. */
+  readonly form?: 'direct' | 'list' | undefined;
+}
 
 export interface Tree {
-  /** By their names in the text. `undefined` where one name stands for columns of different types. */
-  readonly columns: Map<string, Column | undefined>;
-  /** The values, placeholders and `Param`s that no column encodes. */
-  readonly bare: Set<unknown>;
-  /** The parameters for JSON columns of ours. */
-  readonly json: Param[];
+  /** One for each parameter. */
+  readonly origins: Origin[];
+  readonly fields: (Column | SQL.Aliased)[];
+  readonly tables: Table[];
+}
+
+const LIST_OF: unique symbol = Symbol.for('drizzle-evm.list');
+const BARE: Origin = {};
+
+/** A parameter that holds an array of the column's values. */
+export function listParameter(column: Column, value: unknown, encode: (value: unknown) => unknown): Param {
+  return new Param(value, { mapToDriverValue: encode, [LIST_OF]: column } as Param['encoder']);
 }
 
 const kinds = /* @__PURE__ */ new WeakMap<object, unknown>();
@@ -31,74 +44,96 @@ const kinds = /* @__PURE__ */ new WeakMap<object, unknown>();
 export function kindOf(chunk: unknown): unknown {
   const prototype = typeof chunk === 'object' && chunk !== null && Object.getPrototypeOf(chunk);
   if (!prototype) return undefined;
-  if (!kinds.has(prototype)) {
+  let kind = kinds.get(prototype);
+  if (!kind) {
     const classes = [StringChunk, SQL, Column, Param, Placeholder, SQL.Aliased, Subquery, Table, View, Name];
-    kinds.set(prototype, classes.find((each) => is(chunk, each)) ?? Object);
+    kind = classes.find((each) => is(chunk, each)) ?? Object;
+    kinds.set(prototype, kind);
   }
-  return kinds.get(prototype);
+  return kind;
 }
 
-/** Whether a column leaves nothing to do: one of ours, or one that does not hold bytes. */
-const settles = (encoder: unknown): boolean =>
-  kindOf(encoder) === Column && (specOf(encoder as Column) !== undefined || !holdsBytes(encoder as Column));
+/** Whether its value comes only when the statement runs. */
+export const isPending = (param: unknown): boolean => kindOf(param) === Placeholder || kindOf(param) === Param;
 
-export const holdsBytes = (column: Column): boolean => /^bytea\b/i.test(column.getSQLType());
-
-function holdsJson(column: Column): boolean {
-  const spec = specOf(column);
-  return spec !== undefined && isJson(spec);
+/** A built parameter, converted. A placeholder's value comes later, so the conversion goes with it as its encoder. */
+export function mapParameter(param: unknown, convert: (value: unknown) => unknown): unknown {
+  if (kindOf(param) === Placeholder) return new Param(param, { mapToDriverValue: convert });
+  if (kindOf(param) !== Param) return convert(param);
+  const { value, encoder } = param as Param;
+  const mapToDriverValue = (given: unknown): unknown => convert(encoder.mapToDriverValue(given));
+  return Object.assign(new Param(value), param, { encoder: { mapToDriverValue } });
 }
 
-export function readTree(query: SQL, dialect: object): Tree {
-  const tree: Tree = { columns: new Map(), bare: new Set(), json: [] };
+const endsInOperator = (chunk: unknown): boolean =>
+  kindOf(chunk) === StringChunk && /[=<>&] $/.test(String((chunk as StringChunk).value));
 
-  function name(key: string, column: Column | undefined): void {
-    const known = tree.columns.has(key) ? tree.columns.get(key) : column;
-    const same =
-      known &&
-      column &&
-      (known === column ||
-        (specOf(known)?.type === specOf(column)?.type && known.getSQLType() === column.getSQLType()));
-    tree.columns.set(key, same ? column : undefined);
+/** `undefined` if the tree does not give these parameters. */
+function walk(query: SQL, params: readonly unknown[], callsEncoders: boolean): Tree | undefined {
+  const tree: Tree = { origins: [], fields: [], tables: [] };
+  let agrees = true;
+
+  function bare(value: unknown): void {
+    // An object may be made anew by each `getSQL`.
+    agrees &&= typeof value === 'object' || Object.is(params[tree.origins.length], value);
+    tree.origins.push(BARE);
   }
 
-  function nameColumn(column: Column & { isAlias?: boolean }): void {
-    const own = storedName({ dialect }, column);
-    name(column.isAlias ? keyOf(own) : keyOf(getTableName(column.table), own), column);
+  function bound(value: unknown, encoder: Param['encoder'], inline: boolean, isDirect: boolean): void {
+    const kind = kindOf(value);
+    const encodes = callsEncoders && value !== null && kind !== Placeholder && kind !== SQL;
+    const mapped = encodes ? encoder.mapToDriverValue(value) : value;
+    if (kindOf(mapped) === SQL) visit(mapped, inline);
+    else if (!inline || kind === Placeholder) {
+      const list = (encoder as { [LIST_OF]?: Column })[LIST_OF];
+      const column = kindOf(encoder) === Column ? (encoder as Column) : 'getSQL' in encoder ? columnOf(encoder) : list;
+      tree.origins.push({ column, form: list ? 'list' : isDirect ? 'direct' : undefined });
+    }
   }
 
-  function nameAlias(field: SQL.Aliased & { origin?: string }): void {
-    const { origin, fieldAlias } = field;
-    name(origin === undefined ? keyOf(fieldAlias) : keyOf(origin, fieldAlias), columnOf(field));
-  }
-
-  function visitBound(value: unknown, encoder: unknown, param?: Param): void {
-    if (kindOf(value) === SQL) visit(value);
-    else if (!settles(encoder)) tree.bare.add(value).add(param);
-    else if (param && holdsJson(encoder as Column)) tree.json.push(param);
-  }
-
-  function visit(chunk: unknown): void {
-    if (typeof chunk !== 'object') tree.bare.add(chunk);
+  function visit(chunk: unknown, inline: boolean, before?: unknown): void {
     const kind = kindOf(chunk);
-    if (kind === SQL) (chunk as SQL).queryChunks.forEach(visit);
-    else if (kind === Column) nameColumn(chunk as Column);
-    else if (kind === Param) visitBound((chunk as Param).value, (chunk as Param).encoder, chunk as Param);
-    else if (kind === Placeholder) tree.bare.add(chunk);
-    else if (kind === SQL.Aliased) nameAlias(chunk as SQL.Aliased);
-    else if (kind === Subquery) visit((chunk as Subquery)._.isWith ? undefined : (chunk as Subquery)._.sql);
-    else if (kind === Object) visitOther(chunk as object);
+    if (kind === StringChunk || kind === Name || kind === View || chunk === undefined) return;
+    if (kind === SQL) {
+      const { queryChunks, shouldInlineParams } = chunk as unknown as { queryChunks: []; shouldInlineParams: boolean };
+      if (!Array.isArray(queryChunks)) throw unsupported('drizzle-orm', 'SQL.queryChunks');
+      for (let at = 0; at < queryChunks.length; at++)
+        visit(queryChunks[at], inline || shouldInlineParams, at && queryChunks[at - 1]);
+    } else if (kind === Param) {
+      const { value, encoder } = chunk as Param;
+      bound(value, encoder, inline, Array.isArray(before) || endsInOperator(before));
+    } else if (kind === Column || kind === SQL.Aliased) tree.fields.push(chunk as Column);
+    else if (kind === Table) tree.tables.push(chunk as Table);
+    else if (kind === Placeholder) bare(chunk);
+    else if (kind === Subquery) visit((chunk as Subquery)._.isWith ? undefined : (chunk as Subquery)._.sql, inline);
+    else if (Array.isArray(chunk)) for (const item of chunk) visit(item, inline, chunk);
+    else if (isValueRows(chunk)) {
+      chunk.cells.forEach((cell, at) => {
+        const encoder = chunk.encoders[at % chunk.encoders.length] as Column;
+        if (kindOf(cell) !== StringChunk) bound(cell, encoder, inline, true);
+      });
+    } else if (isEnum(chunk)) return;
+    else if (isSQLWrapper(chunk)) visit(chunk.getSQL(), inline);
+    else if (!inline) bare(chunk);
   }
 
-  function visitOther(chunk: object): void {
-    if (Array.isArray(chunk)) chunk.forEach(visit);
-    else if ('cells' in chunk && 'encoders' in chunk) {
-      // 1.0's rows of an insert.
-      const { cells, encoders } = chunk as { cells: unknown[]; encoders: unknown[] };
-      for (const [at, cell] of cells.entries()) visitBound(cell, encoders[at % encoders.length]);
-    } else if (isSQLWrapper(chunk)) visit(chunk.getSQL());
-  }
+  visit(query, false);
+  return agrees && tree.origins.length === params.length ? tree : undefined;
+}
 
-  visit(query);
+const isEnum = (chunk: unknown): boolean => typeof chunk === 'function' && 'enumName' in chunk;
+
+/** 1.0's rows of an insert. */
+const isValueRows = (chunk: unknown): chunk is { cells: unknown[]; encoders: unknown[] } =>
+  kindOf(chunk) === Object &&
+  'cells' in (chunk as object) &&
+  'encoders' in (chunk as object) &&
+  'getSQL' in (chunk as object);
+
+/** `params` are what Drizzle has built from `query`. */
+export function readTree(query: SQL, params: readonly unknown[]): Tree {
+  // A custom type's encoder may give SQL, with any number of parameters. Only then is it called a second time.
+  const tree = walk(query, params, false) ?? walk(query, params, true);
+  if (!tree) throw unsupported('drizzle-orm', 'order of parameters');
   return tree;
 }

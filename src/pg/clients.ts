@@ -11,7 +11,7 @@ import { mendClient } from '../drivers/registry.js';
  * await pool.query('select amount from payments where payer = $1', ['0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed']);
  */
 export function evmClient<Client extends object>(client: Client): Client {
-  return mendClient('evmClient', client, (driver) => driver.convert?.(client, false));
+  return mendClient('evmClient', client, (driver) => driver.convert?.(client));
 }
 
 /**

@@ -1,4 +1,5 @@
 import type { Database } from '../drivers/database.js';
+import { hooksOf } from '../drizzle/session.js';
 import { EvmError } from '../types/errors.js';
 import { checkFault } from './check-fault.js';
 import { defaultFault } from './default-fault.js';
@@ -31,6 +32,11 @@ export async function checkSchema(db: Database, schema: object): Promise<SchemaF
     throw new EvmError('invalid_argument', 'checkSchema expected tables with EVM columns, and found none to check');
   }
   const findings: SchemaFinding[] = [];
+  if (new Set(hooksOf(db).map(Boolean)).size > 1) {
+    const [{ table, name }] = columns as [DeclaredColumn];
+    const message = 'withEvm wraps only some of the primary and its replicas. Write withEvm(withReplicas(…))';
+    findings.push({ table, column: name, problem: 'unwrapped_replica', message });
+  }
   for (const declared of columns) {
     for (const fault of await faultsOf(db, declared)) {
       if (fault) findings.push({ table: declared.table, column: declared.name, ...fault });

@@ -7,7 +7,8 @@ export type SchemaProblem =
   | 'missing_check'
   | 'stale_check'
   | 'default_as_characters'
-  | 'wrong_default';
+  | 'wrong_default'
+  | 'unwrapped_replica';
 
 /** One way in which the database differs from a declared EVM column. */
 export interface SchemaFinding {

@@ -5,6 +5,7 @@ import { type Column, getTableName, type SQL, Subquery, sql, type Table } from '
 import { integer, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { column } from '../columns/builders.js';
 import type { Database } from '../drivers/database.js';
+import { standInTable } from '../drizzle/declared-tables.js';
 import { type DeclaredColumn, type LiveColumn, quoteName } from './live-columns.js';
 
 const POSITION = 'drizzle_evm_position';
@@ -27,7 +28,8 @@ function standIn({ column: source, name, type, dimensions }: DeclaredColumn): St
     // Drizzle 0.x adds a dimension with each call, and 1.0 is told how many there are.
     builder = 'defineRelations' in orm ? builder.array('[]'.repeat(depth)) : builder.array();
   }
-  return pgTable(getTableName(source.table), { position: integer(POSITION), value: builder as never });
+  const columns = { position: integer(POSITION), value: builder as never };
+  return standInTable(getTableName(source.table), (table) => pgTable(table, columns));
 }
 
 /** Postgres gives the parameter the column's type, as it does in an INSERT. */

@@ -1,12 +1,8 @@
 // Parameters that become a text column of `values`, `unnest` or a select, which is then cast to `bytea`. Postgres
 // reports them as text, and the cast gives their characters.
-import { type Node, splitAtCommas, textOf } from './sql-nodes.js';
+import { type Node, nameOf, splitAtCommas, textOf } from './sql-nodes.js';
 
-/** The last part of a name, as Postgres folds it. */
-function identifierOf(node: Node | undefined): string | undefined {
-  if (node?.kind === 'name') return /"((?:[^"]|"")*)"$/.exec(node.key)?.[1];
-  return textOf(node)?.match(/[a-z_][\w$]*$/)?.[0];
-}
+const identifierOf = (node: Node | undefined): string | undefined => nameOf(node)?.at(-1);
 
 /** The parameters of an expression that is sure to be text or an array of it; `undefined` for any other. */
 function textParameters([node, ...rest]: readonly Node[]): number[] | undefined {

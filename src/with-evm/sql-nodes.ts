@@ -1,49 +1,68 @@
-// Just enough of SQL's grammar to see what stands beside a parameter.
+// Just enough of SQL's grammar to see what stands beside a value.
 
 export type Node =
-  /** Quoted identifiers, joined by dots, of which the last two count: `t.a`. */
-  | { readonly kind: 'name'; readonly key: string }
+  /** An identifier that is quoted or has dots, in its parts: `p."Payer"` is `['p', 'Payer']`. */
+  | { readonly kind: 'name'; readonly parts: readonly string[] }
   | { readonly kind: 'parameter'; readonly index: number }
-  | { readonly kind: 'string'; readonly text: string }
+  /** `end` is its offset in the statement. Backslashes are left as they are. */
+  | { readonly kind: 'string'; readonly text: string; readonly end: number }
   /** A bare word in lower case, an operator, a number or a comma. */
   | { readonly kind: 'token'; readonly text: string }
-  /** What stands in parentheses or brackets, with the function's name if it is a call. */
+  /** What stands in parentheses, in brackets or in `case … end`, with the function's name if it is a call. */
   | { readonly kind: 'group'; readonly call: string | undefined; readonly nodes: Node[] }
   | { readonly kind: 'cast'; readonly of: Node; readonly type: string };
 
 /** After these a parenthesis is no call, and an expression begins or ends. */
 export const KEYWORDS: ReadonlySet<string> = new Set(
   `and or not where on when then else end case select having by as from in between is like ilike set values returning
-   order group limit offset union intersect except for join left right inner full cross asc desc do using window`.split(
-    /\s+/,
-  ),
+   order group limit offset union intersect except for join left right inner full cross natural asc desc do using
+   window with escape`.split(/\s+/),
 );
 
-/** No part can match the same text in two ways, so a quote that is never closed costs no backtracking. */
-const LEXEMES = [
-  /\s+|--.*|\/\*[\s\S]*?\*\//,
-  /(?:"[^"]*"\.?)+/,
-  /e'[^'\\]*(?:(?:\\[\s\S]|'')[^'\\]*)*'|(?:'[^']*')+/,
-  /\$\d+|(\$\w*\$)[\s\S]*?\1/,
-  /[\w$.\u0080-\uffff]+|::|[-+*/<>=~!@#%^&|?]+|[\s\S]/,
-];
-const LEXEME = /* @__PURE__ */ new RegExp(LEXEMES.map(({ source }) => source).join('|'), 'gi');
+const PART = String.raw`(?:"[^"]*")+|[a-z_\u0080-\uffff][\w$\u0080-\uffff]*`;
+/** A string or a block comment only begins here. A pattern for the whole would overflow its stack on a long one. */
+const LEXEME = /* @__PURE__ */ new RegExp(
+  String.raw`\s+|--.*|\/\*|e?'|\$\d+|\$\w*\$|(?:${PART})(?:\.(?:${PART}))*|[\d.]+|::|(?:(?!--|\/\*)[-+*/<>=~!@#%^&|?])+|[\s\S]`,
+  'iy',
+);
+const PARTS = /* @__PURE__ */ new RegExp(PART, 'gi');
 
-const quoted = (name: string): string => `"${name.includes('"') ? name.replaceAll('"', '""') : name}"`;
+/** Where the string or the comment that `opener` began ends. `from` is just after the opener. */
+function endOf(text: string, opener: string, from: number): number {
+  if (opener[0] === '$') return text.indexOf(opener, from) + opener.length;
+  const marks = opener === '/*' ? /\/\*|\*\//g : opener === "'" ? /''?/g : /''?|\\[\s\S]/g;
+  marks.lastIndex = from;
+  for (let depth = 1, mark = marks.exec(text); mark; mark = marks.exec(text)) {
+    if (mark[0] === '/*') depth++;
+    else if ((mark[0] === "'" || mark[0] === '*/') && --depth === 0) return marks.lastIndex;
+  }
+  return 0;
+}
 
-export const keyOf = (first: string, second?: string): string =>
-  second === undefined ? quoted(first) : `${quoted(first)}.${quoted(second)}`;
+/** Calls `take` with each word, operator and string, and the offset of its end. */
+export function lex(text: string, take: (lexeme: string, end: number, isString: boolean) => void): void {
+  for (let at = 0; at < text.length; ) {
+    LEXEME.lastIndex = at;
+    const lexeme = LEXEME.exec(text)?.[0] as string;
+    at += lexeme.length;
+    if (/^(\/\*|e?'|\$\w*\$)$/i.test(lexeme)) {
+      const end = endOf(text, lexeme, at);
+      // Never closed, so Postgres will refuse the statement.
+      if (end < at) return;
+      if (lexeme !== '/*') take(text.slice(at, end - (lexeme[0] === '$' ? lexeme.length : 1)), end, true);
+      at = end;
+    } else if (!/^(\s|--)/.test(lexeme)) take(lexeme, at, false);
+  }
+}
 
 export const textOf = (node: Node | undefined): string | undefined => (node?.kind === 'token' ? node.text : undefined);
 
-export const lexemesOf = (text: string): string[] => text.match(LEXEME) ?? [];
-
-/** What stands between the quotes of a string of any kind. Backslashes are left as they are. */
-export function stringOf(lexeme: string): string | undefined {
-  const quote = /^(e?'|\$\w*\$)/i.exec(lexeme)?.[0];
-  if (!quote || lexeme.length <= quote.length) return undefined;
-  if (quote[0] === '$') return lexeme.slice(quote.length, -quote.length);
-  return lexeme.slice(quote.length, -1).replaceAll("''", "'");
+/** The parts of what may be the name of a column or a table. */
+export function nameOf(node: Node | undefined): readonly string[] | undefined {
+  if (node?.kind === 'name') return node.parts;
+  return node?.kind === 'token' && /^[a-z_\u0080-\uffff]/.test(node.text) && !KEYWORDS.has(node.text)
+    ? [node.text]
+    : undefined;
 }
 
 /** The nodes between commas. */
@@ -53,29 +72,20 @@ export function splitAtCommas(nodes: readonly Node[]): Node[][] {
   return items;
 }
 
-function nodeOf(lexeme: string): Node | undefined {
-  if (/^(\s|--|\/\*)/.test(lexeme)) return undefined;
-  if (lexeme[0] === '"')
-    return {
-      kind: 'name',
-      key:
-        lexeme
-          .match(/(?:"[^"]*")+/g)
-          ?.slice(-2)
-          .join('.') ?? '',
-    };
-  const text = stringOf(lexeme);
-  if (text !== undefined) return { kind: 'string', text };
+function nodeOf(lexeme: string): Node {
   if (/^\$\d/.test(lexeme)) return { kind: 'parameter', index: Number(lexeme.slice(1)) - 1 };
-  return { kind: 'token', text: lexeme.toLowerCase() };
+  const parts = /[".]/.test(lexeme) ? lexeme.match(PARTS) : null;
+  if (!parts) return { kind: 'token', text: lexeme.toLowerCase() };
+  const fold = (part: string): string =>
+    part[0] === '"' ? part.slice(1, -1).replaceAll('""', '"') : part.toLowerCase();
+  return { kind: 'name', parts: parts.map(fold) };
 }
 
 /** Ends a group: `cast(x as type)` is a cast, and the brackets of `x::type[]` belong to the type. */
 function close(outer: Node[], nodes: Node[], bracket: boolean): void {
   const before = outer.at(-1);
   if (bracket && nodes.length === 0 && (before?.kind === 'cast' || textOf(outer.at(-2)) === 'as')) return;
-  const word = textOf(before);
-  const call = word !== undefined && /^\w/.test(word) && !KEYWORDS.has(word) ? word : undefined;
+  const call = before?.kind === 'token' ? nameOf(before)?.[0] : undefined;
   if (call) outer.pop();
   const [of, as, type] = nodes;
   if (call === 'cast' && of && textOf(as) === 'as' && type?.kind === 'token')
@@ -84,24 +94,37 @@ function close(outer: Node[], nodes: Node[], bracket: boolean): void {
 }
 
 export function parseNodes(text: string): Node[] {
-  const open: Node[][] = [];
+  const open: { readonly outer: Node[]; readonly opener: string }[] = [];
   let nodes: Node[] = [];
-  for (const lexeme of lexemesOf(text)) {
-    if (lexeme === '(' || lexeme === '[') {
-      open.push(nodes);
+  lex(text, (lexeme, end, isString) => {
+    const node: Node = isString ? { kind: 'string', text: lexeme, end } : nodeOf(lexeme);
+    // After `as`, a keyword is only a label.
+    const word = textOf(nodes.at(-1)) === 'as' && lexeme !== '(' ? '' : textOf(node);
+    const opener = open.at(-1)?.opener;
+    if (word === '(' || word === '[' || word === 'case') {
+      open.push({ outer: nodes, opener: word });
       nodes = [];
-    } else if ((lexeme === ')' || lexeme === ']') && open.length) {
+    } else if (opener && (opener === 'case' ? word === 'end' : word === ')' || word === ']')) {
       const inner = nodes;
-      nodes = open.pop() as Node[];
-      close(nodes, inner, lexeme === ']');
-    } else {
-      const node = nodeOf(lexeme);
-      const of = nodes.at(-2);
-      if (node?.kind === 'token' && of && textOf(nodes.at(-1)) === '::')
-        nodes.splice(-2, 2, { kind: 'cast', of, type: node.text });
-      else if (node) nodes.push(node);
-    }
-  }
+      nodes = open.pop()?.outer as Node[];
+      if (opener === 'case') nodes.push({ kind: 'group', call: 'case', nodes: inner });
+      else close(nodes, inner, word === ']');
+    } else if (node.kind === 'token' && nodes.length > 1 && textOf(nodes.at(-1)) === '::') {
+      nodes.splice(-2, 2, { kind: 'cast', of: nodes.at(-2) as Node, type: node.text });
+    } else nodes.push(node);
+  });
   // Postgres will refuse a statement whose parentheses do not match.
   return open.length ? [] : nodes;
+}
+
+/** The text with a cast after some parameters, by their index, and after some literals, by their end. */
+export function addCasts(text: string, parameters: Map<number, string>, literals: Map<number, string>): string {
+  let [result, copied] = ['', 0];
+  lex(text, (lexeme, end, isString) => {
+    const type = isString ? literals.get(end) : lexeme[0] === '$' && parameters.get(Number(lexeme.slice(1)) - 1);
+    if (!type) return;
+    result += `${text.slice(copied, end)}::${type}`;
+    copied = end;
+  });
+  return result + text.slice(copied);
 }

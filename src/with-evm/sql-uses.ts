@@ -1,35 +1,48 @@
-// Which parameters of a statement must have the type of a column, by what the text alone shows. Whatever is in doubt
+// Which values of a statement must have the type of a column, by what the text alone shows. Whatever is in doubt
 // is left out: a wrong answer here would send a value as the wrong type.
+import { holdsHex } from '../drivers/hex-parameters.js';
 import { lateCastParameters } from './late-casts.js';
-import { KEYWORDS, type Node, parseNodes, splitAtCommas, textOf } from './sql-nodes.js';
+import { KEYWORDS, type Node, nameOf, parseNodes, splitAtCommas, textOf } from './sql-nodes.js';
+import { type ColumnName, resolveName, type Scope, scopeOf } from './sql-tables.js';
 
 /** `'cast text'` is a column cast to text, which for bytes gives `\x…`. `'late bytes'` is text that is cast to them. */
 export type Holds = 'bytes' | 'hex text' | 'cast text' | 'late bytes' | 'other';
 
 /** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may be any. */
-export type Role = 'whole' | 'bound' | 'pattern';
+export type Role = 'whole' | 'bound' | 'like' | 'ilike';
 
 /** Where a type comes from: a column, what the text itself says, or both for `toHex` of a column. */
 export interface Source {
-  readonly column?: string;
+  readonly column?: ColumnName;
+  /** For a value in an `insert` with no list of columns: its place in the table. */
+  readonly position?: number;
   readonly holds?: Holds;
 }
 
 export interface Use {
-  /** The index of a parameter, or the text of a `0x` literal. */
-  readonly value: number | string;
+  /** A parameter, or a `0x` literal. */
+  readonly value: Node & { readonly kind: 'parameter' | 'string' };
   /** It has the type of each of these, or that of an element or an array of it. */
   readonly sources: readonly Source[];
   readonly role: Role;
+  /** Whether an array operator or function is involved. */
+  readonly inArray: boolean;
 }
 
 const EQUALITY = /^(=|<>|!=|@>|<@|&&)$/;
 const ORDER = /^[<>]=?$/;
-/** Functions whose result and arguments all have one type, or that of an array of it. */
-const SAME_TYPE =
-  /^(coalesce|nullif|greatest|least|min|max|any|all|some|array|array_(remove|append|prepend|replace|cat))$/;
+const ON_ARRAYS = /^(any|all|some|array|array_(remove|append|prepend|replace|cat))$/;
+/** With those on arrays: the functions whose result and arguments all have one type. */
+const SAME_TYPE = /^(coalesce|nullif|greatest|least|min|max)$/;
 const TAKES_TEXT = /^(lower|upper|set_config)$/;
 const NOT_BYTEA = /^(text|varchar|char|character|citext|name|numeric|decimal|bigint|integer|int\d?|jsonb?|uuid)$/;
+const QUERY = /^(select|with|values|insert|update|delete|merge|explain|declare)$/;
+
+const callOf = (node: Node | undefined): string => (node?.kind === 'group' && node.call) || '';
+const isQuery = (nodes: readonly Node[]): boolean => QUERY.test(textOf(nodes[0]) ?? '');
+
+const isBoundary = (node: Node | undefined): boolean =>
+  !node || textOf(node) === ',' || KEYWORDS.has(textOf(node) ?? '');
 
 /** A group's nodes between commas. An item that is more than one node is `undefined`. */
 function itemsOf(nodes: readonly Node[]): (Node | undefined)[] {
@@ -38,62 +51,78 @@ function itemsOf(nodes: readonly Node[]): (Node | undefined)[] {
 
 /** The members of `(a, b)` or `row(a, b)`. */
 function tupleOf(node: Node | undefined): (Node | undefined)[] | undefined {
-  if (
-    node?.kind !== 'group' ||
-    (node.call ?? 'row') !== 'row' ||
-    /^(select|with|values)$/.test(textOf(node.nodes[0]) ?? '')
-  )
-    return undefined;
-  return itemsOf(node.nodes);
+  return node?.kind === 'group' && (node.call ?? 'row') === 'row' && !isQuery(node.nodes)
+    ? itemsOf(node.nodes)
+    : undefined;
 }
+
+/** In a `case`: the single nodes that follow one of these words. */
+const following = (nodes: readonly Node[], word: RegExp): Node[] =>
+  nodes.filter(
+    (_, at) =>
+      word.test(textOf(nodes[at - 1]) ?? '') &&
+      /^(when|then|else|)$/.test(textOf(nodes[at + 1]) ?? (nodes[at + 1] ? '?' : '')),
+  );
 
 /** The node itself, or all those whose type it has: the arguments of `coalesce`, say. */
 function membersOf(node: Node | undefined): Node[] {
   if (node?.kind !== 'group') return node ? [node] : [];
+  const call = callOf(node);
   const tuple = tupleOf(node);
   if (tuple?.length === 1 && tuple[0]) return membersOf(tuple[0]);
-  return SAME_TYPE.test(node.call ?? '') ? itemsOf(node.nodes).flatMap(membersOf) : [node];
+  if (call === 'case') return following(node.nodes, /^(then|else)$/).flatMap(membersOf);
+  return SAME_TYPE.test(call) || ON_ARRAYS.test(call) ? itemsOf(node.nodes).flatMap(membersOf) : [node];
 }
 
-function sourcesOf(node: Node): Source[] {
-  if (node.kind === 'name') return [{ column: node.key }];
-  if (node.kind === 'cast' && node.of.kind === 'name' && /^(text|varchar)$/.test(node.type)) {
-    return [{ column: node.of.key, holds: 'cast text' }, { holds: 'other' }];
-  }
-  if (node.kind === 'cast')
+const namesIn = (node: Node): (readonly string[])[] =>
+  node.kind === 'group' ? node.nodes.flatMap(namesIn) : node.kind === 'cast' ? namesIn(node.of) : [nameOf(node) ?? []];
+
+function sourcesOf(node: Node, scope: Scope): Source[] {
+  const name = nameOf(node);
+  if (name) return [{ column: resolveName(name, scope) }];
+  if (node.kind === 'cast') {
+    const cast = /^(text|varchar)$/.test(node.type) ? nameOf(node.of) : undefined;
+    if (cast) return [{ column: resolveName(cast, scope), holds: 'cast text' }, { holds: 'other' }];
     return node.type === 'bytea' ? [{ holds: 'bytes' }] : NOT_BYTEA.test(node.type) ? [{ holds: 'other' }] : [];
+  }
   if (node.kind !== 'group') return [];
   if (node.call === 'decode') return [{ holds: 'bytes' }];
-  if (TAKES_TEXT.test(node.call ?? '')) return [{ holds: 'other' }];
-  const [prefix, joined, encode] = node.nodes;
-  const isToHex =
-    !node.call &&
-    node.nodes.length === 3 &&
-    prefix?.kind === 'string' &&
-    prefix.text === '0x' &&
-    textOf(joined) === '||';
-  if (!isToHex || encode?.kind !== 'group' || encode.call !== 'encode') return [];
-  const columns = membersOf(itemsOf(encode.nodes)[0]).flatMap((member): Source[] =>
-    member.kind === 'name' ? [{ column: member.key, holds: 'hex text' }] : [],
-  );
-  return [...columns, { holds: 'hex text' }];
+  if (TAKES_TEXT.test(callOf(node))) return [{ holds: 'other' }];
+  const [prefix, joined, digits] = node.nodes;
+  const isJoined = !node.call && node.nodes.length === 3 && prefix?.kind === 'string' && textOf(joined) === '||';
+  // What `toHex` writes.
+  if (!isJoined || prefix.text !== '0x' || !/^(encode|lower)$/.test(callOf(digits))) return [];
+  const columns = namesIn(digits as Node).filter((parts) => parts.length);
+  return [
+    ...columns.map((parts): Source => ({ column: resolveName(parts, scope), holds: 'hex text' })),
+    { holds: 'hex text' },
+  ];
 }
 
-const isBoundary = (node: Node | undefined): boolean =>
-  !node || /^[,;]$/.test(textOf(node) ?? '') || KEYWORDS.has(textOf(node) ?? '');
-
+/** Reads one statement. Names are resolved last, once all its tables are known. */
 class Reader {
-  readonly uses: Use[] = [];
+  readonly #found: (() => Use[])[] = [];
+  #scope: Scope = { statement: { references: [], cteNames: new Set() }, references: [], isNested: false };
 
-  #note(members: readonly Node[], sources: readonly Source[], role: Role = 'bound'): void {
-    if (sources.length === 0) return;
-    for (const node of members) {
-      if (node.kind === 'parameter') this.uses.push({ value: node.index, sources, role });
-      else if (node.kind === 'string' && /^0x./i.test(node.text)) this.uses.push({ value: node.text, sources, role });
-    }
+  get uses(): Use[] {
+    return this.#found.flatMap((resolve) => resolve());
   }
 
-  #sameType(nodes: readonly (Node | undefined)[], role: Role = 'bound'): void {
+  #note(members: readonly Node[], sources: (scope: Scope) => Source[], role: Role = 'bound', inArray = false): void {
+    const values = members.filter(
+      (node) => node.kind === 'parameter' || (node.kind === 'string' && holdsHex(node.text)),
+    );
+    const scope = this.#scope;
+    if (values.length === 0) return;
+    this.#found.push(() => {
+      const found = sources(scope);
+      return found.length
+        ? values.map((value) => ({ value: value as Use['value'], sources: found, role, inArray }))
+        : [];
+    });
+  }
+
+  #sameType(nodes: readonly (Node | undefined)[], role: Role = 'bound', isOnArrays = false): void {
     const tuples = nodes.map(tupleOf);
     const width = tuples[0]?.length ?? 1;
     if (width > 1) {
@@ -105,26 +134,33 @@ class Reader {
       return;
     }
     const members = nodes.flatMap(membersOf);
+    // A part of a column has its type too.
+    const parts = members.flatMap((node) =>
+      /^substr(ing)?$/.test(callOf(node)) ? membersOf((node as { nodes: Node[] }).nodes[0]) : [],
+    );
     // `coalesce(column, x)` may hold a value that the column cannot.
-    const mixes = nodes.some((node) => node?.kind === 'group' && !/^(any|all|some|array)?$/.test(node.call ?? ''));
-    this.#note(members, members.flatMap(sourcesOf), role === 'whole' && mixes ? 'bound' : role);
+    const mixes = nodes.some((node) => !/^(any|all|some|array)?$/.test(callOf(node)));
+    const inArray = isOnArrays || parts.length > 0 || nodes.some(involvesArray);
+    const sources = (scope: Scope): Source[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
+    this.#note(members, sources, role === 'whole' && mixes ? 'bound' : role, inArray);
   }
 
   /** What is compared with the operand before `at`, if nothing on either side binds more tightly. */
   #comparison(nodes: readonly Node[], at: number): void {
     const left = nodes[at - 1];
+    const operator = textOf(nodes[at]) ?? '';
     let next = at;
     const take = (word: string): boolean => textOf(nodes[next]) === word && ++next > 0;
     const last = (): Node | undefined => (isBoundary(nodes[next + 1]) ? nodes[next] : undefined);
-    const isOrder = ORDER.test(textOf(nodes[at]) ?? '');
-    if (isOrder || EQUALITY.test(textOf(nodes[at]) ?? '')) next++;
+    if (ORDER.test(operator) || EQUALITY.test(operator)) next++;
     else if (take('is')) {
       take('not');
       if (!take('distinct') || !take('from')) return;
     } else {
       take('not');
       if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [])], 'whole');
-      else if (take('like') || take('ilike')) this.#sameType([left, last()], 'pattern');
+      else if (take('like')) this.#sameType([left, last()], 'like');
+      else if (take('ilike')) this.#sameType([left, last()], 'ilike');
       else if (take('between') && textOf(nodes[next + 1]) === 'and') {
         const low = nodes[next];
         next += 2;
@@ -132,30 +168,87 @@ class Reader {
       }
       return;
     }
-    this.#sameType([left, last()], isOrder ? 'bound' : 'whole');
+    this.#sameType([left, last()], ORDER.test(operator) ? 'bound' : 'whole', /[@&]/.test(operator));
   }
 
-  read(nodes: readonly Node[]): void {
+  #expressions(nodes: readonly Node[]): void {
     nodes.forEach((node, at) => {
       if (node.kind === 'token') {
         if (at > 0 && !isBoundary(nodes[at - 1]) && isBoundary(nodes[at - 2])) this.#comparison(nodes, at);
       } else if (node.kind === 'cast') {
-        this.#note(membersOf(node.of).length === 1 ? membersOf(node.of) : [], sourcesOf(node));
-        this.read([node.of]);
+        this.#note(membersOf(node.of).length === 1 ? membersOf(node.of) : [], (scope) => sourcesOf(node, scope));
+        this.#expressions([node.of]);
       } else if (node.kind === 'group') {
-        if (SAME_TYPE.test(node.call ?? '')) this.#sameType([node]);
-        else if (node.call === 'array_position') this.#sameType(itemsOf(node.nodes).slice(0, 2));
-        else if (TAKES_TEXT.test(node.call ?? '')) this.#note(itemsOf(node.nodes).flatMap(membersOf), sourcesOf(node));
-        this.read(node.nodes);
+        const call = callOf(node);
+        if (SAME_TYPE.test(call) || ON_ARRAYS.test(call) || call === 'case') this.#sameType([node]);
+        else if (call === 'array_position') this.#sameType(itemsOf(node.nodes).slice(0, 2), 'bound', true);
+        else if (TAKES_TEXT.test(call)) this.#note(itemsOf(node.nodes).flatMap(membersOf), () => [{ holds: 'other' }]);
+        if (call === 'case' && textOf(node.nodes[1]) === 'when')
+          this.#sameType([node.nodes[0], ...following(node.nodes, /^when$/)], 'whole');
+        if (isQuery(node.nodes)) this.read(node.nodes, true);
+        else this.#expressions(node.nodes);
       }
     });
   }
+
+  /** The values of `insert into t (a, b) values (…)`, and the single values of `insert into t (a, b) select …`. */
+  #inserted(head: readonly Node[], rest: readonly Node[]): void {
+    const valuesAt = head.findIndex((node) => textOf(node) === 'values');
+    const into = head.findIndex((node) => textOf(node) === 'into');
+    if (into < 0) return;
+    const list = head.slice(into, valuesAt < 0 ? undefined : valuesAt).findLast((node) => node.kind === 'group');
+    const names = list?.kind === 'group' ? itemsOf(list.nodes).map(nameOf) : undefined;
+    const end = rest.findIndex((node, at) => at > 0 && textOf(node) === 'from');
+    const rows = valuesAt < 0 ? [itemsOf(rest.slice(1, end < 0 ? undefined : end))] : head.slice(valuesAt).map(tupleOf);
+    for (const row of rows) {
+      row?.forEach((item, position) => {
+        const source = (scope: Scope): Source => ({
+          column: resolveName(['excluded', names?.[position]?.[0] ?? ''], scope),
+          ...(!names && { position }),
+        });
+        this.#note(membersOf(item), (scope) => [source(scope)], 'whole', involvesArray(item));
+      });
+    }
+  }
+
+  /** Each `select` has tables of its own. `on conflict` and `returning` see those of the statement's head again. */
+  read(nodes: readonly Node[], isNested: boolean): void {
+    const outer = this.#scope;
+    const starts = [...nodes.keys()].filter(
+      (at) => !at || /^(select|conflict|returning)$/.test(textOf(nodes[at]) ?? callOf(nodes[at])),
+    );
+    const clauses = starts.map((start, at) => nodes.slice(start, starts[at + 1]));
+    let head: Scope | undefined;
+    clauses.forEach((clause, at) => {
+      this.#scope = head && textOf(clause[0]) !== 'select' ? head : scopeOf(clause, outer.statement, isNested);
+      if (!head) this.#inserted(clause, clauses[at + 1] ?? []);
+      head ??= this.#scope;
+      this.#expressions(clause);
+    });
+    this.#scope = outer;
+  }
 }
 
-export function usesIn(statement: string): Use[] {
-  const reader = new Reader();
-  const nodes = parseNodes(statement);
-  reader.read(nodes);
-  const late = /\bbytea\b/i.test(statement) ? lateCastParameters(nodes) : [];
-  return [...late.map((value): Use => ({ value, sources: [{ holds: 'late bytes' }], role: 'bound' })), ...reader.uses];
+function involvesArray(node: Node | undefined): boolean {
+  return node?.kind === 'group' && (ON_ARRAYS.test(callOf(node)) || node.nodes.some(involvesArray));
+}
+
+/** The uses in each statement of a script. DDL has none. */
+export function usesIn(script: string): Use[] {
+  const statements: Node[][] = [[]];
+  for (const node of parseNodes(script)) textOf(node) === ';' ? statements.push([]) : statements.at(-1)?.push(node);
+  const hasCasts = /\bbytea\b/i.test(script);
+  return statements.flatMap((nodes) => {
+    const reader = new Reader();
+    reader.read(nodes, false);
+    const isDdl = /^(create|alter)$/.test(textOf(nodes[0]) ?? '');
+    const late = hasCasts ? lateCastParameters(nodes) : [];
+    const asUse = (index: number): Use => ({
+      value: { kind: 'parameter', index },
+      sources: [{ holds: 'late bytes' }],
+      role: 'bound',
+      inArray: false,
+    });
+    return [...late.map(asUse), ...reader.uses.filter(({ value }) => !isDdl || value.kind === 'parameter')];
+  });
 }

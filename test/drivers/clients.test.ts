@@ -130,7 +130,6 @@ test('an error that a client reports as the pool hands it over does not end the 
   const pool = new pg.Pool({ connectionString: t.url });
   pool.on('acquire', (client) => process.nextTick(() => client.emit('error', new Error('lost'))));
   await atomically(onPg(pool), async () => {});
-  await evmClient(pool).query('select $1::bytea', [A]);
   expect(pool.totalCount).toBe(0);
   await pool.end();
 });

@@ -1,11 +1,11 @@
-// What is remembered of a statement on pg, and that it never goes stale in silence.
+// How pg asks for a parameter's type.
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { StatementCache } from '../../src/drivers/statement-cache.js';
 import { withEvm } from '../../src/index.js';
 import { evmClient } from '../../src/pg/index.js';
+import { StatementCache } from '../../src/with-evm/statement-cache.js';
 import { suiteDatabase } from '../support/database.js';
 import { A, B, MISTYPED, rejectionOf } from '../support/values.js';
 
@@ -29,13 +29,13 @@ const count = async (client, value, name?) =>
   Number((await client.query({ name, text: 'select count(*) from wallets where a = $1' }, [value])).rows[0].count);
 const insert = (client, value, name?) => client.query({ name, text: 'insert into wallets values ($1)' }, [value]);
 
-test('a statement is described once, and only if it has a 0x string', async () => {
+test('a statement is described only if it has a 0x string', async () => {
   const { pool, described } = await open('bytea');
   await pool.query('select $1::text', ['plain']);
   expect(described).toHaveLength(0);
   for (const value of [A, B, A]) await insert(pool, value);
   expect([await count(pool, A), await count(pool, B)]).toEqual([2, 1]);
-  expect(described).toHaveLength(2);
+  expect(described).toHaveLength(5);
 });
 
 describe.each([
@@ -48,22 +48,21 @@ describe.each([
     for (const change of ['select', TO_BYTEA, TO_TEXT, TO_BYTEA]) {
       await t.rows(change);
       for (const _again of [1, 2]) {
-        await insert(pool, value, name && `${name} insert`).catch(() => insert(pool, value));
+        await insert(pool, value, name && `${name} insert`);
         rows++;
-        expect(await count(pool, value, name).catch(() => count(pool, value))).toBe(rows);
+        expect(await count(pool, value, name)).toBe(rows);
       }
     }
     expect(await t.rows("select distinct encode(a, 'hex') hex from wallets")).toEqual([{ hex: value.slice(2) }]);
   });
 
-  test('inside a transaction a stale type is an error, and the next run is right', async () => {
+  test('the first run after a conversion is right inside a transaction too', async () => {
     const { pool } = await open('text');
     await insert(pool, value);
     expect(await count(pool, value)).toBe(1);
     await t.rows(TO_BYTEA);
     const db = withEvm(drizzle(pool));
     const found = (tx) => tx.execute(sql`select count(*) from wallets where a = ${value}`);
-    expect((await rejectionOf(db.transaction(found))).cause.code).toBe('42883');
     expect((await db.transaction(found)).rows).toEqual([{ count: '1' }]);
   });
 });

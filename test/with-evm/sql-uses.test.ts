@@ -4,7 +4,8 @@ import { usesIn } from '../../src/with-evm/sql-uses.js';
 
 const besideColumn = (condition) =>
   usesIn(`select 1 from "t" where ${condition.replaceAll('COL', '"t"."a"')}`).some(
-    ({ value, sources }) => value === 0 && sources.some(({ column, holds }) => column === '"t"."a"' && !holds),
+    ({ value, sources }) =>
+      value.index === 0 && sources.some(({ column, holds }) => String(column?.parts.slice(-2)) === 't,a' && !holds),
   );
 
 test.each([
@@ -38,7 +39,7 @@ test.each([
 ])('%s does not', (condition) => expect(besideColumn(condition)).toBe(false));
 
 const castLate = (statement) =>
-  usesIn(statement).flatMap(({ value, sources }) => (sources[0].holds === 'late bytes' ? [value + 1] : []));
+  usesIn(statement).flatMap(({ value, sources }) => (sources[0].holds === 'late bytes' ? [value.index + 1] : []));
 
 test.each([
   ['select v.a::bytea from (values ($1, $2), ($3, $4::text), (5, null)) as v(id, a)', [2, 4]],
@@ -54,6 +55,27 @@ test.each([
 ])('in %s, the parameters %j are text that is cast to bytea', (statement, parameters) => {
   expect(castLate(statement)).toEqual(parameters);
 });
+
+const tablesOf = (statement) =>
+  usesIn(statement).flatMap(({ sources }) =>
+    sources.map(({ column }) => [column.tables, column.fartherTables].join('|')),
+  );
+
+test.each([
+  ['select 1 from t where a = $1', 't|'],
+  ['select 1 from public.t x join s."U" as y using (id), v where y.a = $1', 's.U|'],
+  ['select 1 from t, u where a is distinct from $1', 't,u|'],
+  ['update only t set a = $1 from u', 't,u|'],
+  ['delete from t using u where u.a = $1', 'u|'],
+  ['select 1 from t union select 1 from u where a = $1', 'u|'],
+  ['select 1 from t; select 1 from u where a = $1', 'u|'],
+  ['insert into t (a) values ($1)', 't|'],
+  ['insert into t (b) select b + 1 from u where a = $1', 'u|'],
+  ['insert into t (b) values (1) on conflict (b) do update set b = 2 where excluded.a = $1', 't|'],
+  ['select 1 from t where exists (select 1 from u where t.a = $1)', 't|'],
+  ['select 1 from t where exists (select 1 from u where a = $1)', 'u|t,u'],
+  ['with t as (select * from u) select 1 from t where a = $1', '|u'],
+])('in %s, the name is looked for in %s', (statement, tables) => expect(tablesOf(statement)).toEqual([tables]));
 
 test.each(["'", '"', "E'", '/*', '$tag$'])('a long statement with an unclosed %s is read to its end', (opener) => {
   expect(besideColumn(`COL = $1 and ${opener}${' some text'.repeat(20_000)}`)).toBe(true);

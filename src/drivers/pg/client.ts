@@ -1,11 +1,10 @@
 // Wraps a `pg` pool or client. What is wrapped stays as it was for its other users.
 
-import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 import type { Lease } from '../driver.js';
-import { CONVERTS, hexIndexes } from '../hex-parameters.js';
-import { WRAPPED_CLIENT } from '../wrapped-client.js';
-import { type AskingClient, convertValues, ParameterTypes, runConverted, type Statement } from './parameters.js';
+import { ByteaTypes, type Planner, planHex } from '../late-binding.js';
+import { CONVERTS, WRAPPED_CLIENT } from '../wrapped-client.js';
+import { hookQueryClass, hookSubmit, type LateStatement, markLate, type Submittable } from './describe.js';
 
 type Method = (...args: unknown[]) => unknown;
 type Callback = (error: unknown, ...results: unknown[]) => void;
@@ -13,6 +12,7 @@ type Callback = (error: unknown, ...results: unknown[]) => void;
 export interface PgClient {
   /** Only a pool has it. */
   readonly totalCount?: number;
+  readonly connection?: { readonly parsedStatements?: Record<string, string | undefined> };
   query: Method;
   connect(): Promise<PgClient>;
   release(error?: unknown): void;
@@ -67,138 +67,55 @@ export function wrapPg(client: PgClient, members: object, wrapLent: (lent: PgCli
   return new Proxy(client, { get: (target, key) => own[key] ?? Reflect.get(target, key) });
 }
 
-/** A query object, such as a cursor, which `pg` hands the connection to. */
-interface Submittable {
-  readonly cursor?: Submittable;
-  readonly text: string;
-  values?: readonly unknown[];
-  submit?: unknown;
-  handleError(error: unknown, connection: unknown): void;
+/** The first argument of `query`: a config, or a query object such as a cursor. */
+interface Config extends Partial<Submittable> {
+  readonly callback?: unknown;
 }
 
-/** A call of `query`, in any of its forms. */
-interface Call {
-  readonly statement: Statement;
-  readonly hex: number[];
-  readonly callback: Callback | undefined;
-  readonly submittable: Submittable | undefined;
-}
+/** A `query` that binds late. It calls the client's own at once, with a plain config, as instrumentation expects. */
+export function lateQuery(client: PgClient, planner: Planner, types: ByteaTypes): Method {
+  /** Such statements run unnamed, so `pg` does not learn the text of one that is later called by its name alone. */
+  const texts = new Map<string | undefined, string>();
+  return (...args) => {
+    const [first, second, third] = args;
+    const config = (typeof first === 'string' ? { text: first } : (first ?? {})) as Config;
+    const source = config.submit ? (config.cursor ?? config) : config;
+    const given = Array.isArray(second) && !config.submit ? second : source.values;
+    const text = source.text ?? texts.get(config.name) ?? client.connection?.parsedStatements?.[String(config.name)];
+    const plan = text !== undefined && Array.isArray(given) ? planner(text, given) : undefined;
+    if (!plan && text === source.text) return client.query(...args);
+    if (!plan) return client.query({ ...config, text }, second, third);
 
-function readCall(client: object, [first, second, third]: unknown[]): Call {
-  const config = (typeof first === 'string' ? { text: first } : (first ?? {})) as Submittable & Partial<Statement>;
-  const submittable = typeof config.submit === 'function' ? config : undefined;
-  const source = submittable?.cursor ?? config;
-  const values = Array.isArray(second) && !submittable ? second : source.values;
-  // A statement that is prepared already may be run by its name alone.
-  const text = source.text ?? (client as Partial<AskingClient>).connection?.parsedStatements[config.name as string];
-  const hex = Array.isArray(values) ? hexIndexes(text ?? '', values) : [];
-  const callback = [third, second, (config as { callback?: unknown }).callback].find((it) => typeof it === 'function');
-  const rest = hex.length && !submittable ? config : undefined;
-  const statement = { ...rest, text, values: values ?? [], callback: undefined };
-  return { statement, hex, callback: callback as Callback | undefined, submittable };
-}
-
-function answer(result: Promise<unknown>, callback: Callback | undefined): unknown {
-  if (!callback) return result;
-  // Outside the promise, so that what the callback throws is not taken for the statement's failure.
-  result.then(
-    (value) => queueMicrotask(() => callback(null, value)),
-    (error: unknown) => queueMicrotask(() => callback(error)),
-  );
-  return undefined;
-}
-
-const converting = (): WeakMap<PgClient, PgClient> => singleton('converting pg clients', () => new WeakMap());
-
-function convertingClient(client: PgClient, known: ParameterTypes): PgClient {
-  const asking = client as unknown as AskingClient;
-  /** A statement that takes several steps. Whatever is called meanwhile waits, since `pg` promises the order. */
-  let last: Promise<unknown> | undefined;
-
-  function inTurn(step: () => unknown): Promise<unknown> {
-    const result = last ? last.then(step) : (step() as Promise<unknown>);
-    const done = (): void => {
-      if (last === settled) last = undefined;
-    };
-    const settled = result.then(done, done);
-    last = settled;
-    return result;
-  }
-
-  async function submit({ statement, hex }: Call, submittable: Submittable, args: unknown[]): Promise<void> {
-    try {
-      if (hex.length) (submittable.cursor ?? submittable).values = await convertValues(asking, known, statement, hex);
-      client.query(...args);
-    } catch (error) {
-      submittable.handleError(error, asking.connection);
+    if (config.name) texts.set(config.name, text as string);
+    const statement: LateStatement = { types };
+    const values = markLate(given as unknown[], plan, statement);
+    if (config.submit) {
+      source.values = values;
+      hookSubmit(config as Submittable);
+      return client.query(...args);
     }
-  }
-
-  function query(...args: unknown[]): unknown {
-    const call = readCall(client, args);
-    const { statement, hex, callback, submittable } = call;
-    if (!hex.length && !last) return client.query(...args);
-    if (submittable) {
-      inTurn(() => submit(call, submittable, args));
-      return submittable;
+    hookQueryClass(client);
+    // A refusal comes back as an empty result, since a pool closes the connection of any query that fails.
+    statement.keepsRefusal = true;
+    const marked = { ...config, text, name: undefined, values, callback: undefined };
+    const callback = [third, second, config.callback].find((each) => typeof each === 'function') as Callback;
+    if (callback) {
+      const answer: Callback = (error, result) =>
+        error || statement.refusal ? callback(error ?? statement.refusal) : callback(error, result);
+      return client.query(marked, values, answer);
     }
-    if (hex.length) {
-      return answer(
-        inTurn(() => runConverted(asking, known, statement, hex)),
-        callback,
-      );
-    }
-    const result = inTurn(async () => client.query(...args));
-    return callback ? undefined : result;
-  }
-
-  const afterwards =
-    (method: 'release' | 'end') =>
-    (...args: unknown[]): unknown => {
-      const call = (): unknown => (client as unknown as Record<typeof method, Method>)[method](...args);
-      // A release with an error is how a caller gives up on a statement.
-      return last && !(method === 'release' && args[0]) ? last.then(call) : call();
-    };
-  const members = { [CONVERTS]: true, query, end: afterwards('end') };
-  const wrapped = wrapPg(
-    client,
-    'release' in client ? { ...members, release: afterwards('release') } : members,
-    () => wrapped,
-  );
-  return wrapped;
-}
-
-function convertingPool(pool: PgClient, known: ParameterTypes): PgClient {
-  async function onOneClient(statement: Statement, hex: number[]): Promise<unknown> {
-    const { client, release } = await lease(pool);
-    let failure: unknown;
-    try {
-      return await runConverted(client as AskingClient, known, statement, hex);
-    } catch (error) {
-      // As the pool's own `query` does, unless the refusal was ours and nothing was sent.
-      if (!(error instanceof EvmError)) failure = error;
-      throw error;
-    } finally {
-      release(failure);
-    }
-  }
-
-  function query(...args: unknown[]): unknown {
-    const { statement, hex, callback, submittable } = readCall(pool, args);
-    if (!hex.length) return pool.query(...args);
-    // The pool's own `query` then reaches our `connect`.
-    return submittable ? pool.query.apply(wrapped, args) : answer(onOneClient(statement, hex), callback);
-  }
-  const wrapped = wrapPg(pool, { [CONVERTS]: true, query }, (client) => convertPg(client, known));
-  return wrapped;
+    const result = client.query(marked, values) as Promise<unknown>;
+    return result.then((value) => (statement.refusal ? Promise.reject(statement.refusal) : value));
+  };
 }
 
 /** The pool or client, sending a `0x` string as bytes wherever the server expects `bytea`. */
-export function convertPg(client: PgClient, known?: ParameterTypes): PgClient {
+export function convertPg(client: PgClient, types: ByteaTypes = new ByteaTypes()): PgClient {
   if (Reflect.get(client, CONVERTS)) return client;
+  const known = singleton('converting pg clients', () => new WeakMap<PgClient, PgClient>());
   const wrapped =
-    converting().get(client) ??
-    (isPool(client) ? convertingPool : convertingClient)(client, known ?? new ParameterTypes());
-  converting().set(client, wrapped);
+    known.get(client) ??
+    wrapPg(client, { [CONVERTS]: true, query: lateQuery(client, planHex, types) }, (lent) => convertPg(lent, types));
+  known.set(client, wrapped);
   return wrapped;
 }

@@ -1,18 +1,29 @@
 import { MAX_INT32 } from '../../types/whole-number.js';
 import type { Driver } from '../driver.js';
-import { BYTEA_OID } from '../hex-parameters.js';
-import { convertPg, isPool, lease, type PgClient } from './client.js';
+import { BYTEA_OID, ByteaTypes } from '../late-binding.js';
+import { convertPg, isPool, lateQuery, lease, type PgClient } from './client.js';
 import { pgCopy } from './copy.js';
-import type { TypeParsers } from './parameters.js';
-import { exact, type Parser } from './parsers.js';
+import { MAX_DESCRIBED, queryPrototype } from './describe.js';
+import { exact, type Parser, type TypeParsers } from './parsers.js';
 import type { PgWireClient } from './wire.js';
 
-/** `pg-native` leaves the protocol to libpq, whose bindings cannot describe a statement. */
-function canDescribe(client: PgClient): boolean {
-  const { Client = client.constructor } = client as { Client?: unknown };
-  const { Query } = Client as { Query?: { prototype: object } };
-  return !Query || 'prepare' in Query.prototype;
+/** `pg-native`, whose queries alone have a `then`, leaves the protocol to libpq. `drizzle.mock()` has no `query`. */
+const canDescribe = (client: PgClient): boolean =>
+  typeof client.query === 'function' && !('then' in (queryPrototype(client) ?? {}));
+
+/** Whether the bytes hold a NUL or are no UTF-8, as all but about one in a million addresses do. */
+function fitNoText(bytes: Uint8Array): boolean {
+  let previous = 1;
+  for (const byte of bytes) {
+    const continues = byte >> 6 === 2;
+    if (byte === 0 || byte > 0xf4 || (continues ? previous < 0x80 : previous >= 0xc0)) return true;
+    previous = byte;
+  }
+  return false;
 }
+
+/** `int8` and `numeric`, for which an app may have set a parser that rounds. */
+const BIG_INTEGER_OIDS = [20, 1700];
 
 const ignore = (): void => {};
 
@@ -21,8 +32,15 @@ export const pg: Driver<PgClient> = {
   name: 'pg',
   sessions: ['NodePgSession', 'NeonSession'],
   isClient: (client) => typeof (client as Partial<PgClient>).query === 'function',
-  // `drizzle.mock()` has an empty object for a client.
-  convert: (client) => (typeof client.query === 'function' && canDescribe(client) ? convertPg(client) : undefined),
+  convert: (client) => (canDescribe(client) ? convertPg(client) : undefined),
+  statementClient(root) {
+    if (!canDescribe(root)) return undefined;
+    const types = new ByteaTypes();
+    return (client, planner) => (planner ? { query: lateQuery(client, planner, types) } : client);
+  },
+  maxDescribed: MAX_DESCRIBED,
+  // `pg` sends bytes in binary, which the server checks against the encoding if the parameter is text.
+  provesBytea: fitNoText,
   exact,
   decodeEarly(prepared, width, decoderAt): void {
     const { queryConfig } = prepared as { queryConfig?: { types?: TypeParsers } };
@@ -33,6 +51,7 @@ export const pg: Driver<PgClient> = {
     const getTypeParser = (oid: number, format?: string): Parser => {
       const [parse, decode] = [types.getTypeParser(oid, format), decoderAt(asked++ % width)];
       if (!decode) return parse;
+      if (BIG_INTEGER_OIDS.includes(oid) && format !== 'binary') return decode;
       // The escape form is left to the parser: as text it could not be told from a column that is not bytea at all.
       const keepsText = oid === BYTEA_OID && format !== 'binary';
       return (text) =>

@@ -1,8 +1,11 @@
 import { JSON_OID, keepingDigits } from '../exact-json.js';
 import { type PgClient, wrapPg } from './client.js';
-import type { TypeParsers } from './parameters.js';
 
-export type Parser = ReturnType<TypeParsers['getTypeParser']>;
+export type Parser = (text: string) => unknown;
+
+export interface TypeParsers {
+  getTypeParser(oid: number, format?: string): Parser;
+}
 
 /** The same parsers, but for JSON. What else `types` holds is the declared types of the parameters. */
 function withExactJson(types: TypeParsers): TypeParsers {

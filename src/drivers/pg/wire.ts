@@ -21,11 +21,14 @@ export interface PgConnection {
   readonly stream: PgSocket;
   connect(portOrPath: number | string, host?: string): void;
   cancel(processId: unknown, secretKey: unknown): void;
-  on(event: 'connect' | 'end' | 'error', listener: () => void): unknown;
+  on(event: string, listener: (message: never) => void): this;
+  removeListener(event: string, listener: (message: never) => void): this;
   query(text: string): void;
-  parse(statement: { text: string }): void;
-  describe(portal: { type: 'P'; name: string }): void;
+  parse(statement: { text: string; types?: unknown }): void;
+  describe(target: { type: 'P' | 'S'; name?: string }): void;
+  bind(portal: object): void;
   execute(portal: object): void;
+  flush(): void;
   sync(): void;
   endCopyFrom(): void;
   sendCopyFail(message: string): void;

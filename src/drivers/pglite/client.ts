@@ -1,17 +1,10 @@
+// PGlite as `evmClient`, `withEvm` and `exactNumbers` hand it on.
+import { requireMembers, unsupported } from '../../types/unsupported.js';
 import { storedText } from '../bytea.js';
-import {
-  asByteaParameter,
-  BYTEA_ARRAY_OID,
-  BYTEA_OID,
-  BYTEA_TYPES,
-  CONVERTS,
-  FIRST_USER_OID,
-  hexIndexes,
-  patternIndexes,
-  patternRefusal,
-} from '../hex-parameters.js';
+import type { StatementClient } from '../driver.js';
+import { BYTEA_OID, ByteaTypes, type Planner, planHex, unknownType } from '../late-binding.js';
 import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from '../text-parsers.js';
-import { WRAPPED_CLIENT } from '../wrapped-client.js';
+import { CONVERTS, unwrapClient, WRAPPED_CLIENT } from '../wrapped-client.js';
 
 type Serializers = Record<number, ((value: unknown) => string) | undefined>;
 
@@ -22,24 +15,18 @@ interface Options {
 
 /** A PGlite, or a transaction of it. */
 interface Handle {
-  query(text: string, values?: unknown[], options?: Options): Promise<{ rows: unknown[] }>;
+  query(text: string, values?: unknown[], options?: Options): Promise<unknown>;
 }
 
 export interface PGlite extends Handle {
   readonly parsers: Parsers;
-  readonly serializers?: Serializers;
   readonly closed: boolean;
   sql(...args: unknown[]): unknown;
   transaction(run: (tx: Handle) => unknown): unknown;
 }
 
-/** What all handles of one wrapped PGlite share. */
-interface Shared {
-  readonly root: PGlite;
-  /** Whether a type that the user made is `bytea` underneath. */
-  readonly isBytea: Map<number, boolean>;
-  readonly parsers: Parsers | undefined;
-}
+const NAME = '@electric-sql/pglite';
+const TEXT_OID = 25;
 
 /** 0.2 and 0.3 do not know NULL in an array, and no version reads `bytea_output = 'escape'`. */
 function mendedParsers(own: Parsers): Parsers {
@@ -48,61 +35,49 @@ function mendedParsers(own: Parsers): Parsers {
   return mended;
 }
 
-/** PGlite describes every statement, and looks up a serializer for each parameter's type, in their order. */
-async function runConverted(
-  handle: Handle,
-  shared: Shared,
-  text: string,
-  values: unknown[],
-  options: Options,
-): Promise<unknown> {
-  const { root, isBytea } = shared;
-  const [hex, patterns] = [new Set(hexIndexes(text, values)), patternIndexes(text)];
-  const sent = [...values.keys()].filter((index) => values[index] !== null && values[index] !== undefined);
-  let next = 0;
-  let unknown: number | undefined;
-  const serializerOf = (_: unknown, key: PropertyKey): Serializers[number] => {
-    const [oid, index] = [Number(key), sent[next++] as number];
-    if (!hex.has(index)) return options.serializers?.[oid] ?? root.serializers?.[oid];
-    if (oid >= FIRST_USER_OID && !isBytea.has(oid)) {
-      unknown = oid;
-      throw new Error('the type is looked up below, and nothing has run');
-    }
-    if (!isBytea.get(oid)) return options.serializers?.[oid];
-    if (patterns.has(index)) throw patternRefusal(values[index]);
-    return (value) => storedText(asByteaParameter(value));
-  };
-  try {
-    return await handle.query(text, values, {
-      ...options,
-      serializers: new Proxy<Serializers>({}, { get: serializerOf }),
-    });
-  } catch (error) {
-    if (unknown === undefined) throw error;
-    const rows = (await handle.query(BYTEA_TYPES)).rows as { oid: string }[];
-    isBytea.set(
-      unknown,
-      rows.some(({ oid }) => Number(oid) === unknown),
-    );
-    return runConverted(handle, shared, text, values, options);
-  }
+/** The parser gets the answer while the lookup still has its turn, so it is in before the next statement starts. */
+function lookUpTypes(handle: Handle, types: ByteaTypes): Promise<unknown> {
+  return handle.query(types.lookup, [], { parsers: { [TEXT_OID]: (answer) => types.learn(answer) } }).catch(() => {});
 }
 
-function wrap(handle: Handle, shared: Shared): Handle {
+/** PGlite describes every statement, and looks up a serializer for each parameter's type, in their order. */
+function lateQuery(handle: Handle, planner: Planner, types: ByteaTypes): Handle['query'] {
+  const query = (text: string, values: unknown[] = [], options: Options = {}, mayRetry = true): Promise<unknown> => {
+    const plan = planner(text, values);
+    if (!plan) return handle.query(text, values, options);
+    if (plan.describesAnew || types.isStale) lookUpTypes(handle, types);
+    const sent = [...values.keys()].filter((index) => values[index] !== null && values[index] !== undefined);
+    let next = 0;
+    let isUnknown = false;
+    const get = (_: unknown, key: PropertyKey): Serializers[number] => {
+      const [oid, index] = [Number(key), sent[next++] as number];
+      const [bind, own] = [plan.binds.get(index), options.serializers?.[oid]];
+      if (!bind) return own;
+      const isBytea = types.has(oid);
+      isUnknown = isBytea === undefined;
+      if (isBytea === undefined) throw unknownType(index);
+      const value = bind(isBytea);
+      return isBytea || value !== values[index] ? () => storedText(value) : own;
+    };
+    return handle.query(text, values, { ...options, serializers: new Proxy<Serializers>({}, { get }) }).then(
+      (result) => (next === sent.length ? result : Promise.reject(unsupported(NAME, 'option serializers'))),
+      (error: unknown) => (isUnknown && mayRetry ? query(text, values, options, false) : Promise.reject(error)),
+    );
+  };
+  return query;
+}
+
+function wrap(root: PGlite, handle: Handle, types: ByteaTypes): Handle {
   const members: Record<PropertyKey, unknown> = {
     __proto__: null,
     [CONVERTS]: true,
     [WRAPPED_CLIENT]: handle,
-    query(text: string, values: unknown[] = [], given: Options = {}): unknown {
-      const options = shared.parsers ? { ...given, parsers: { ...shared.parsers, ...given.parsers } } : given;
-      const converts = hexIndexes(text, values).length > 0;
-      return converts ? runConverted(handle, shared, text, values, options) : handle.query(text, values, options);
-    },
+    query: lateQuery(handle, planHex, types),
     // The root's fills in the template, and calls `this.query`.
-    sql: (...args: unknown[]) => shared.root.sql.apply(wrapped, args),
+    sql: (...args: unknown[]) => root.sql.apply(wrapped, args),
   };
-  if (handle === shared.root) {
-    members.transaction = (run: (tx: Handle) => unknown) => shared.root.transaction((tx) => run(wrap(tx, shared)));
+  if (handle === root) {
+    members.transaction = (run: (tx: Handle) => unknown) => root.transaction((tx) => run(wrap(root, tx, types)));
   }
   const wrapped: Handle = new Proxy(handle, {
     get(target, key): unknown {
@@ -114,12 +89,23 @@ function wrap(handle: Handle, shared: Shared): Handle {
   return wrapped;
 }
 
-export function convertPGlite(root: PGlite, forDrizzle: boolean): object | undefined {
-  if (Reflect.get(root, CONVERTS) && !forDrizzle) return root;
-  // A transaction of a PGlite that was not wrapped has no parsers.
-  const parsers = forDrizzle && root.parsers ? mendedParsers(root.parsers) : undefined;
-  const isBytea = new Map([BYTEA_OID, BYTEA_ARRAY_OID].map((oid) => [oid, true]));
-  return typeof root.query === 'function' ? wrap(root, { root, isBytea, parsers }) : undefined;
+export function convertPGlite(root: PGlite): object {
+  return Reflect.get(root, CONVERTS) ? root : wrap(root, root, new ByteaTypes());
+}
+
+export function statementClient(root: PGlite): StatementClient<PGlite> | undefined {
+  if (typeof root.query !== 'function') return undefined;
+  const isTransaction = 'rollback' in root;
+  if (!isTransaction) requireMembers(NAME, 'PGlite', root, { parsers: 'object' });
+  const parsers = isTransaction ? undefined : mendedParsers(root.parsers);
+  const types = new ByteaTypes();
+  return (client, planner) => {
+    const query = planner ? lateQuery(unwrapClient(client), planner, types) : client.query.bind(client);
+    return {
+      query: (text: string, values: unknown[], options: Options = {}) =>
+        query(text, values, { ...options, parsers: { ...parsers, ...options.parsers } }),
+    };
+  };
 }
 
 export function exactPGlite(client: PGlite): PGlite {

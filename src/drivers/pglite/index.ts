@@ -1,5 +1,5 @@
 import type { Driver } from '../driver.js';
-import { convertPGlite, exactPGlite, type PGlite } from './client.js';
+import { convertPGlite, exactPGlite, type PGlite, statementClient } from './client.js';
 import { type PGliteClient, pgliteCopy } from './copy.js';
 
 export const pglite: Driver<PGlite> = {
@@ -7,6 +7,7 @@ export const pglite: Driver<PGlite> = {
   sessions: ['PgliteSession'],
   isClient: (client) => 'parsers' in client,
   convert: convertPGlite,
+  statementClient,
   exact: exactPGlite,
   maxConnections: () => 1,
   isDead: (client) => client.closed,

@@ -1,12 +1,16 @@
 import type { Driver } from '../driver.js';
-import type { Handle } from './client.js';
-import { convertPostgresJs, exactPostgresJs } from './parsers.js';
+import { convertPostgresJs, statementClient } from './client.js';
+import type { Handle } from './late-query.js';
+import { exactPostgresJs } from './parsers.js';
 
 export const postgresJs: Driver<Handle> = {
   name: 'postgres.js',
   sessions: ['PostgresJsSession'],
   isClient: (client) => (client as Partial<Handle>).options?.parsers !== undefined,
-  convert: convertPostgresJs,
+  convert: (client) => convertPostgresJs(client),
+  statementClient,
+  // It declares bytes as `bytea`. The server compares no text with that, but it would cast it for a text column.
+  provesBytea: (_, text) => !/\b(insert|update|merge)\b/i.test(text),
   exact: exactPostgresJs,
   isOneConnection: (client) => typeof client.release === 'function',
   maxConnections: (client) => client.options?.max,

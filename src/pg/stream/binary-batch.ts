@@ -3,9 +3,9 @@
 
 import type { Database } from '../../drivers/database.js';
 import { JSON_OID } from '../../drivers/exact-json.js';
-import { BYTEA_OID } from '../../drivers/hex-parameters.js';
+import { BYTEA_OID } from '../../drivers/late-binding.js';
 import { canFetch, DATA_ROW, describeCursor, type Fetched, fetchRows } from '../../drivers/pg/fetch.js';
-import type { TypeParsers } from '../../drivers/pg/parameters.js';
+import type { TypeParsers } from '../../drivers/pg/parsers.js';
 import type { PgWireClient } from '../../drivers/pg/wire.js';
 import { pgClientOf } from '../../drivers/registry.js';
 import { specOf } from '../../drizzle/column.js';

@@ -1,8 +1,8 @@
 import type { Column } from 'drizzle-orm';
-import { specOf } from '../drizzle/column.js';
 import { respell } from '../types/bytes.js';
 import { batchChecksummer, letterCaseOf } from '../types/checksum-batch.js';
 import { codecOf } from '../types/codec.js';
+import { specOf } from './column.js';
 
 /** For fewer addresses the scalar kernel and its cache do as well, and no second kernel need start. */
 const MIN_BATCH = 64;

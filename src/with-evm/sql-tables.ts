@@ -1,0 +1,74 @@
+// Which tables a bare column name can belong to.
+import { type Node, nameOf, textOf } from './sql-nodes.js';
+
+/** A column as the text names it. Tables are named as by `qualifiedName`. */
+export interface ColumnName {
+  readonly parts: readonly string[];
+  /** The tables that Postgres searches first. If one of them has such a column, this is it. */
+  readonly tables: readonly string[];
+  /** Tables that it may come from through a subquery, or that an outer query reads. */
+  readonly fartherTables: readonly string[];
+}
+
+interface Reference {
+  /** `undefined` for a subquery or a function. */
+  readonly table: string | undefined;
+  readonly alias: string | undefined;
+}
+
+/** One statement's tables. Filled while it is read, and asked only afterwards. */
+export interface Statement {
+  readonly references: Reference[];
+  readonly cteNames: Set<string | undefined>;
+}
+
+/** One `select`, `update` and so on, without the queries inside it. */
+export interface Scope {
+  readonly statement: Statement;
+  readonly references: readonly Reference[];
+  readonly isNested: boolean;
+}
+
+const tableName = (parts: readonly string[]): string => parts.slice(parts.at(-2) === 'public' ? -1 : -2).join('.');
+
+/** In `into t (a, b)`, a bare `t` reads as a call. */
+const nameOrCall = (node: Node | undefined): readonly string[] | undefined =>
+  node?.kind === 'group' && node.call ? [node.call] : nameOf(node);
+
+function referenceAt(nodes: readonly Node[], start: number, isTarget: boolean): Reference {
+  let at = /^(only|lateral)$/.test(textOf(nodes[start]) ?? '') ? start + 1 : start;
+  const parts = isTarget ? nameOrCall(nodes[at]) : nameOf(nodes[at]);
+  if (textOf(nodes[++at]) === 'as') at++;
+  return { table: parts && tableName(parts), alias: (nameOrCall(nodes[at]) ?? parts)?.at(-1) };
+}
+
+/** The scope of one query's nodes. Its tables are also added to the statement. */
+export function scopeOf(nodes: readonly Node[], statement: Statement, isNested: boolean): Scope {
+  const references: Reference[] = [];
+  let inFromList = false;
+  nodes.forEach((node, at) => {
+    const [word = '', before = ''] = [textOf(node), textOf(nodes[at - 1])];
+    const beginsList = (word === 'from' && before !== 'distinct') || (word === 'using' && !inFromList);
+    const isTarget = word === 'into' || (word === 'update' && !/^(do|for|then|key)$/.test(before));
+    const isListed = beginsList || word === 'join' || (inFromList && /^(,|using)$/.test(word) && nameOf(nodes[at + 1]));
+    if (isListed || isTarget) references.push(referenceAt(nodes, at + 1, word === 'into'));
+    if (word === 'into') references.push({ table: references.at(-1)?.table, alias: 'excluded' });
+    if (beginsList || /^(where|group|order|set|having|window)$/.test(word)) inFromList = beginsList;
+    if (/^(with|recursive|,)$/.test(before) && textOf(nodes[0]) === 'with' && references.length === 0)
+      statement.cteNames.add(nameOrCall(node)?.[0]);
+  });
+  for (const reference of references) statement.references.push(reference);
+  return { statement, references, isNested };
+}
+
+export function resolveName(parts: readonly string[], { statement, references, isNested }: Scope): ColumnName {
+  const isStored = ({ table }: Reference): boolean => table !== undefined && !statement.cteNames.has(table);
+  const stored = (list: readonly Reference[]): string[] => list.filter(isStored).map(({ table }) => table as string);
+  const qualifier = parts.at(-2);
+  const aliased = (list: readonly Reference[]): Reference[] => list.filter(({ alias }) => alias === qualifier);
+  let near = qualifier === undefined ? references : aliased(references);
+  if (qualifier !== undefined && near.length === 0 && aliased(statement.references).length === 1)
+    near = aliased(statement.references);
+  const isOpen = near.length === 0 || !near.every(isStored) || (isNested && qualifier === undefined);
+  return { parts, tables: stored(near), fartherTables: isOpen ? stored(statement.references) : [] };
+}

@@ -1,0 +1,197 @@
+// One pass over a built statement. Each value is left alone, converted now, or bound once the server has said its type.
+import type { Column, Query, SQL } from 'drizzle-orm';
+import { holdsHex } from '../drivers/hex-parameters.js';
+import { JsonText } from '../drivers/json-text.js';
+import { type Bind, bindHex, type Planner } from '../drivers/late-binding.js';
+import type { AnyDriver } from '../drivers/registry.js';
+import { columnError, isJson, labelOf, specOf } from '../drizzle/column.js';
+import { isPending, mapParameter, type Origin, readTree } from '../drizzle/tree.js';
+import { EvmError, locate } from '../types/errors.js';
+import { isBytes } from '../types/hex.js';
+import { asBytes, checkLiteral, convert, refuseUnasked } from './conversions.js';
+import { addCasts } from './sql-nodes.js';
+import { type Use, usesIn } from './sql-uses.js';
+import { StatementCache } from './statement-cache.js';
+import { isByteaNow, isStillText } from './storage-errors.js';
+import { holdsOf, involvesEvm, type Target, targetFinder } from './targets.js';
+
+export interface Settings {
+  readonly driver: AnyDriver;
+  /** Whether the client can have a statement described. */
+  readonly canDescribe: boolean;
+  readonly adopting: boolean;
+}
+
+const uses = /* @__PURE__ */ new StatementCache<readonly Use[]>();
+
+function cachedUses(text: string): readonly Use[] {
+  const found = uses.get(text) ?? usesIn(text);
+  if (uses.get(text) !== found) uses.set(text, found);
+  return found;
+}
+
+function located<Result>({ column }: Target, index: number, run: () => Result): Result {
+  try {
+    return run();
+  } catch (error) {
+    if (column && specOf(column)) throw columnError(error, column, 'cast');
+    throw locate(error, column ? labelOf(column) : `parameter $${index + 1}`);
+  }
+}
+
+export class Statement {
+  /** What to run. */
+  readonly query: Query;
+  /** Whether it may meet a column that has become `bytea` since it last ran. */
+  readonly isAdopting: boolean;
+  /** The parameters for each `bytea` column, of which one must show that the column is not text. */
+  readonly byteaParameters: Map<Column, number[]> = new Map();
+  /** A `bytea` column that is compared with a list, whose cast shows the same. */
+  byteaList: Column | undefined;
+  /** The columns whose values got a cast to text, and for a literal its text. */
+  readonly castToText: { readonly target: Target; readonly literal?: string }[] = [];
+
+  readonly #settings: Settings;
+  readonly #params: unknown[];
+  /** Why the server cannot be asked for types, if it cannot. */
+  readonly #unaskable: string | undefined;
+  readonly #late: Map<number, (value: unknown) => Bind | undefined> = new Map();
+  readonly #casts: Map<number, string> = new Map();
+
+  constructor(built: Query, source: SQL, dialect: object, settings: Settings) {
+    const { sql: text, params } = built;
+    const { name, maxDescribed = Infinity } = settings.driver;
+    this.#settings = settings;
+    this.#params = params;
+    if (!settings.canDescribe) this.#unaskable = `${name} cannot ask Postgres for its type`;
+    else if (params.length > maxDescribed) this.#unaskable = `${name} cannot ask for over ${maxDescribed} types`;
+
+    const tree = readTree(source, params);
+    this.isAdopting = settings.adopting && involvesEvm(text, tree);
+    const open = new Set<number>();
+    tree.origins.forEach((origin, index) => {
+      if (!this.#planEncoded(index, origin) && mayMatter(params[index])) open.add(index);
+    });
+
+    const hasLiteral = /0x/i.test(text);
+    const isEvm = (open.size > 0 || hasLiteral) && involvesEvm(text, tree);
+    const literalCasts = new Map<number, string>();
+    if (isEvm || [...open].some((index) => isPending(params[index]) || holdsHex(params[index]))) {
+      const found = cachedUses(text);
+      const targetOf = found.length ? targetFinder(tree, dialect, isEvm) : undefined;
+      for (const use of found) {
+        const { value } = use;
+        const target = (value.kind === 'string' ? isEvm : open.has(value.index)) && targetOf?.(use);
+        if (!target) continue;
+        if (value.kind === 'parameter') this.#planBare(value.index, target, open);
+        else if (located(target, -1, () => checkLiteral(target, value.text))) {
+          literalCasts.set(value.end, (use.inArray ? 'text' : 'varchar') + (value.text[0] === '{' ? '[]' : ''));
+          this.castToText.push({ target, literal: value.text });
+        }
+      }
+      for (const index of open) this.#planUnknown(index, tree.origins[index]?.column !== undefined);
+    }
+    const isRewritten = this.#casts.size > 0 || literalCasts.size > 0;
+    // 1.0's copy of the text as a template is dropped with the old text.
+    const { _sql, ...rest } = built as Query & { _sql?: unknown };
+    this.query = isRewritten ? { ...rest, sql: addCasts(text, this.#casts, literalCasts) } : built;
+  }
+
+  /** For the driver; `undefined` if no value can depend on the server's answer. */
+  get planner(): Planner | undefined {
+    if (this.#unaskable || (this.#late.size === 0 && this.byteaParameters.size === 0)) return undefined;
+    const { provesBytea } = this.#settings.driver;
+    return (text, values) => {
+      const binds = new Map<number, Bind>();
+      for (const [index, plan] of this.#late) {
+        const bind = plan(values[index]);
+        if (bind) binds.set(index, bind);
+      }
+      for (const [column, indexes] of this.byteaParameters) {
+        if (indexes.some((at) => isBytes(values[at]) && provesBytea?.(values[at], text))) continue;
+        const index = indexes.find((at) => values[at] !== null && values[at] !== undefined && values[at] !== '{}');
+        if (index !== undefined) binds.set(index, (isBytea) => (isBytea ? values[index] : raise(isStillText(column))));
+      }
+      return binds.size ? { binds, describesAnew: this.#settings.adopting } : undefined;
+    };
+  }
+
+  #convert(index: number, convert: (value: unknown) => unknown): void {
+    this.#params[index] = mapParameter(this.#params[index], convert);
+  }
+
+  #expectBytea(column: Column, index: number): void {
+    if (!this.byteaParameters.get(column)?.push(index)) this.byteaParameters.set(column, [index]);
+  }
+
+  /** A value that a column encodes. Returns false if the column does not tell its type. */
+  #planEncoded(index: number, { column, form }: Origin): boolean {
+    const holds = column && holdsOf(column);
+    const spec = column && specOf(column);
+    // The app's own encoder may have put its value inside a function.
+    if (!spec) return holds === 'other';
+    if (holds === 'stored text') {
+      const isList = form === 'list';
+      this.#planText(index, { holds, role: 'whole', foundBy: 'column', column }, isList ? 'varchar[]' : undefined);
+    } else if (holds === 'bytes' && form === 'list') {
+      this.#casts.set(index, 'bytea[]');
+      this.byteaList = column;
+    } else if (holds === 'bytes' && form === 'direct') this.#expectBytea(column, index);
+    else if (this.#settings.driver.encodesJsonText && isJson(spec))
+      this.#convert(index, (json) => (typeof json === 'string' ? new JsonText(json) : json));
+    return true;
+  }
+
+  /** A bare value that stands beside something. Takes it out of `open` if that settles it. */
+  #planBare(index: number, target: Target, open: Set<number>): void {
+    const { holds, column, foundBy } = target;
+    if (holds === 'bytes' && foundBy !== 'column') {
+      if (this.#unaskable || foundBy === 'guess') return;
+      const bind = (value: unknown, isBytea: boolean): unknown =>
+        isBytea ? located(target, index, () => asBytes(target, value)) : raise(isStillText(column as Column));
+      this.#late.set(index, (value) => (mayMatter(value) ? (isBytea) => bind(value, isBytea) : undefined));
+    } else if (holds !== 'other') {
+      this.#convert(index, (value) => located(target, index, () => convert(target, value)));
+      if (holds === 'stored text') this.#planText(index, target);
+      else if (holds === 'bytes' && column && specOf(column)) this.#expectBytea(column, index);
+    }
+    open.delete(index);
+  }
+
+  /** A value in the spelling of its text storage, which must not reach a `bytea` as characters. */
+  #planText(index: number, target: Target, listType?: string): void {
+    const { adopting } = this.#settings;
+    const column = target.column as Column;
+    const isArray = Boolean(specOf(column)?.dimensions);
+    // `varchar` keeps the index of a `text`, `varchar` or `char` column. Arrays of those do not mix, so they are asked.
+    const cast = listType ?? (isArray || target.inArray || target.foundBy === 'guess' ? undefined : 'varchar');
+    if (adopting && this.#unaskable)
+      throw new EvmError('invalid_argument', `withEvm cannot be adopting here: ${this.#unaskable}`);
+    if (this.#unaskable || (cast && !adopting)) {
+      const type = cast ?? (target.inArray ? undefined : isArray ? 'text[]' : 'varchar');
+      if (type) this.#casts.set(index, type);
+      this.castToText.push({ target });
+      return;
+    }
+    const toBytes = (value: unknown): unknown => located(target, index, () => asBytes(target, value));
+    const onBytea = adopting || target.foundBy === 'guess' ? toBytes : () => raise(isByteaNow(column));
+    this.#late.set(index, (value) => (mayMatter(value) ? (isBytea) => (isBytea ? onBytea(value) : value) : undefined));
+  }
+
+  /** A value of which the statement says nothing. One that the app's own column type has encoded is never refused. */
+  #planUnknown(index: number, isEncoded: boolean): void {
+    const reason = this.#unaskable;
+    if (!isPending(this.#params[index]) && !holdsHex(this.#params[index])) return;
+    if (!reason) this.#late.set(index, (value) => bindHex(this.query.sql, index, value));
+    else if (!isEncoded) this.#convert(index, (value) => refuseUnasked(value, index, reason));
+  }
+}
+
+/** NULL, bytes and dates mean the same whatever they stand beside. */
+function mayMatter(value: unknown): boolean {
+  return typeof value === 'object' ? Array.isArray(value) || isPending(value) : value !== undefined;
+}
+
+function raise(error: unknown): never {
+  throw error;
+}

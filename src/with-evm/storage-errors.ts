@@ -1,0 +1,47 @@
+// The errors for a column whose type in the database is not the storage that the schema declares.
+import type { Column } from 'drizzle-orm';
+import { driverError, sqlState } from '../drivers/database.js';
+import { labelOf } from '../drizzle/column.js';
+import { EvmError, locate } from '../types/errors.js';
+import { literalRefusal } from './conversions.js';
+import type { Statement } from './statement.js';
+
+export function isStillText(column: Column, cause?: unknown): EvmError {
+  const remedy = "Is the column still text? Declare storage: 'text', or run `drizzle-evm adopt`";
+  return new EvmError('invalid_type', `${labelOf(column)}: expected bytea in the database. ${remedy}`, { cause });
+}
+
+export function isByteaNow(column: Column, cause?: unknown): EvmError {
+  const remedy = 'Is the column bytea now? Drop `storage`, or use withEvm(db, { adopting: true })';
+  return new EvmError('invalid_type', `${labelOf(column)}: expected text in the database. ${remedy}`, { cause });
+}
+
+const INVALID_ENCODING = '22021';
+/** No such operator or function, and a value of another type than its column. */
+const TYPE_MISMATCHES = ['42883', '42804'];
+
+/** The error to throw for a statement that failed: ours, which Drizzle has wrapped, or one that names the cause. */
+export function explain(error: unknown, statement: Statement | undefined): unknown {
+  const cause = driverError(error);
+  if (cause instanceof EvmError) return cause;
+  if (!statement) return error;
+  const state = sqlState(error) ?? '';
+  const { message = '', where = '' } = Object(cause) as { message?: string; where?: string };
+  const columns = [...statement.byteaParameters];
+  if (state === INVALID_ENCODING) {
+    const index = Number(/\$(\d+)/.exec(where)?.[1]) - 1;
+    const [column] = columns.find(([, indexes]) => indexes.includes(index)) ?? [];
+    return column ? isStillText(column, cause) : error;
+  }
+  if (!TYPE_MISMATCHES.includes(state) || !/\bbytea\b/.test(message) || !/text|character/.test(message)) return error;
+  // Postgres names the column's type first.
+  const isColumnBytea = message.search(/\bbytea\b/) < message.search(/text|character/);
+  const [cast] = statement.castToText;
+  if (cast?.target.holds === 'bytes') {
+    const refusal = locate(literalRefusal(cast.literal as string), labelOf(cast.target.column as Column));
+    return Object.assign(refusal, { cause });
+  }
+  if (cast && isColumnBytea) return isByteaNow(cast.target.column as Column, cause);
+  const column = columns[0]?.[0] ?? statement.byteaList;
+  return column && !isColumnBytea ? isStillText(column, cause) : error;
+}
