@@ -37,7 +37,9 @@ export function formatArray(array: Nested<string>[], quoteAll: boolean = false):
     if (item === null) return 'NULL';
     if (typeof item !== 'string') return `{${item.map(format).join(',')}}`;
     // Quoted only where Postgres quotes, so that drizzle-kit finds a default unchanged.
-    return quoteAll || /^$|^null$|[\s{},"\\]/i.test(item) ? `"${item.replace(/["\\]/g, '\\$&')}"` : item;
+    if (!quoteAll && !/^$|^null$|[\s{},"\\]/i.test(item)) return item;
+    // `join` gives one flat string. A template would keep its pieces, at several times the memory.
+    return ['"', item.replace(/["\\]/g, '\\$&'), '"'].join('');
   };
   return format(array);
 }

@@ -7,10 +7,22 @@ export interface Database {
   transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value>;
 }
 
+const plain = (key: string): string => key.toLowerCase().replace(/[-_]/g, '');
+
+/** postgres.js may be set to rename columns, as by `transform: postgres.pascal`. A row then answers to ours too. */
+const ANY_CASE: object = /* @__PURE__ */ new Proxy(Object.prototype, {
+  get(target, key, row): unknown {
+    if (typeof key !== 'string' || key in target) return Reflect.get(target, key, row);
+    return Object.entries(row).find(([own]) => plain(own) === plain(key))?.[1];
+  },
+});
+
 /** Runs raw SQL and returns its rows, which postgres.js gives as an array and the other drivers under `rows`. */
 export async function queryRows<Row>(db: Database, query: SQL | string): Promise<Row[]> {
   const result = await db.execute(query);
-  return Array.isArray(result) ? [...result] : (result as { rows: Row[] }).rows;
+  if (!Array.isArray(result)) return (result as { rows: Row[] }).rows;
+  const isRenamed = Object.keys(result[0] ?? {}).some((key) => /[A-Z-]/.test(key));
+  return Array.from(result, (row) => (isRenamed ? Object.setPrototypeOf(row, ANY_CASE) : row));
 }
 
 /** The driver's own error. Drizzle wraps it in one whose message holds the whole query and its parameters. */

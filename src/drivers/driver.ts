@@ -11,6 +11,14 @@ export interface Lease {
   release(error?: unknown): void;
 }
 
+/** For a driver that ends a transaction by a way of its own, and would go on sending its statements. */
+export interface EndWatch {
+  hasEnded(): boolean;
+  /** Queues a lazy query at once, so that the end cannot come between the check and the query. */
+  send(query: unknown): void;
+  stop(): void;
+}
+
 /**
  * All that differs between database drivers. `client` is what the user handed to `drizzle`, or what the driver makes
  * of it for a transaction. Only `name` and `sessions` are required: a driver that says no more is served by what
@@ -20,6 +28,11 @@ export interface Driver<Client = never> {
   readonly name: string;
   /** The entity kinds of Drizzle's sessions on this driver. */
   readonly sessions: readonly string[];
+  /** Its npm package, and the client's method by which Drizzle sends every statement. */
+  readonly packageName?: string;
+  readonly queryMethod?: string;
+  /** Set where a savepoint may be made by plain statements. Otherwise the driver is asked for one. */
+  readonly takesSavepointStatements?: true;
   /** Set where each statement is a request of its own. */
   readonly lacksTransactions?: true;
   /** Set where JSON text, as Drizzle 0.x sends it, would be encoded again and stored as a JSON string. */
@@ -56,7 +69,14 @@ export interface Driver<Client = never> {
   /** A connection for a transaction, where Drizzle's own way to one is not safe. */
   lease?(client: Client): Promise<Lease>;
   /** Queues a statement that no timeout of the client's may drop. */
-  insist?(client: Client, statement: string): void;
+  sendWithoutTimeout?(client: Client, statement: string): void;
+  /** One object for each connection, where its transactions and savepoints have clients of their own. */
+  identify?(client: Client): Promise<object>;
+  watchEnd?(client: Client): EndWatch | undefined;
+  /** Asks the server to give up the running statement. Resolves with false if it cannot be asked. */
+  cancel?(client: Client): Promise<boolean>;
+  /** Drops the connection, whatever it is doing. */
+  destroy?(client: Client): void;
   /** Keeps the loss of an idle connection from ending the process. Returns the undo. */
   guard?(client: Client): () => void;
   /** COPY on a transaction's client. */

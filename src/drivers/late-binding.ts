@@ -14,8 +14,8 @@ export type Bind = (isBytea: boolean) => unknown;
 export interface Plan {
   /** By the parameter's index. */
   readonly binds: ReadonlyMap<number, Bind>;
-  /** Whether the statement must be described anew, even if the driver has prepared it before. */
-  readonly describesAnew: boolean;
+  /** Set where the binds only check for `bytea`. A type that is not known yet then passes. */
+  readonly onlyChecks?: boolean;
 }
 
 /** Which parameters of a statement are bound late; `undefined` if none is. */
@@ -42,7 +42,7 @@ export const planHex: Planner = (text, values) => {
     const bind = bindHex(text, index, value);
     if (bind) binds.set(index, bind);
   });
-  return binds.size ? { binds, describesAnew: false } : undefined;
+  return binds.size ? { binds } : undefined;
 };
 
 /** Which of a database's types are `bytea` underneath. A type's id never comes to mean another type. */
@@ -51,6 +51,11 @@ export class ByteaTypes {
   #newest: number = FIRST_USER_OID - 1;
   /** Whether there is reason to run the lookup: it never ran, or a newer type has turned up. */
   isStale: boolean = true;
+
+  /** Whether the lookup must go ahead of a statement that cannot be sent again later. */
+  needsLookup(plan: Plan): boolean {
+    return this.isStale || !plan.onlyChecks;
+  }
 
   /** `undefined` for a type that is newer than the last lookup. */
   has(oid: number): boolean | undefined {

@@ -118,6 +118,32 @@ function onSession(db: Internals, session: Session): Internals {
   }) as Internals;
 }
 
+/** A copy of a database or a transaction that sends its statements through another client. */
+export function onClient<Db extends object>(given: Db, client: object): Db {
+  const db = given as unknown as Internals;
+  requireMembers('drizzle-orm', 'PgDatabase', db, { session: 'object', dialect: 'object' });
+  const session: Session = Object.create(db.session, { client: { value: client }, [UNHOOKED]: { value: undefined } });
+  return onSession(db, session) as unknown as Db;
+}
+
+/** Counts the statements and transactions that the database starts from the first call on. */
+export function countStarted(db: object): number {
+  const session = (db as Internals).session as Session & { [STARTED]?: { count: number } };
+  if (Object.hasOwn(session, STARTED)) return session[STARTED]?.count ?? 0;
+  const started = { count: 0 };
+  Object.defineProperty(session, STARTED, { value: started });
+  for (const name of ['prepareQuery', 'transaction'] as const) {
+    const original = session[name] as (...args: unknown[]) => never;
+    session[name] = function counted(this: unknown, ...args: unknown[]): never {
+      if (this === session) started.count++;
+      return original.apply(this, args);
+    };
+  }
+  return 0;
+}
+
+const STARTED: unique symbol = Symbol.for('drizzle-evm.started');
+
 /** For a session of ours, the one that it was made from, so that hooks never stack. */
 const UNHOOKED: unique symbol = Symbol.for('drizzle-evm.session');
 

@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
+import { atomically, hasTransactions } from '../drivers/connection/index.js';
 import { type Database, driverError, queryRows } from '../drivers/database.js';
-import { atomically, hasTransactions } from '../drivers/transaction.js';
 import { EvmError } from '../types/errors.js';
 import { MIGRATIONS } from './migration-sql.js';
 

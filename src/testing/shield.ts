@@ -1,7 +1,7 @@
 // A failed statement aborts the transaction that it is in, and tests often run inside one that they roll back.
 import { sql } from 'drizzle-orm';
+import { hasTransactions } from '../drivers/connection/index.js';
 import type { Database } from '../drivers/database.js';
-import { hasTransactions } from '../drivers/transaction.js';
 
 /** Runs statements that may fail, and leaves the caller's transaction, if any, as it was. It never commits. */
 export type Shield = <Value>(run: (db: Database) => Promise<Value>) => Promise<Value>;

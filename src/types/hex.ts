@@ -46,9 +46,9 @@ export function encodeHex(bytes: Uint8Array): string {
     for (let i = 0; i < codes.length; i++) codes[i] = (PAIRS[bytes[i >> 1] as number] as string).charCodeAt(i & 1);
     return new TextDecoder().decode(codes);
   }
-  let digits = '';
-  for (const byte of bytes) digits += PAIRS[byte];
-  return digits;
+  const pairs: string[] = [];
+  for (const byte of bytes) pairs.push(PAIRS[byte] as string);
+  return pairs.join('');
 }
 
 /** 2 when the text starts with `0x`, `0X` or `\x`, else 0. */

@@ -107,12 +107,13 @@ export class Statement {
         const bind = plan(values[index]);
         if (bind) binds.set(index, bind);
       }
+      const onlyChecks = binds.size === 0;
       for (const [column, indexes] of this.byteaParameters) {
         if (indexes.some((at) => isBytes(values[at]) && provesBytea?.(values[at], text))) continue;
         const index = indexes.find((at) => values[at] !== null && values[at] !== undefined && values[at] !== '{}');
         if (index !== undefined) binds.set(index, (isBytea) => (isBytea ? values[index] : raise(isStillText(column))));
       }
-      return binds.size ? { binds, describesAnew: this.#settings.adopting } : undefined;
+      return binds.size ? { binds, onlyChecks } : undefined;
     };
   }
 

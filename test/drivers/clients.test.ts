@@ -8,8 +8,8 @@ import pg from 'pg';
 import postgres4 from 'postgres';
 import postgres3 from 'postgres3';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { atomically, connectionOf } from '../../src/drivers/connection/index.js';
 import { queryRows } from '../../src/drivers/database.js';
-import { atomically, isDead } from '../../src/drivers/transaction.js';
 import { withEvm } from '../../src/index.js';
 import { evmClient } from '../../src/pg/index.js';
 import { suiteDatabase } from '../support/database.js';
@@ -121,9 +121,9 @@ test('a transaction that someone else ends on the same client is not taken for c
   const client = await DRIVERS.pg.open();
   const db = onPg(client);
   expect((await rejectionOf(atomically(db, () => client.query('rollback')))).code).toBe('database_error');
-  expect(isDead(db)).toBe(false);
+  expect(connectionOf(db).isDead).toBe(false);
   await client.end();
-  expect(isDead(db)).toBe(true);
+  expect(connectionOf(db).isDead).toBe(true);
 });
 
 test('an error that a client reports as the pool hands it over does not end the process', async () => {

@@ -1,5 +1,5 @@
 import type { CopyDriver, CopySink } from '../copy.js';
-import { cancelStatement, connectionOf, type PgConnection, type PgWireClient } from './wire.js';
+import { cancelStatement, type PgConnection, type PgWireClient, wireOf } from './wire.js';
 
 const COPY_DATA = 0x64;
 /** A server that has not answered CopyFail by then is not reading: it waits for a lock, say. */
@@ -107,7 +107,7 @@ class CopyIn implements CopySink {
 
 /** COPY on one connected client of `pg` or Neon; `undefined` for `pg-native` and in pipeline mode. */
 export function pgCopy(client: PgWireClient): CopyDriver | undefined {
-  const connection = connectionOf(client);
+  const connection = wireOf(client);
   if (!connection) return undefined;
   // Where the socket never pushes back, the end of each statement does.
   const maxBytes = connection.stream.writableLength === undefined ? 8 * 1024 * 1024 : Number.POSITIVE_INFINITY;

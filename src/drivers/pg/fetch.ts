@@ -1,6 +1,6 @@
 // Reads a cursor on `pg` with chosen columns in binary. The driver's parser takes every value for UTF-8, so for the
 // length of the statement its rows are taken straight from the socket.
-import { connectionOf, type PgConnection, type PgWireClient } from './wire.js';
+import { type PgConnection, type PgWireClient, wireOf } from './wire.js';
 
 export const DATA_ROW: number = 0x44;
 const READY_FOR_QUERY = 0x5a;
@@ -19,7 +19,7 @@ const ignore = (): void => {};
 
 /** Hands the connection to `submit` in its turn, and resolves with the types of the columns, if it asked for them. */
 function converse(client: PgWireClient, submit: (connection: PgConnection) => void): Promise<number[]> {
-  const connection = connectionOf(client) as PgConnection;
+  const connection = wireOf(client) as PgConnection;
   return new Promise((resolve, reject) => {
     let types: number[] = [];
     const statement = {
@@ -50,7 +50,7 @@ function converse(client: PgWireClient, submit: (connection: PgConnection) => vo
 
 /** Whether the functions below can serve this client. With its own `binary` option, a select reads other values. */
 export function canFetch(client: PgWireClient): boolean {
-  return connectionOf(client) !== undefined && !client.binary;
+  return wireOf(client) !== undefined && !client.binary;
 }
 
 /** The type ids of a cursor's columns. */

@@ -5,7 +5,7 @@ import { convertPg, isPool, lateQuery, lease, type PgClient } from './client.js'
 import { pgCopy } from './copy.js';
 import { MAX_DESCRIBED, queryPrototype } from './describe.js';
 import { exact, type Parser, type TypeParsers } from './parsers.js';
-import type { PgWireClient } from './wire.js';
+import { cancelStatement, type PgWireClient, wireOf } from './wire.js';
 
 /** `pg-native`, whose queries alone have a `then`, leaves the protocol to libpq. `drizzle.mock()` has no `query`. */
 const canDescribe = (client: PgClient): boolean =>
@@ -31,6 +31,9 @@ const ignore = (): void => {};
 export const pg: Driver<PgClient> = {
   name: 'pg',
   sessions: ['NodePgSession', 'NeonSession'],
+  packageName: 'pg',
+  queryMethod: 'query',
+  takesSavepointStatements: true,
   isClient: (client) => typeof (client as Partial<PgClient>).query === 'function',
   convert: (client) => (canDescribe(client) ? convertPg(client) : undefined),
   statementClient(root) {
@@ -67,7 +70,9 @@ export const pg: Driver<PgClient> = {
     return _queryable === false || _ending === true || ending === true;
   },
   lease,
-  insist(client, text): void {
+  cancel: (client) => cancelStatement(client as PgWireClient),
+  destroy: (client) => wireOf(client as PgWireClient)?.stream.destroy(),
+  sendWithoutTimeout(client, text): void {
     // A timeout takes a statement that is still waiting out of the queue.
     (client.query({ text, query_timeout: MAX_INT32 }) as Promise<unknown>).catch(ignore);
   },

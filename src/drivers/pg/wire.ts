@@ -48,7 +48,7 @@ export interface PgWireClient {
 }
 
 /** The client's connection, if it lets a statement speak the protocol by itself. */
-export function connectionOf(client: PgWireClient): PgConnection | undefined {
+export function wireOf(client: PgWireClient): PgConnection | undefined {
   return typeof client.connection?.sendCopyFail === 'function' && !client.pipeline ? client.connection : undefined;
 }
 
@@ -59,11 +59,12 @@ const CANCEL_TIMEOUT_MS = 5000;
  * cannot hit a later statement, or with false where the server cannot be reached a second time. Never rejects.
  */
 export function cancelStatement(client: PgWireClient): Promise<boolean> {
-  const connection = connectionOf(client);
+  const connection = wireOf(client);
   // The socket's own peer, since a host name may stand for several servers.
   const { remoteAddress, remotePort } = connection?.stream ?? {};
   const to = remotePort ?? (client.host?.startsWith('/') ? `${client.host}/.s.PGSQL.${client.port}` : undefined);
-  if (!connection || to === undefined) return Promise.resolve(false);
+  // Some proxies give no key, and so take no request.
+  if (!connection || to === undefined || !client.processID) return Promise.resolve(false);
   return new Promise((resolve) => {
     const second = new (connection.constructor as new () => PgConnection)();
     const done = (heard: boolean): void => {

@@ -4,7 +4,7 @@ import { storedText } from '../bytea.js';
 import type { StatementClient } from '../driver.js';
 import { BYTEA_OID, ByteaTypes, type Planner, planHex, unknownType } from '../late-binding.js';
 import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from '../text-parsers.js';
-import { CONVERTS, unwrapClient, WRAPPED_CLIENT } from '../wrapped-client.js';
+import { CONVERTS, unconverted, WRAPPED_CLIENT } from '../wrapped-client.js';
 
 type Serializers = Record<number, ((value: unknown) => string) | undefined>;
 
@@ -42,29 +42,25 @@ function lookUpTypes(handle: Handle, types: ByteaTypes): Promise<unknown> {
 
 /** PGlite describes every statement, and looks up a serializer for each parameter's type, in their order. */
 function lateQuery(handle: Handle, planner: Planner, types: ByteaTypes): Handle['query'] {
-  const query = (text: string, values: unknown[] = [], options: Options = {}, mayRetry = true): Promise<unknown> => {
+  return (text, values = [], options = {}) => {
     const plan = planner(text, values);
     if (!plan) return handle.query(text, values, options);
-    if (plan.describesAnew || types.isStale) lookUpTypes(handle, types);
+    if (types.needsLookup(plan)) lookUpTypes(handle, types);
     const sent = [...values.keys()].filter((index) => values[index] !== null && values[index] !== undefined);
     let next = 0;
-    let isUnknown = false;
     const get = (_: unknown, key: PropertyKey): Serializers[number] => {
       const [oid, index] = [Number(key), sent[next++] as number];
       const [bind, own] = [plan.binds.get(index), options.serializers?.[oid]];
       if (!bind) return own;
-      const isBytea = types.has(oid);
-      isUnknown = isBytea === undefined;
+      const isBytea = types.has(oid) ?? (plan.onlyChecks || undefined);
       if (isBytea === undefined) throw unknownType(index);
       const value = bind(isBytea);
       return isBytea || value !== values[index] ? () => storedText(value) : own;
     };
-    return handle.query(text, values, { ...options, serializers: new Proxy<Serializers>({}, { get }) }).then(
-      (result) => (next === sent.length ? result : Promise.reject(unsupported(NAME, 'option serializers'))),
-      (error: unknown) => (isUnknown && mayRetry ? query(text, values, options, false) : Promise.reject(error)),
-    );
+    return handle
+      .query(text, values, { ...options, serializers: new Proxy<Serializers>({}, { get }) })
+      .then((result) => (next === sent.length ? result : Promise.reject(unsupported(NAME, 'option serializers'))));
   };
-  return query;
 }
 
 function wrap(root: PGlite, handle: Handle, types: ByteaTypes): Handle {
@@ -100,7 +96,7 @@ export function statementClient(root: PGlite): StatementClient<PGlite> | undefin
   const parsers = isTransaction ? undefined : mendedParsers(root.parsers);
   const types = new ByteaTypes();
   return (client, planner) => {
-    const query = planner ? lateQuery(unwrapClient(client), planner, types) : client.query.bind(client);
+    const query = planner ? lateQuery(unconverted(client), planner, types) : client.query.bind(client);
     return {
       query: (text: string, values: unknown[], options: Options = {}) =>
         query(text, values, { ...options, parsers: { ...parsers, ...options.parsers } }),

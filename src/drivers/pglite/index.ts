@@ -5,6 +5,9 @@ import { type PGliteClient, pgliteCopy } from './copy.js';
 export const pglite: Driver<PGlite> = {
   name: 'PGlite',
   sessions: ['PgliteSession'],
+  packageName: '@electric-sql/pglite',
+  queryMethod: 'query',
+  takesSavepointStatements: true,
   isClient: (client) => 'parsers' in client,
   convert: convertPGlite,
   statementClient,

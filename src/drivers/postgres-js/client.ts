@@ -2,8 +2,9 @@
 import { isBytes } from '../../types/hex.js';
 import { storedText } from '../bytea.js';
 import type { StatementClient } from '../driver.js';
+import { holdsHex } from '../hex-parameters.js';
 import { ByteaTypes, type Planner, planHex } from '../late-binding.js';
-import { CONVERTS, unwrapClient, WRAPPED_CLIENT } from '../wrapped-client.js';
+import { CONVERTS, unconverted, WRAPPED_CLIENT } from '../wrapped-client.js';
 import { type Handle, isOrdered, lateQuery, lookUpTypes, type Query } from './late-query.js';
 import { keepingBom, mendParsers } from './parsers.js';
 
@@ -16,7 +17,8 @@ export function convertPostgresJs(handle: Handle, types: ByteaTypes = new ByteaT
   if (Reflect.get(handle, CONVERTS)) return handle;
   function query(method: Method, args: unknown[], text: unknown, values: unknown): unknown {
     if (typeof text !== 'string' || !Array.isArray(values) || values.length === 0) return method(...args);
-    if (types.isStale && isOrdered(handle) && TAKES_PARAMETERS.test(text)) lookUpTypes(handle, types);
+    const mayBindLate = types.isStale || values.some(holdsHex);
+    if (mayBindLate && isOrdered(handle) && TAKES_PARAMETERS.test(text)) lookUpTypes(handle, types);
     return lateQuery(handle, () => method(...args) as Query, planHex, types);
   }
   const inScope = (arg: unknown): unknown =>
@@ -52,17 +54,16 @@ export function statementClient(root: Handle): StatementClient<Handle> | undefin
   ): Query {
     const plan = planner?.(text, values);
     if (!plan) return handle.unsafe(text, values, options);
-    if ((plan.describesAnew || types.isStale) && isOrdered(handle)) lookUpTypes(handle, types);
+    if (types.needsLookup(plan) && isOrdered(handle)) lookUpTypes(handle, types);
     // The driver would declare bytes as `bytea`, and the server then has nothing to say.
     const untyped = values.map((value, index) => (plan.binds.has(index) && isBytes(value) ? storedText(value) : value));
-    const make = (): Query =>
-      handle.unsafe(text, untyped, plan.describesAnew ? { ...options, prepare: false } : options);
+    const make = (): Query => handle.unsafe(text, untyped, plan.onlyChecks ? options : { ...options, prepare: false });
     return lateQuery(handle, make, () => plan, types);
   }
 
   return (client, planner) => ({
     options: client.options,
     unsafe: (text: string, values: unknown[] = [], options: object = {}) =>
-      keepingBom(unsafe(planner ? unwrapClient(client) : client, planner, text, values, options)),
+      keepingBom(unsafe(planner ? unconverted(client) : client, planner, text, values, options)),
   });
 }

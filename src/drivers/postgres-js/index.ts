@@ -2,10 +2,15 @@ import type { Driver } from '../driver.js';
 import { convertPostgresJs, statementClient } from './client.js';
 import type { Handle } from './late-query.js';
 import { exactPostgresJs } from './parsers.js';
+import { identify, watchEnd } from './transaction.js';
 
 export const postgresJs: Driver<Handle> = {
   name: 'postgres.js',
   sessions: ['PostgresJsSession'],
+  packageName: 'postgres',
+  queryMethod: 'unsafe',
+  identify,
+  watchEnd,
   isClient: (client) => (client as Partial<Handle>).options?.parsers !== undefined,
   convert: (client) => convertPostgresJs(client),
   statementClient,

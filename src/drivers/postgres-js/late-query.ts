@@ -11,7 +11,9 @@ export interface Query extends PromiseLike<unknown> {
   readonly statement?: { readonly types: readonly number[] } | null;
   /** Version 4. */
   build?(): { readonly text: string; readonly values: unknown[]; readonly oids: readonly number[] };
-  readonly wire?: { readonly statement?: { readonly seen?: { readonly params?: readonly number[] } } };
+  readonly wire?: {
+    readonly statement?: { readonly name?: string; readonly seen?: { readonly params?: readonly number[] } };
+  };
   resolve(result: unknown): void;
   reject(error: unknown): void;
   values(): Query;
@@ -44,8 +46,8 @@ export const isOrdered = (handle: Handle): boolean =>
 
 /** `forEach` gets the row as it is read, so the answer is in before the description of the next statement. */
 export function lookUpTypes(handle: Handle, types: ByteaTypes): Promise<unknown> {
-  const query = handle.unsafe(types.lookup, [], { simple: false }).values();
-  return query.forEach(([answer]) => types.learn(answer as string)).catch(ignore);
+  const query = handle.unsafe(types.lookup, [], { simple: Boolean(handle.batch) }).values();
+  return query.forEach(([answer]) => void types.learn(answer as string)).catch(ignore);
 }
 
 type Install = (text: string, values: unknown[], oidAt: (index: number) => number | undefined) => void;
@@ -56,10 +58,16 @@ function onBuild(query: Query, install: Install): void {
   if (build) {
     if (!('wire' in query)) throw unsupported(NAME, 'Query.wire');
     let last: unknown;
+    let earlier: { readonly params: unknown } | undefined;
+    // It remembers the types of a text's last run. Those count only for a statement that it has prepared with them.
+    const described = (): readonly number[] | undefined => {
+      const { name, seen } = query.wire?.statement ?? {};
+      earlier ??= seen && { params: seen.params };
+      return name || seen?.params !== earlier?.params ? seen?.params : undefined;
+    };
     query.build = () => {
       const built = build.call(query);
-      if (built !== last)
-        install(built.text, built.values, (at) => built.oids[at] || query.wire?.statement?.seen?.params?.[at]);
+      if (built !== last) install(built.text, built.values, (at) => built.oids[at] || described()?.[at]);
       last = built;
       return built;
     };
@@ -111,7 +119,7 @@ export function lateQuery(
       const get = (): unknown => {
         const oid = oidAt(index);
         if (!oid) return query.executed ? unbound(given) : given;
-        const isBytea = types.has(oid);
+        const isBytea = types.has(oid) ?? (plan?.onlyChecks || undefined);
         stage = isBytea === undefined ? 'unknown type' : 'bound';
         if (isBytea === undefined) throw unknownType(index);
         return bind(isBytea);

@@ -5,8 +5,12 @@ import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
 import { NodeClient, type NodeState, nodeState } from '../../chain/scan/node-client.js';
 import { type Connection, closedSignal } from '../../chain/transport/connection.js';
 import { backoff } from '../../chain/transport/failures.js';
+import {
+  connectionOf,
+  type Connection as DatabaseConnection,
+  hasTransactions,
+} from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
-import { guardPool, hasTransactions, isDead } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
 import type { Cursors } from '../cursor/cursor.js';
@@ -92,7 +96,8 @@ export class Engine<F extends Feed> {
           "PGlite; on Neon, its Pool with 'drizzle-orm/neon-serverless'",
       );
     }
-    const unguard = guardPool(db);
+    const connection = connectionOf(db);
+    const unguard = connection.guardPool();
     let done = false;
     let pause = 0;
     try {
@@ -102,13 +107,13 @@ export class Engine<F extends Feed> {
         for (const each of signals) each.addEventListener('abort', stop);
         try {
           await node.pause(pause);
-          const outcome = await this.#round(node);
+          const outcome = await this.#round(node, connection);
           done = outcome === 'done';
           pause = outcome === 'idle' ? pollInterval : 0;
         } catch (error) {
           const ending = this.#thrown ?? error;
           if (ending instanceof CallbackError) throw ending.thrown;
-          if (!this.#stopped) pause = this.#pauseAfter(error);
+          if (!this.#stopped) pause = this.#pauseAfter(error, connection);
         } finally {
           stop();
           for (const each of signals) each.removeEventListener('abort', stop);
@@ -118,6 +123,7 @@ export class Engine<F extends Feed> {
       throw error instanceof CallbackError ? error.thrown : error;
     } finally {
       unguard();
+      connection.close();
     }
     return this.#progress;
   }
@@ -127,8 +133,8 @@ export class Engine<F extends Feed> {
   }
 
   /** How long to wait before the next round. Throws if there is to be none. */
-  #pauseAfter(error: unknown): number {
-    const { db, retries, pollInterval, devNode } = this.#options;
+  #pauseAfter(error: unknown, connection: DatabaseConnection): number {
+    const { retries, pollInterval, devNode } = this.#options;
     if (error instanceof StaleCursorError) return Math.min(pollInterval, 200);
     this.#failures++;
     if (error instanceof HashMismatchError) {
@@ -137,7 +143,7 @@ export class Engine<F extends Feed> {
       if (this.#failures === 1) return 0;
     }
     const failure = asEvmError(error);
-    if (isDead(db)) {
+    if (connection.isDead) {
       const remedy =
         'The connection that this run was given is closed for good. Give it an open pool, which reconnects';
       throw new EvmError('database_error', `${failure.message}. ${remedy}`, { cause: failure.cause ?? failure });
@@ -165,22 +171,22 @@ export class Engine<F extends Feed> {
     throw new EvmError('wrong_chain', `expected a node of chain ${expected}, but this one is of chain ${actual}`);
   }
 
-  async #open(node: NodeClient): Promise<Store> {
+  async #open(node: NodeClient, connection: DatabaseConnection): Promise<Store> {
     const { db, onChange } = this.#options;
     const chainId = await this.#checkChain(node);
-    await migrate(db);
+    if (!connection.isDead) await migrate(db);
     this.#progress = { ...this.#progress, chainId };
     const onLocked = (retrying: EvmError): void => {
       if (!this.#stopped) this.#report({ retrying });
       if (this.#stopped) throw retrying;
     };
-    return new Store({ db, chainId, targets: this.#job.targets, dense: this.#recent + 8, onChange, onLocked });
+    return new Store({ connection, chainId, targets: this.#job.targets, dense: this.#recent + 8, onChange, onLocked });
   }
 
-  async #round(node: NodeClient): Promise<Outcome> {
+  async #round(node: NodeClient, connection: DatabaseConnection): Promise<Outcome> {
     // Whatever failed may have been a switch of nodes.
     if (this.#store && this.#failures) await this.#checkChain(node);
-    this.#store ??= await this.#open(node);
+    this.#store ??= await this.#open(node, connection);
     const [store, job] = [this.#store, this.#job];
     // The cursors before the head: the other way round, another process could have put them ahead of it.
     const cursors = await store.read((tx, read) => job.factories?.load(tx, store.chainId, read));

@@ -1,6 +1,6 @@
 import { sql } from 'drizzle-orm';
+import type { Connection } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import type { Cursor, Cursors } from '../cursor/cursor.js';
 import { type Inspection, inspectTables } from '../cursor/fingerprint.js';
@@ -15,7 +15,7 @@ import { CallbackError, isLockTimeout, isTransientFailureOf, StaleCursorError } 
 const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
 
 export interface StoreOptions {
-  readonly db: Database;
+  readonly connection: Connection;
   readonly chainId: bigint;
   readonly targets: readonly SyncTarget[];
   /** How many of the latest checkpoints to keep without gaps. */
@@ -35,7 +35,7 @@ export class Store {
   readonly #names: Map<string, string>;
 
   constructor(options: StoreOptions) {
-    this.db = options.db;
+    this.db = options.connection.db;
     this.chainId = options.chainId;
     this.dense = options.dense;
     this.#options = options;
@@ -48,12 +48,12 @@ export class Store {
 
   /** Waits for any lock, but in short tries, so that the wait can be reported and the run stopped. */
   async transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value> {
-    const { db, onLocked } = this.#options;
+    const { connection, onLocked } = this.#options;
     for (;;) {
       try {
-        return await atomically(db, async (tx) => {
+        return await connection.atomically(async (tx) => {
           // In the caller's own transaction, the setting would outlast the run.
-          if (!('rollback' in db)) await tx.execute(LOCK_TIMEOUT);
+          if (!('rollback' in this.db)) await tx.execute(LOCK_TIMEOUT);
           return run(tx);
         });
       } catch (error) {

@@ -1,5 +1,5 @@
+import { atomically } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { migrate } from '../../schema/migrate.js';
 import { printable } from '../../types/describe.js';
 import { type EvmError, locate } from '../../types/errors.js';

@@ -1,5 +1,5 @@
+import { atomically } from '../../drivers/connection/index.js';
 import { type Database, sqlState } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { EvmError } from '../../types/errors.js';
 import { type Names, refuseNearMisses } from '../../types/option-names.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';

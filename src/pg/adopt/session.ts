@@ -1,7 +1,7 @@
 // Raw SQL on a connection that is someone else's, and must be handed back as it was.
 import { sql } from 'drizzle-orm';
+import { atomically } from '../../drivers/connection/index.js';
 import { type Database, driverError, queryRows } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { quoteText } from './sql-text.js';

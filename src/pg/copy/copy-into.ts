@@ -1,12 +1,12 @@
 import { getTableName, type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
+import { connectionOf, hasTransactions } from '../../drivers/connection/index.js';
+import type { Turn } from '../../drivers/connection/turns.js';
 import type { Database } from '../../drivers/database.js';
-import { atomically, hasTransactions } from '../../drivers/transaction.js';
 import { invalidateCache } from '../../drizzle/column.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { type Names, refuseNearMisses } from '../../types/option-names.js';
-import { inTurn } from '../turns.js';
 import { Loader } from './loader.js';
 import { OneRequest } from './one-request.js';
 import { type OnConflict, planLoad } from './plan.js';
@@ -18,12 +18,15 @@ export interface CopyOptions {
    * Rows count as written in order, so with `'ignore'` the first of a key stays, and with `'update'` the last.
    */
   readonly onConflict?: OnConflict | undefined;
+  /** Ends the load with nothing stored. It then rejects with the signal's reason. */
+  readonly signal?: AbortSignal | undefined;
 }
 
 const NAMES: Names = {
   onConflict:
     'conflict conflicts onConflictDoNothing onConflictDoUpdate onDuplicate onDuplicateKey ignoreConflicts ' +
     'ignoreDuplicates skipDuplicates updateOnDuplicate orIgnore orUpdate upsert',
+  signal: 'abortSignal abortController',
 };
 
 /**
@@ -40,7 +43,7 @@ export async function copyInto<Table extends PgTable>(
   options: CopyOptions = {},
 ): Promise<number> {
   refuseNearMisses('copyInto', options, NAMES);
-  const { onConflict = 'error' } = options;
+  const { onConflict = 'error', signal } = options;
   const refuse = (expected: string, got: unknown): never => {
     throw new EvmError('invalid_argument', `copyInto expected ${expected}, got ${describe(got)}`);
   };
@@ -50,19 +53,31 @@ export async function copyInto<Table extends PgTable>(
   if (typeof rows !== 'object' || !rows || !(Symbol.iterator in rows || Symbol.asyncIterator in rows)) {
     refuse('an array, an iterable or an async iterable of rows', rows);
   }
-  const source = new Source(db, rows);
+  if (signal !== undefined && typeof signal?.throwIfAborted !== 'function') refuse('an AbortSignal as signal', signal);
+  signal?.throwIfAborted();
+  const connection = connectionOf(db);
+  const source = new Source(connection, rows, signal);
   const fromArray = Array.isArray(rows);
 
-  async function inTransaction(tx: Database, onReading: () => void): Promise<number> {
-    const loader = new Loader(await planLoad(tx, table, onConflict, fromArray));
-    if (Symbol.asyncIterator in rows) onReading();
+  async function inTransaction(tx: Database, turn?: Turn): Promise<number> {
+    let loader: Loader | undefined;
+    let cancelling: Promise<unknown> | undefined;
+    // On a shared connection, the statement that is running may be the source's own.
+    const cancel = (): void => {
+      if (!turn?.inner) cancelling = connection.cancel(tx);
+    };
+    signal?.addEventListener('abort', cancel);
     try {
-      await source.feed(loader);
+      loader = new Loader(await planLoad(tx, table, onConflict, fromArray));
+      await source.feed(loader, turn);
+      return loader.written;
     } catch (error) {
-      await loader.abort();
-      throw error;
+      await loader?.abort();
+      throw signal?.aborted ? signal.reason : error;
+    } finally {
+      signal?.removeEventListener('abort', cancel);
+      await cancelling;
     }
-    return loader.written;
   }
 
   async function inOneRequest(): Promise<number> {
@@ -72,9 +87,9 @@ export async function copyInto<Table extends PgTable>(
     return request.send();
   }
 
-  const load = hasTransactions(db)
-    ? inTurn(db, (onReading) => atomically(db, (tx) => inTransaction(tx, onReading)))
-    : inOneRequest();
+  const load = (hasTransactions(db) ? connection.inTurn('write', inTransaction) : inOneRequest()).finally(() =>
+    connection.close(),
+  );
   // Only once the load is undone: a source that cleans up on this connection would otherwise wait behind the COPY.
   const written = await load.finally(() => source.close());
   await invalidateCache(db, getTableName(table));

@@ -1,7 +1,7 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { storedText } from '../../drivers/bytea.js';
+import { atomically } from '../../drivers/connection/index.js';
 import { driverError, sqlState } from '../../drivers/database.js';
-import { atomically } from '../../drivers/transaction.js';
 import { specOf } from '../../drizzle/column.js';
 import { EvmError } from '../../types/errors.js';
 import { cell, conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';

@@ -23,10 +23,6 @@ export class Loader {
     this.#request = request;
   }
 
-  get tx(): Plan['tx'] {
-    return this.#plan.tx;
-  }
-
   /** Gives the connection back, if a COPY holds it. `flush` must then come before the next row. */
   release(): Promise<unknown> | undefined {
     return this.#run instanceof CopyRun && this.#run.streaming ? this.#run.release() : undefined;

@@ -15,6 +15,8 @@ import { batchChecksummer, letterCaseOf } from '../../types/checksum-batch.js';
 import { codecOf } from '../../types/codec.js';
 import { type Fetch, streamError } from './batch.js';
 
+const SLICE_BYTES = 1024 * 1024;
+
 /** A column whose values are read here, and put into the rows once Drizzle has made those. */
 interface OwnColumn {
   readonly path: readonly string[];
@@ -79,7 +81,12 @@ class Slices {
     const { bytes, end } = this.#fetched;
     const { capacity } = batchChecksummer();
     const rows: unknown[][] = [];
-    for (; this.#at < end && rows.length < capacity; this.#at += 1 + bytes.readUInt32BE(this.#at + 1)) {
+    const last = Math.min(end, this.#at + SLICE_BYTES);
+    for (
+      ;
+      this.#at < (rows.length ? last : end) && rows.length < capacity;
+      this.#at += 1 + bytes.readUInt32BE(this.#at + 1)
+    ) {
       if (bytes[this.#at] === DATA_ROW) rows.push(this.#values(parsers, rows.length));
     }
     return { rows };

@@ -1,9 +1,6 @@
 // Where a cursor lives. Whatever fails in a stream, no statement of the user's may be undone with it.
+import { atomically, type Connection } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
-import { lendsConnections } from '../../drivers/pool-limits.js';
-import { atomically } from '../../drivers/transaction.js';
-import { watchForDeadlock } from '../pool-deadlock.js';
-import { inTurn } from '../turns.js';
 
 export interface Host {
   /** Whether the connection is the stream's alone, so that it may be used while the consumer is at work. */
@@ -27,7 +24,7 @@ const ignore = (): void => {};
 const UNFINISHED = new Error('the stream was left before its end');
 
 /** A connection from the pool, in one transaction for the whole read. */
-function ownConnection(db: Database, consumer: Consumer): Host {
+function ownConnection(connection: Connection, consumer: Consumer): Host {
   let lend: (tx: Database) => void = ignore;
   let refuse: (error: unknown) => void = ignore;
   let finish: (complete: boolean) => void = ignore;
@@ -38,12 +35,10 @@ function ownConnection(db: Database, consumer: Consumer): Host {
     finish = resolve;
   });
   let began = false;
-  const over = atomically(db, async (tx) => {
+  const over = connection.atomically(async (tx) => {
     began = true;
     const culprit = 'the loop over streamRows queries the database';
-    const deadlock = watchForDeadlock(
-      db,
-      tx,
+    const deadlock = connection.watchForDeadlock(
       consumer.position,
       culprit,
       'db.transaction((tx) => … streamRows(tx, query) …)',
@@ -73,21 +68,23 @@ function ownConnection(db: Database, consumer: Consumer): Host {
  * The caller's transaction, or a single client. The user's statements come between the steps, so each step is atomic
  * by itself: a savepoint or transaction around them all would take the user's writes down with it.
  */
-function sharedConnection(db: Database, cursor: string): Host {
-  const run: Host['run'] = (step) => inTurn(db, () => atomically(db, step));
+function sharedConnection(connection: Connection, cursor: string): Host {
+  // It fails where the cursor is gone already, or will go with a transaction that has failed.
+  const close = (tx: Database): Promise<unknown> =>
+    atomically(tx, async (inner) => inner.execute(`close ${cursor}`)).catch(ignore);
   return {
     isOwn: false,
-    needsHold: !('rollback' in db),
-    run,
+    needsHold: !('rollback' in connection.db),
+    run: (step) => connection.inTurn('read', step),
     withdraw: ignore,
-    // It fails where the cursor is gone already, or will go with a transaction that has failed.
     end: () =>
-      inTurn(db, () => atomically(db, async (tx) => void (await tx.execute(`close ${cursor}`))).catch(ignore)).catch(
-        ignore,
-      ),
+      connection
+        .inTurn('read', close)
+        .then(ignore, ignore)
+        .finally(() => connection.close()),
   };
 }
 
-export function hostFor(db: Database, cursor: string, consumer: Consumer): Host {
-  return lendsConnections(db) ? ownConnection(db, consumer) : sharedConnection(db, cursor);
+export function hostFor(connection: Connection, cursor: string, consumer: Consumer): Host {
+  return connection.lendsConnections ? ownConnection(connection, consumer) : sharedConnection(connection, cursor);
 }

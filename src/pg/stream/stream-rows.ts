@@ -1,7 +1,7 @@
 import type { SQLWrapper } from 'drizzle-orm';
+import { hasTransactions } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
 import { driverOf, sessionOf } from '../../drivers/registry.js';
-import { hasTransactions } from '../../drivers/transaction.js';
 import { databaseFor, isSelect, type Select } from '../../drizzle/select.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';

@@ -216,3 +216,31 @@ describe('on a single pg client', () => {
     expect(await db.$count(items)).toBe(3000);
   });
 });
+
+describe('on a pool of one', () => {
+  const t = suiteDatabase();
+  beforeAll(() => t.rows(SET_UP[0]));
+
+  function open() {
+    const pool = new pg.Pool({ connectionString: t.url, max: 1 }).on('error', () => {});
+    onTestFinished(() => pool.end());
+    return { pool, db: drizzle({ client: pool }) };
+  }
+
+  test('a reader that pauses while another query waits is no deadlock', async () => {
+    const { db } = open();
+    const rows = streamRows(db, all(db));
+    await rows.next();
+    const waiting = Promise.resolve(db.$count(items));
+    await sleep(4000);
+    expect([(await collect(rows)).length, await waiting]).toEqual([2999, 3000]);
+  });
+
+  test('behind a proxy that gives no cancel key, an abort does not wait out the statement', async () => {
+    const { db, pool } = open();
+    pool.on('connect', (client) => Object.assign(client, { processID: null, secretKey: null }));
+    const signal = AbortSignal.timeout(100);
+    expect((await rejectionOf(collect(streamRows(db, sleepingFrom(db, 1), { signal })))).name).toBe('TimeoutError');
+    expect(await db.$count(items)).toBe(3000);
+  });
+});

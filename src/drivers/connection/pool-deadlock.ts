@@ -1,12 +1,17 @@
 // A load or a stream holds a connection while the user's code runs. If that code asks for another, and the pool has
 // none but those held in this way, all wait for ever. No driver says whose query waits, so it is told by the clock.
-import type { Database } from '../drivers/database.js';
-import { demandOn, limitOf } from '../drivers/pool-limits.js';
-import { EvmError } from '../types/errors.js';
-import { singleton } from '../types/singleton.js';
+import { countStarted } from '../../drizzle/session.js';
+import { EvmError } from '../../types/errors.js';
+import { singleton } from '../../types/singleton.js';
+import type { Database } from '../database.js';
+import { driverOf, sessionOf } from '../registry.js';
 
 const TICK_MS = 250;
-const PATIENCE_TICKS = 12;
+/** Long, since code that is only slow looks the same. */
+const PATIENCE_TICKS = 120;
+
+/** A number that grows when one more query wants a connection. Only `pg` shows its queue. */
+const demandOn = (db: Database): number => driverOf(db).waiting?.(sessionOf(db).client) ?? countStarted(db);
 
 /** For each pool, its holders, by how many ticks each has waited for the user's code. */
 const pools = singleton('connection holders', () => new WeakMap<object, Set<{ silentTicks: number }>>());
@@ -18,21 +23,23 @@ export interface DeadlockWatch {
 }
 
 /**
- * Watches over `tx`, which holds one of the connections of `db`. `position` gives `undefined` while the holder itself is at
- * work, and otherwise a number that moves whenever the user's code has answered.
+ * Watches over the holder of one of the pool's `connections`. `position` gives `undefined` while the holder itself is
+ * at work, and otherwise a number that moves whenever the user's code has answered.
  */
 export function watchForDeadlock(
   db: Database,
-  tx: Database,
+  connections: number,
   position: () => number | undefined,
   culprit: string,
   remedy: string,
 ): DeadlockWatch {
-  const limit = limitOf(db, tx);
-  if (!limit) return { found: new Promise(() => {}), stop(): void {} };
-  const holders = pools.get(limit.pool) ?? new Set();
+  if (!(connections >= 1)) return { found: new Promise(() => {}), stop(): void {} };
+  const { client } = sessionOf(db);
+  // A wrapper of the client has the same options.
+  const pool = (client as { options?: object }).options ?? client;
+  const holders = pools.get(pool) ?? new Set();
   const me = { silentTicks: 0 };
-  pools.set(limit.pool, holders.add(me));
+  pools.set(pool, holders.add(me));
   let timer: ReturnType<typeof setInterval>;
   const found = new Promise<never>((_resolve, reject) => {
     let last: number | undefined;
@@ -45,8 +52,8 @@ export function watchForDeadlock(
       [last, waitingLastTick] = [now, demandOn(db)];
       // A query that was waiting before the silence began is someone else's.
       if (me.silentTicks < PATIENCE_TICKS || waitingLastTick <= waitingBeforeSilence) return;
-      if ([...holders].filter(({ silentTicks }) => silentTicks >= PATIENCE_TICKS).length < limit.connections) return;
-      const all = limit.connections === 1 ? 'the only connection is' : `all ${limit.connections} connections are`;
+      if ([...holders].filter(({ silentTicks }) => silentTicks >= PATIENCE_TICKS).length < connections) return;
+      const all = connections === 1 ? 'the only connection is' : `all ${connections} connections are`;
       const seconds = (PATIENCE_TICKS * TICK_MS) / 1000;
       const what = `${all} held by copyInto or streamRows, which stood still for ${seconds} s while a query waited`;
       const why = `That never ends if ${culprit}. Allow more connections, or do both in one transaction: ${remedy}`;
