@@ -36,9 +36,35 @@ const WRAPPED_SUITES = { ...SUITES, bareValues, randomConditions };
 export const SETUPS = {
   withEvm: { name: 'under withEvm', wrapped: true, suites: WRAPPED_SUITES },
   withEvmCased: { name: 'under withEvm, in a named schema', wrapped: true, cased: true, suites: WRAPPED_SUITES },
+  text: { name: "under withEvm, with storage: 'text'", wrapped: true, storage: 'text', suites: WRAPPED_SUITES },
+  checksummed: {
+    name: "under withEvm, with storage: 'checksummed'",
+    wrapped: true,
+    cased: true,
+    storage: 'checksummed',
+    suites: WRAPPED_SUITES,
+  },
+  exactText: { name: "with exactNumbers and storage: 'text'", exact: true, storage: 'text', suites: SUITES },
   exact: { name: 'with exactNumbers', exact: true, suites: SUITES },
   bare: { name: 'with neither', suites: { bareDriver } },
 };
+
+/** The package, in which byte columns have this storage. Only an address can be checksummed. */
+function storingAs(storage, evm) {
+  const stored =
+    (builder, as) =>
+    (...args) => {
+      const name = typeof args[0] === 'string' ? [args.shift()] : [];
+      return builder(...name, { storage: as, ...args[0] });
+    };
+  if (!storage) return evm;
+  return {
+    ...evm,
+    address: stored(evm.address, storage),
+    hash: stored(evm.hash, 'text'),
+    bytes: stored(evm.bytes, 'text'),
+  };
+}
 
 async function createStatements(project, declared, cased) {
   const casing = cased ? 'snake_case' : undefined;
@@ -62,10 +88,11 @@ export async function conformance(drizzleVersion, cells) {
   );
   const modules = { project, v1, orm, core, evm, evmPg };
   const ddl = (declared, cased = false) => createStatements(project, declared, cased);
-  const layouts = [];
-  for (const cased of [false, true]) {
-    const tables = declareSchema(modules, { cased });
-    layouts.push({ tables, creation: await ddl(tables.declared, cased) });
+  const layouts = new Map();
+  for (const setup of new Set(cells.flatMap(([, , setups]) => setups))) {
+    const { cased = false, storage } = setup;
+    const tables = declareSchema({ ...modules, evm: storingAs(storage, evm) }, { cased });
+    layouts.set(setup, { tables, creation: await ddl(tables.declared, cased) });
   }
 
   const running = {};
@@ -105,13 +132,19 @@ export async function conformance(drizzleVersion, cells) {
   }
 
   function declareCell(driver, server, setup) {
-    const { cased = false, wrapped = false, suites } = setup;
-    const { tables, creation } = layouts[Number(cased)];
+    const { cased = false, wrapped = false, storage, suites } = setup;
+    const { tables, creation } = layouts.get(setup);
     const absent = server.pooled && !pgbouncer.path;
     let connection: Awaited<ReturnType<typeof connect>>;
     const cell = {
       ...modules,
       ...tables,
+      evm: storingAs(storage, evm),
+      storage,
+      /** The digits that are stored in a byte column, in lower case. */
+      hexOf: (column) => (storage ? orm.sql`lower(substr(${column}, 3))` : orm.sql`encode(${column}, 'hex')`),
+      /** Declares a test of what only `bytea` has. */
+      ofBytea: storage ? () => {} : test,
       driver,
       server,
       cased,

@@ -103,7 +103,12 @@ async function observe(open, wrap, program) {
       const all = step.all.map((each) => run(db, each));
       started.push(...all.map(outcome));
       const failure = new Promise((resolve, reject) => setImmediate(step.throws ? reject : resolve, new Error('app')));
-      return Promise.all([...all, failure]).then(() => {});
+      // Of several statements that fail, a driver may report any first.
+      const inOrder = async (error) => {
+        if (error.message !== 'app') for (const each of all) await each;
+        throw error;
+      };
+      return Promise.all([...all, failure]).then(() => {}, inOrder);
     }
     return db.transaction(async (tx) => {
       for (const inner of step.steps) {

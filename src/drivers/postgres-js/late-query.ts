@@ -58,12 +58,18 @@ function onBuild(query: Query, install: Install): void {
   if (build) {
     if (!('wire' in query)) throw unsupported(NAME, 'Query.wire');
     let last: unknown;
-    let earlier: { readonly params: unknown } | undefined;
+    let wire: Query['wire'];
+    let earlier: unknown;
     // It remembers the types of a text's last run. Those count only for a statement that it has prepared with them.
+    Object.defineProperty(query, 'wire', {
+      get: () => wire,
+      set(given: Query['wire']): void {
+        [wire, earlier] = [given, given?.statement?.seen?.params];
+      },
+    });
     const described = (): readonly number[] | undefined => {
-      const { name, seen } = query.wire?.statement ?? {};
-      earlier ??= seen && { params: seen.params };
-      return name || seen?.params !== earlier?.params ? seen?.params : undefined;
+      const { name, seen } = wire?.statement ?? {};
+      return name || seen?.params !== earlier ? seen?.params : undefined;
     };
     query.build = () => {
       const built = build.call(query);
@@ -87,12 +93,11 @@ function onBuild(query: Query, install: Install): void {
 }
 
 /** What is read before the type is known. The driver only counts such values; if it ever sent one, it would throw. */
-const unbound = (value: unknown): object => ({
-  toJSON: () => value,
-  [Symbol.toPrimitive](): never {
-    throw unsupported(NAME, 'description of a statement');
-  },
-});
+const UNBOUND: object = { toJSON: refuseUnbound, [Symbol.toPrimitive]: refuseUnbound };
+
+function refuseUnbound(): never {
+  throw unsupported(NAME, 'description of a statement');
+}
 
 /** How the caller has asked for the rows. */
 const SETTINGS = ['options', 'isRaw', 'forEachFn', 'cursorFn', 'cursorRows', 'untransformed', 'ownParsers'];
@@ -118,7 +123,7 @@ export function lateQuery(
       const given = values[index];
       const get = (): unknown => {
         const oid = oidAt(index);
-        if (!oid) return query.executed ? unbound(given) : given;
+        if (!oid) return query.executed ? UNBOUND : given;
         const isBytea = types.has(oid) ?? (plan?.onlyChecks || undefined);
         stage = isBytea === undefined ? 'unknown type' : 'bound';
         if (isBytea === undefined) throw unknownType(index);
