@@ -2,6 +2,7 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { checkCondition } from '../columns/checks.js';
 import type { Database } from '../drivers/database.js';
+import { storageOf } from '../types/storage.js';
 import type { Fault } from './finding.js';
 import { type DeclaredColumn, type LiveCheck, type LiveColumn, queryJson, quoteName } from './live-columns.js';
 
@@ -12,7 +13,8 @@ interface Probe {
 }
 
 /** The values on both sides of each bound. They are `numeric`, since the column's own type may not hold them. */
-function probesOf({ type: { range, size, sqlType } }: DeclaredColumn): Probe[] {
+function probesOf({ type }: DeclaredColumn): Probe[] {
+  const { range, size } = type;
   if (range) {
     return [range.min, range.max, range.min - 1n, range.max + 1n].map((value, at) => ({
       label: String(value),
@@ -20,12 +22,18 @@ function probesOf({ type: { range, size, sqlType } }: DeclaredColumn): Probe[] {
       isValid: at < 2,
     }));
   }
-  if (sqlType !== 'bytea') return [];
-  return (size === undefined ? [0, 1024] : [size, size - 1, size + 1]).map((length) => ({
+  const storage = storageOf(type);
+  if (!storage) return [];
+  const sized = (size === undefined ? [0, 1024] : [size, size - 1, size + 1]).map((length) => ({
     label: `${length} bytes`,
-    value: sql.raw(`decode(repeat('01', ${length}), 'hex')`),
+    value: sql.raw(
+      storage === 'bytea' ? `decode(repeat('01', ${length}), 'hex')` : `('0x' || repeat('01', ${length}))`,
+    ),
     isValid: size === undefined || length === size,
   }));
+  if (storage === 'bytea' || size === 0) return sized;
+  const capitals = sql.raw(`('0x' || repeat('AB', ${size ?? 1}))`);
+  return [...sized, { label: 'capitals', value: capitals, isValid: storage === 'checksummed' }];
 }
 
 /** Whether the check lets in each of these values, in the column's place. */

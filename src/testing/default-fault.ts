@@ -4,6 +4,7 @@ import type { Database } from '../drivers/database.js';
 import { Bytes } from '../types/bytes.js';
 import { printable } from '../types/describe.js';
 import { attempt } from '../types/result.js';
+import { storageOf } from '../types/storage.js';
 import { type Fault, show } from './finding.js';
 import { type DeclaredColumn, type LiveColumn, queryJson } from './live-columns.js';
 
@@ -60,8 +61,8 @@ export async function defaultFault(
   // Bytes that were declared as bytes may spell what they like.
   const isMeant = isAsDeclared && literal?.includes('\\x');
   for (const element of elements) {
-    if (element === null || (type.sqlType !== 'bytea' && !type.range)) continue;
-    const stored = type.range ? element : Bytes.dump(`0x${element}`);
+    if (element === null || (!storageOf(type) && !type.range)) continue;
+    const stored = type.sqlType !== 'bytea' ? element : Bytes.dump(`0x${element}`);
     const spelled = typeof stored === 'string' || isMeant ? undefined : spelledHex(stored, type.size);
     if (spelled !== undefined) {
       const got = `the default holds the ${spelled.length} characters of ${show(spelled)}, not its bytes`;

@@ -1,6 +1,7 @@
 // What to try for each stored form: the values on which storage tends to go wrong, and a way to draw more.
 import type { TypeDefinition } from '../types/evm-type.js';
 import { encodeHex, type Hex } from '../types/hex.js';
+import { isStoredAsText } from '../types/storage.js';
 
 export interface Random {
   /** This many bytes. */
@@ -59,7 +60,8 @@ function texts(): Spellings {
   };
 }
 
-export function spellingsOf({ sqlType, size, range }: TypeDefinition<unknown, unknown>): Spellings | undefined {
+export function spellingsOf(type: TypeDefinition<unknown, unknown>): Spellings | undefined {
+  const { sqlType, size, range } = isStoredAsText(type) ? type.bytea : type;
   if (range) return integers(range);
   if (sqlType === 'bytea') return size === undefined ? anyBytes() : fixedBytes(size);
   if (sqlType === 'boolean') return { edges: [false, true], draw: (random) => random.below(2n) === 1n };

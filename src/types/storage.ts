@@ -40,6 +40,16 @@ export function withStorage<Value>(type: Type<Value>, storage: Storage): Type<Va
   return storage === 'bytea' ? bytea : storedAsText(bytea, storage);
 }
 
+/** Whether a Postgres type, as `format_type` spells it, keeps the `0x` text of this many bytes as it is. */
+export function fitsText(sqlType: string, size: number | undefined): boolean {
+  const [, name, length] = /^(?:.*\.)?(text|citext|character varying|character)(?:\((\d+)\))?$/.exec(sqlType) ?? [];
+  if (!length) return name !== undefined && name !== 'character';
+  // `character` pads a shorter value.
+  return (
+    size !== undefined && (name === 'character' ? Number(length) === 2 + 2 * size : Number(length) >= 2 + 2 * size)
+  );
+}
+
 function mayBeAddress(type: Type): boolean {
   return type.size === 20 && codecOf(type).reader?.spelling !== 'hex';
 }

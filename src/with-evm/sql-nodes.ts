@@ -85,6 +85,15 @@ function nodeOf(lexeme: string): Node {
 function close(outer: Node[], nodes: Node[], bracket: boolean): void {
   const before = outer.at(-1);
   if (bracket && nodes.length === 0 && (before?.kind === 'cast' || textOf(outer.at(-2)) === 'as')) return;
+  if (bracket && before && nameOf(before) && textOf(before) !== 'array') {
+    // An element has the type of its array, as far as we care.
+    outer.splice(-1, 1, {
+      kind: 'group',
+      call: 'element',
+      nodes: [before, { kind: 'token', text: ',' }, { kind: 'group', call: '[]', nodes }],
+    });
+    return;
+  }
   const call = before?.kind === 'token' ? nameOf(before)?.[0] : undefined;
   if (call) outer.pop();
   const [of, as, type] = nodes;

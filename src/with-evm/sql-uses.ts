@@ -27,6 +27,8 @@ export interface Use {
   readonly role: Role;
   /** Whether an array operator or function is involved. */
   readonly inArray: boolean;
+  /** Whether the value has a cast to text, and so can only be aimed at text. */
+  readonly isText?: boolean;
 }
 
 const EQUALITY = /^(=|<>|!=|@>|<@|&&)$/;
@@ -70,6 +72,7 @@ function membersOf(node: Node | undefined): Node[] {
   const call = callOf(node);
   const tuple = tupleOf(node);
   if (tuple?.length === 1 && tuple[0]) return membersOf(tuple[0]);
+  if (call === 'element') return node.nodes.slice(0, 1);
   if (call === 'case') return following(node.nodes, /^(then|else)$/).flatMap(membersOf);
   return SAME_TYPE.test(call) || ON_ARRAYS.test(call) ? itemsOf(node.nodes).flatMap(membersOf) : [node];
 }
@@ -86,6 +89,10 @@ function sourcesOf(node: Node, scope: Scope): Source[] {
     return node.type === 'bytea' ? [{ holds: 'bytes' }] : NOT_BYTEA.test(node.type) ? [{ holds: 'other' }] : [];
   }
   if (node.kind !== 'group') return [];
+  if (textOf(node.nodes[0]) === 'select' && textOf(node.nodes[2]) === 'from') {
+    const inner = scopeOf(node.nodes, { ...scope.statement, references: [...scope.statement.references] }, true);
+    return membersOf(node.nodes[1]).flatMap((member) => sourcesOf(member, inner));
+  }
   if (node.call === 'decode') return [{ holds: 'bytes' }];
   if (TAKES_TEXT.test(callOf(node))) return [{ holds: 'other' }];
   const [prefix, joined, digits] = node.nodes;
@@ -109,16 +116,16 @@ class Reader {
   }
 
   #note(members: readonly Node[], sources: (scope: Scope) => Source[], role: Role = 'bound', inArray = false): void {
-    const values = members.filter(
-      (node) => node.kind === 'parameter' || (node.kind === 'string' && holdsHex(node.text)),
-    );
+    const values = members.flatMap((member) => {
+      const isText = member.kind === 'cast' && /^(text|varchar)$/.test(member.type);
+      const value = isText ? member.of : member;
+      return value.kind === 'parameter' || (value.kind === 'string' && holdsHex(value.text)) ? { value, isText } : [];
+    });
     const scope = this.#scope;
     if (values.length === 0) return;
     this.#found.push(() => {
       const found = sources(scope);
-      return found.length
-        ? values.map((value) => ({ value: value as Use['value'], sources: found, role, inArray }))
-        : [];
+      return found.length ? values.map((each) => ({ ...each, sources: found, role, inArray })) : [];
     });
   }
 
@@ -158,7 +165,7 @@ class Reader {
       if (!take('distinct') || !take('from')) return;
     } else {
       take('not');
-      if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [])], 'whole');
+      if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [last()])], 'whole');
       else if (take('like')) this.#sameType([left, last()], 'like');
       else if (take('ilike')) this.#sameType([left, last()], 'ilike');
       else if (take('between') && textOf(nodes[next + 1]) === 'and') {

@@ -67,7 +67,7 @@ export class Statement {
     else if (params.length > maxDescribed) this.#unaskable = `${name} cannot ask for over ${maxDescribed} types`;
 
     const tree = readTree(source, params);
-    this.isAdopting = settings.adopting && involvesEvm(text, tree);
+    this.isAdopting = settings.adopting && (text.startsWith('fetch ') || involvesEvm(text, tree));
     const open = new Set<number>();
     tree.origins.forEach((origin, index) => {
       if (!this.#planEncoded(index, origin) && mayMatter(params[index])) open.add(index);
@@ -79,16 +79,19 @@ export class Statement {
     if (isEvm || [...open].some((index) => isPending(params[index]) || holdsHex(params[index]))) {
       const found = cachedUses(text);
       const targetOf = found.length ? targetFinder(tree, dialect, isEvm) : undefined;
+      const notOurs: number[] = [];
       for (const use of found) {
         const { value } = use;
         const target = (value.kind === 'string' ? isEvm : open.has(value.index)) && targetOf?.(use);
         if (!target) continue;
-        if (value.kind === 'parameter') this.#planBare(value.index, target, open);
+        if (value.kind === 'parameter' && target.holds === 'other') notOurs.push(value.index);
+        else if (value.kind === 'parameter') this.#planBare(value.index, target, open);
         else if (located(target, -1, () => checkLiteral(target, value.text))) {
           literalCasts.set(value.end, (use.inArray ? 'text' : 'varchar') + (value.text[0] === '{' ? '[]' : ''));
           this.castToText.push({ target, literal: value.text });
         }
       }
+      for (const index of notOurs) open.delete(index);
       for (const index of open) this.#planUnknown(index, tree.origins[index]?.column !== undefined);
     }
     const isRewritten = this.#casts.size > 0 || literalCasts.size > 0;
@@ -151,7 +154,7 @@ export class Statement {
       const bind = (value: unknown, isBytea: boolean): unknown =>
         isBytea ? located(target, index, () => asBytes(target, value)) : raise(isStillText(column as Column));
       this.#late.set(index, (value) => (mayMatter(value) ? (isBytea) => bind(value, isBytea) : undefined));
-    } else if (holds !== 'other') {
+    } else {
       this.#convert(index, (value) => located(target, index, () => convert(target, value)));
       if (holds === 'stored text') this.#planText(index, target);
       else if (holds === 'bytes' && column && specOf(column)) this.#expectBytea(column, index);

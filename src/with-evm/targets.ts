@@ -95,7 +95,9 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
   }
 
   return (use) => {
-    const targets = use.sources.flatMap((source) => targetOf(source, use) ?? []);
+    const targets = use.sources
+      .flatMap((source) => targetOf(source, use) ?? [])
+      .filter(({ holds }) => !use.isText || /^(stored|hex) text$/.test(holds));
     const ours = targets.filter(({ column }) => column && specOf(column));
     return ours.find(({ foundBy }) => foundBy === 'column') ?? ours[0] ?? targets[0];
   };

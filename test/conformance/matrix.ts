@@ -18,6 +18,7 @@ import { randomConditions } from './suites/random-conditions.js';
 import { refusals } from './suites/refusals.js';
 import { relations } from './suites/relations.js';
 import { statements } from './suites/statements.js';
+import { textStorage } from './suites/text-storage.js';
 
 const SUITES = { statements, relations, arrays, queryFunctions, refusals, customTypes, bulk };
 
@@ -32,17 +33,19 @@ export const IN_MEMORY = { name: 'in memory' };
 export const ESCAPED = { name: "with bytea_output = 'escape'", escaped: true };
 
 const WRAPPED_SUITES = { ...SUITES, bareValues, randomConditions };
+const TEXT_SUITES = { ...WRAPPED_SUITES, textStorage };
 /** With `cased`, the tables are in a named schema and in snake case. */
 export const SETUPS = {
   withEvm: { name: 'under withEvm', wrapped: true, suites: WRAPPED_SUITES },
   withEvmCased: { name: 'under withEvm, in a named schema', wrapped: true, cased: true, suites: WRAPPED_SUITES },
-  text: { name: "under withEvm, with storage: 'text'", wrapped: true, storage: 'text', suites: WRAPPED_SUITES },
+  text: { name: "under withEvm, with storage: 'text'", wrapped: true, storage: 'text', suites: TEXT_SUITES },
   checksummed: {
     name: "under withEvm, with storage: 'checksummed'",
     wrapped: true,
     cased: true,
     storage: 'checksummed',
-    suites: WRAPPED_SUITES,
+    // Checksummed text does not sort as the lower-case twin of the random conditions does.
+    suites: { ...SUITES, bareValues, textStorage },
   },
   exactText: { name: "with exactNumbers and storage: 'text'", exact: true, storage: 'text', suites: SUITES },
   exact: { name: 'with exactNumbers', exact: true, suites: SUITES },

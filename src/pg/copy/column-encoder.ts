@@ -2,6 +2,7 @@ import type { Column } from 'drizzle-orm';
 import type { ColumnSpec } from '../../drizzle/column.js';
 import { elementOf, specOf } from '../../drizzle/column.js';
 import { codecOf } from '../../types/codec.js';
+import { storageOf, withStorage } from '../../types/storage.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
 import type { StoredColumn } from './catalog.js';
 import { type PendingHex, pendingHexFor } from './pending-hex.js';
@@ -71,7 +72,11 @@ export function columnEncoder(column: Column, stored: StoredColumn): ColumnEncod
   if (!field || stored.isArray !== dimensions > 0 || stored.isGenerated) return { encode: undefined };
   const spec = specOf(column);
   const { encode, pending }: ColumnEncoder = spec
-    ? evmEncoder(spec.type, stored.type, field)
+    ? evmEncoder(
+        stored.type === 'bytea' && storageOf(spec.type) ? withStorage(spec.type, 'bytea') : spec.type,
+        stored.type,
+        field,
+      )
     : { encode: builtInEncoder(element, stored, field) };
   return { encode: encode && dimensions ? arrayEncoder(encode, stored.typeOid, dimensions) : encode, pending };
 }

@@ -3,8 +3,11 @@ import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import type { CopyDriver } from '../../drivers/copy.js';
 import type { Database } from '../../drivers/database.js';
 import { copyDriver } from '../../drivers/registry.js';
-import { isNeverInserted, storedName } from '../../drizzle/column.js';
+import { isNeverInserted, specOf, storedName } from '../../drizzle/column.js';
 import { EvmError } from '../../types/errors.js';
+import { storageOf } from '../../types/storage.js';
+import { isByteaNow, isStillText } from '../../with-evm/storage-errors.js';
+import { isAdopting } from '../../with-evm/with-evm.js';
 import { readTable, type StoredColumn } from './catalog.js';
 import { type ColumnEncoder, columnEncoder } from './column-encoder.js';
 
@@ -75,6 +78,9 @@ export async function planLoad(
   fromArray: boolean,
 ): Promise<Plan> {
   const quoted = quotedName(table);
+  const adopting = isAdopting(tx);
+  // So that no column is converted between the plan and the load.
+  if (adopting) await tx.execute(`lock table ${quoted} in row exclusive mode`);
   const stored = await readTable(tx, quoted);
   const columns = Object.entries(getTableColumns(table) as Record<string, Column>)
     .filter(([, column]) => !isNeverInserted(column))
@@ -88,6 +94,10 @@ export async function planLoad(
       );
       if (!found)
         throw new EvmError('not_found', `the table ${quoted} has no column ${quote(name)}. Has its migration run?`);
+      const spec = specOf(column);
+      const storage = spec && storageOf(spec.type);
+      if (storage === 'bytea' && /^(text|varchar|bpchar)$/.test(found.type)) throw isStillText(column);
+      if (storage && storage !== 'bytea' && found.type === 'bytea' && !adopting) throw isByteaNow(column);
       const fill = column.defaultFn ?? (column.default ? undefined : column.onUpdateFn);
       const { encode, pending } = columnEncoder(column, found);
       const asMapped = Object.create(column, { mapToDriverValue: { value: (mapped: unknown) => mapped } }) as Column;

@@ -18,7 +18,7 @@ export function arrays(cell) {
       .values({ id: 1, owner: [A, A.toLowerCase()] })
       .returning();
     expect(row.owner).toEqual([A, A]);
-    const stored = await cell.rows(sql`select encode(unnest(${lists.owner}), 'hex') as hex from ${lists}`);
+    const stored = await cell.rows(sql`select ${cell.hexOf(sql`unnest(${lists.owner})`)} as hex from ${lists}`);
     expect(stored.map(({ hex }) => `0x${hex}`)).toEqual([A.toLowerCase(), A.toLowerCase()]);
   });
 

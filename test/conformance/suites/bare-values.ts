@@ -1,7 +1,7 @@
 // Under withEvm: the values that Drizzle sends past the column.
 import { expect, test } from 'vitest';
 import { A, B, H, MISTYPED, rejectionOf, V } from '../../support/values.js';
-import { PGLITE, POSTGRES_3 } from '../drivers.js';
+import { PGLITE } from '../drivers.js';
 
 export function bareValues(cell) {
   const { accounts, payments, scalars, lists, driver, evm, core } = cell;
@@ -17,8 +17,10 @@ export function bareValues(cell) {
 
   /** For a value whose type only the server knows: the right result, or on a driver that cannot ask, a refusal. */
   async function asked(run, expected) {
-    if (driver.asks) expect(await run()).toEqual(expected);
-    else expect((await refusal(run)).message).toMatch('param(');
+    const { ok, value, error } = await evm.attempt(run);
+    // The name of a column with text storage is enough.
+    if (driver.asks || (cell.storage && ok)) expect(error ?? value).toEqual(expected);
+    else expect(error.message).toMatch('param(');
   }
 
   test('a delete with a negated placeholder keeps the rows of that address', async () => {
@@ -41,7 +43,7 @@ export function bareValues(cell) {
     expect(await ids(select(sql`coalesce(${payments.payer}, ${'0x'}) = ${'0x'}`))).toEqual([3]);
   });
 
-  test('bytes that are cast to text are not compared with hex', async () => {
+  cell.ofBytea('bytes that are cast to text are not compared with hex', async () => {
     expect((await refusal(() => select(sql`${payments.payer}::text <> ${A}`))).message).toMatch('toHex');
     expect(await ids(select(sql`${payments.id}::text <> ${A}`))).toEqual([1, 2, 3]);
   });
@@ -121,7 +123,6 @@ export function bareValues(cell) {
     await cell.rows('drop table if exists wallets');
     await cell.rows('create table wallets (one wallet, many wallet[])');
     const insert = sql`insert into wallets values (${A}, ${sql.param([A])}) returning length(one) one, length(many[1]) many`;
-    if (driver === POSTGRES_3) expect((await refusal(() => cell.rows(insert))).message).toMatch('Run the query again');
     await asked(() => cell.rows(insert), [{ one: 20, many: 20 }]);
   });
 
@@ -153,12 +154,12 @@ export function bareValues(cell) {
     for (const [value, code] of codes) {
       expect((await refusal(() => cell.db.delete(payments).where(sql`${payments.payer} <> ${value}`))).code).toBe(code);
       const plain = await refusal(() => cell.db.delete(payments).where(sql`payer_address <> ${value}`));
-      expect(plain.code).toBe(driver.asks ? code : 'invalid_argument');
+      expect(plain.code).toBe(driver.asks || cell.storage ? code : 'invalid_argument');
     }
     expect(await cell.db.$count(payments)).toBe(3);
   });
 
-  test('like on bytes names startsWith, whatever the pattern', async () => {
+  cell.ofBytea('like on bytes names startsWith, whatever the pattern', async () => {
     expect((await refusal(() => select(like(payments.payer, '5aae%')))).message).toMatch('startsWith');
     for (const pattern of ['0x5a%', A, '%beaed']) {
       expect((await refusal(() => select(like(payments.payer, pattern)))).message).toMatch('startsWith');
@@ -167,7 +168,7 @@ export function bareValues(cell) {
     }
   });
 
-  test('a 0x literal beside a column is refused, in raw text and inlined', async () => {
+  cell.ofBytea('a 0x literal beside a column is refused, in raw text and inlined', async () => {
     for (const value of [sql.raw(`'${A}'`), sql`${A}`.inlineParams()]) {
       expect((await refusal(() => cell.db.delete(payments).where(ne(payments.payer, value)))).message).toMatch(
         'literal',
@@ -175,7 +176,7 @@ export function bareValues(cell) {
     }
   });
 
-  test('a 0x literal that only the server knows to be bytea is refused before anything runs', async () => {
+  cell.ofBytea('a 0x literal that only the server knows to be bytea is refused before anything runs', async () => {
     const conditions = [
       `payer_address <> '${A}'`,
       `payer_address not in ('${A}', E'${B}')`,
@@ -194,7 +195,7 @@ export function bareValues(cell) {
     expect(await cell.db.$count(payments)).toBe(3);
   });
 
-  test('such a literal is refused in each way that the driver has of sending several queries', async () => {
+  cell.ofBytea('such a literal is refused in each way that the driver has of sending several queries', async () => {
     const [text, bytes] = [`'${A}' like '0x%'`, `payer_address <> '${A}'`].map(sql.raw);
     const own = ['batch', 'pipeline', 'parallel'].flatMap((method) => cell.db[method]?.bind(cell.db) ?? []);
     for (const send of [(queries) => Promise.all(queries), ...own]) {
@@ -214,7 +215,7 @@ export function bareValues(cell) {
     expect(await cell.db.$count(payments, sql.raw(`json_build_object('a', '${A}') ->> 'a' like '0x5a%'`))).toBe(3);
   });
 
-  test('a value that becomes text before it is cast to bytea is refused', async () => {
+  cell.ofBytea('a value that becomes text before it is cast to bytea is refused', async () => {
     const update = (row) =>
       cell.db.execute(
         sql`update ${payments} set payer_address = v.a::bytea from (values ${row}) v (id, a) where ${payments.id} = v.id`,
@@ -247,7 +248,7 @@ export function bareValues(cell) {
   test('a column with another checksum judges its own bare values', async () => {
     const rootstock = core.pgTable('rootstock', { owner: evm.address({ eip1191ChainId: 30 }) });
     await cell.rows('drop table if exists rootstock');
-    await cell.rows('create table rootstock (owner bytea)');
+    await cell.rows(`create table rootstock (owner ${rootstock.owner.getSQLType()})`);
     const [{ owner }] = await cell.db.insert(rootstock).values({ owner: A.toLowerCase() }).returning();
     expect(await cell.db.$count(rootstock, sql`${rootstock.owner} = ${owner}`)).toBe(1);
     expect((await refusal(() => cell.db.$count(rootstock, sql`${rootstock.owner} = ${A}`))).code).toBe(
@@ -265,7 +266,7 @@ export function bareValues(cell) {
     expect(await cell.together(read)).toEqual(rows);
   });
 
-  test('wrapping twice changes nothing, and the database that was wrapped stays as it was', async () => {
+  cell.ofBytea('wrapping twice changes nothing, and the database that was wrapped stays as it was', async () => {
     const plain = cell.unwrapped();
     const wrapped = evm.withEvm(plain);
     expect(evm.withEvm(wrapped)).toBe(wrapped);
@@ -314,7 +315,7 @@ export function bareValues(cell) {
     expect(await cell.db.$count(payments)).toBe(4);
   });
 
-  test("a policy finds a wallet's rows by fromHex, from a setting and from a JWT claim", async () => {
+  cell.ofBytea("a policy finds a wallet's rows by fromHex, from a setting and from a JWT claim", async () => {
     const wallets = [sql`current_setting('app.wallet')`, sql`current_setting('request.jwt.claims')::json ->> 'wallet'`];
     for (const wallet of wallets) {
       const guarded = core.pgTable('guarded', { owner: evm.address() }, (t) => [

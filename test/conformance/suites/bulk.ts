@@ -62,7 +62,7 @@ export function bulk(cell) {
   if (!cell.driver.stateless)
     test('copyInto takes 40,000 rows, and anyOf more values than a statement has parameters', async () => {
       const many = cell.core.pgTable('many', { owner: evm.address(), amount: evm.uint256() });
-      await cell.rows('create table many (owner bytea, amount numeric(78, 0))');
+      await cell.rows(`create table many (owner ${many.owner.getSQLType()}, amount numeric(78, 0))`);
       const rows = Array.from({ length: 40_000 }, (_, n) => ({ owner: A, amount: V + BigInt(n) }));
       expect(await copyInto(cell.db, many, rows)).toBe(rows.length);
       const [{ total }] = await cell.db
@@ -86,7 +86,7 @@ export function bulk(cell) {
   });
 
   if (!cell.driver.stateless)
-    test('convertColumn turns hex text into the bytes that our column reads', async () => {
+    cell.ofBytea('convertColumn turns hex text into the bytes that our column reads', async () => {
       const legacy = cell.core.pgTable('legacy', { owner: evm.address(), amount: evm.uint256() });
       await cell.rows(`create table legacy as select '${A}'::text as owner, '${V}'::text as amount`);
       await cell.evmPg.convertColumn(cell.db, 'legacy', 'owner', { as: 'address' });

@@ -80,7 +80,7 @@ export function queryFunctions(cell) {
   });
 
   if (!cell.driver.stateless)
-    test('eq, anyOf and startsWith are served by an index', async () => {
+    cell.ofBytea('eq, anyOf and startsWith are served by an index', async () => {
       const conditions = [
         [eq(payments.payer, A), 'payments_payer'],
         [eq(payments.payer, param(payments.payer, A)), 'payments_payer'],
@@ -195,7 +195,7 @@ export function queryFunctions(cell) {
     expect(await cell.db.update(lists).set(set).returning()).toMatchObject([{ owner: [B], amount: [5n] }]);
   });
 
-  test('fromHex reads text in any case, keeps NULL, and fails on what is not whole hex', async () => {
+  cell.ofBytea('fromHex reads text in any case, keeps NULL, and fails on what is not whole hex', async () => {
     const { fromHex } = cell.evm;
     const from = (text) => fromHex(sql`${text}`);
     for (const text of [A, A.toUpperCase(), A.slice(2)]) {

@@ -66,7 +66,7 @@ const { condition } = fc.letrec((tie) => ({
 function build(cell, table, ours, tree) {
   const { orm, core, evm, db } = cell;
   const { sql } = orm;
-  const type = sql.raw(ours ? 'bytea' : 'text');
+  const type = sql.raw(ours && !cell.storage ? 'bytea' : 'text');
   const placeholders = {};
   const sub = db
     .select({ id: table.id, a: table.a, b: table.b, list: table.list, x: sql`${table.b}`.as('x') })
@@ -144,7 +144,8 @@ export function randomConditions(cell) {
   const [bytes, text] = [tableOf('as_bytes', evm.address), tableOf('as_text', core.text)];
 
   test('a random condition selects the rows of its twin on lower-case text, or throws', async () => {
-    await cell.rows('create table as_bytes (id integer, a bytea, b bytea, list bytea[])');
+    const type = cell.storage ? 'text collate "C"' : 'bytea';
+    await cell.rows(`create table as_bytes (id integer, a ${type}, b ${type}, list ${type.replace(/^\w+/, '$&[]')})`);
     await cell.rows(
       'create table as_text (id integer, a text collate "C", b text collate "C", list text[] collate "C")',
     );

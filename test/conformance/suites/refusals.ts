@@ -69,7 +69,7 @@ export function refusals(cell) {
     }
   });
 
-  test('a column that is still text, or holds something else, fails to read', async () => {
+  cell.ofBytea('a column that is still text, or holds something else, fails to read', async () => {
     const misread = (value, builder) => {
       const { field } = core.pgTable('legacy', { field: builder });
       return readError(cell.db.select({ field: value.mapWith(field) }).from(cell.accounts));

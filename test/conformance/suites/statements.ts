@@ -18,9 +18,9 @@ export function statements(cell) {
     expect(row.version).toMatch(`PostgreSQL ${cell.server.major ?? ''}`);
     const table = cell.cased ? 'ledger.payments' : 'public.payments';
     const column = cell.cased ? 'tx_hash' : '"txHash"';
-    expect(await cell.rows(`select encode(${column}, 'hex') hex from ${table} where id = 1`)).toEqual([
-      { hex: H.slice(2) },
-    ]);
+    expect(await cell.rows(sql`select ${cell.hexOf(sql.raw(column))} hex from ${sql.raw(table)} where id = 1`)).toEqual(
+      [{ hex: H.slice(2) }],
+    );
   });
 
   test('every type round-trips the ends of its range, and NULL', async () => {
@@ -30,8 +30,8 @@ export function statements(cell) {
 
   test('Postgres holds the very bytes and digits', async () => {
     await cell.db.insert(scalars).values(SCALARS[0]);
-    const [row] = await cell.rows(sql`select encode(${scalars.owner}, 'hex') as owner,
-      encode(${scalars.callData}, 'hex') as data, ${scalars.delta}::text as delta from ${scalars}`);
+    const [row] = await cell.rows(sql`select ${cell.hexOf(scalars.owner)} as owner,
+      ${cell.hexOf(scalars.callData)} as data, ${scalars.delta}::text as delta from ${scalars}`);
     expect(row).toEqual({ owner: A.slice(2).toLowerCase(), data: SAMPLES.callData[0].slice(2), delta: String(-V) });
   });
 
@@ -140,7 +140,10 @@ export function statements(cell) {
 
   test('insert … select, distinct and aggregates keep values', async () => {
     const { db } = cell;
-    const hashed = db.select({ id: sql`substr(${payments.txHash}, 1, 20)`.as('id'), lastNonce: payments.id });
+    const hashed = db.select({
+      id: (cell.storage ? evm.param(accounts.id, H.slice(0, 42)) : sql`substr(${payments.txHash}, 1, 20)`).as('id'),
+      lastNonce: payments.id,
+    });
     const [copied] = await db
       .insert(accounts)
       .select(hashed.from(payments).where(eq(payments.id, 1)))
