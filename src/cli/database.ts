@@ -11,6 +11,8 @@ const DEFAULT_FOLDER = '.drizzle-evm/pglite';
 
 export interface DatabaseFlags {
   readonly db?: string | undefined;
+  /** From drizzle.config.ts, for Drizzle 0.x. */
+  readonly casing?: 'snake_case' | 'camelCase' | undefined;
 }
 
 export function databaseOption(): Option {
@@ -22,7 +24,9 @@ export function databaseOption(): Option {
 
 type Use<Value> = (db: Database) => Promise<Value>;
 
-async function withServer<Value>(url: string, use: Use<Value>): Promise<Value> {
+type Config = { readonly casing?: 'snake_case' | 'camelCase' };
+
+async function withServer<Value>(url: string, config: Config, use: Use<Value>): Promise<Value> {
   const { default: pg } = await loadPeer('pg', 'A Postgres URL', () => import('pg'));
   const { drizzle } = await import('drizzle-orm/node-postgres');
   const pool = new pg.Pool({ connectionString: url, connectionTimeoutMillis: 15_000 });
@@ -34,13 +38,13 @@ async function withServer<Value>(url: string, use: Use<Value>): Promise<Value> {
     } catch (error) {
       throw new EvmError('database_error', `cannot connect to Postgres: ${failureMessage(error)}`);
     }
-    return await use(drizzle({ client: pool }));
+    return await use(drizzle({ client: pool, ...config }));
   } finally {
     await pool.end();
   }
 }
 
-async function withFolder<Value>(folder: string, create: boolean, use: Use<Value>): Promise<Value> {
+async function withFolder<Value>(folder: string, create: boolean, config: Config, use: Use<Value>): Promise<Value> {
   const exists = (): boolean => existsSync(join(folder, 'PG_VERSION'));
   if (!exists() && existsSync(folder) && !(statSync(folder).isDirectory() && readdirSync(folder).length === 0)) {
     throw new EvmError('invalid_argument', `${folder} is neither a PGlite database nor an empty folder`);
@@ -66,7 +70,7 @@ async function withFolder<Value>(folder: string, create: boolean, use: Use<Value
       renameSync(draft, folder);
     }
     const client = await PGlite.create(folder);
-    return await use(drizzle({ client })).finally(() => client.close());
+    return await use(drizzle({ client, ...config })).finally(() => client.close());
   } finally {
     unlock();
   }
@@ -75,10 +79,11 @@ async function withFolder<Value>(folder: string, create: boolean, use: Use<Value
 /** Opens the database that `--db` names, and closes it after `use`. Only with `create` is a folder made. */
 export function withDatabase<Value>(flags: DatabaseFlags, use: Use<Value>, create: boolean = false): Promise<Value> {
   const target = flags.db || process.env.DATABASE_URL || DEFAULT_FOLDER;
-  if (/^postgres(ql)?:\/\//i.test(target)) return withServer(target, use);
+  const config = flags.casing ? { casing: flags.casing } : {};
+  if (/^postgres(ql)?:\/\//i.test(target)) return withServer(target, config, use);
   // A mistyped URL must not become a folder, or be printed, with its password in the name.
   if (/^[a-z][a-z0-9+.-]+:|:.*@|password=/i.test(target)) {
     throw new EvmError('invalid_argument', 'the database must be a folder, or a URL that starts with postgres://');
   }
-  return withFolder(resolve(target), create, use);
+  return withFolder(resolve(target), create, config, use);
 }

@@ -1,6 +1,8 @@
 import { Command } from 'commander';
 import { VERSION } from '../types/singleton.js';
+import { addAdoptCommand } from './adopt-command.js';
 import { addAuditCommand } from './audit-command.js';
+import { addCheckCommand } from './check-command.js';
 import { addConvertCommand } from './convert-command.js';
 import { addIndexCommand } from './index-command.js';
 import { addLookupCommand } from './lookup-command.js';
@@ -11,6 +13,8 @@ export function createProgram(): Command {
     .description('Ethereum values in Postgres')
     .version(VERSION)
     .configureOutput({ outputError: (text) => printNotice(text.trimEnd()) });
+  addAdoptCommand(program);
+  addCheckCommand(program);
   addIndexCommand(program);
   addLookupCommand(program);
   addAuditCommand(program);

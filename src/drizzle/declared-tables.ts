@@ -1,5 +1,6 @@
 // The tables that the app has declared with EVM columns, so that raw SQL which only names them can be understood.
-import { getTableColumns, getTableName, type Table } from 'drizzle-orm';
+import { getTableColumns, getTableName, is, type Table } from 'drizzle-orm';
+import { PgTable } from 'drizzle-orm/pg-core';
 import { singleton } from '../types/singleton.js';
 import { specOf } from './column.js';
 
@@ -22,6 +23,16 @@ export function standInTable<Made>(name: string, make: (name: string) => Made): 
   if (declared) declaredTables.set(name, declared);
   else declaredTables.delete(name);
   return made;
+}
+
+/** Drizzle's `is` throws on an object with no prototype, which is what `import * as schema` gives. */
+export function isTable(value: unknown): value is PgTable {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, PgTable);
+}
+
+/** The tables in a schema file's exports, in a list, or one by itself. */
+export function tablesOf(schema: object): PgTable[] {
+  return [...new Set<unknown>(isTable(schema) ? [schema] : Object.values(schema ?? {}))].filter(isTable);
 }
 
 export function hasEvmColumn(table: Table): boolean {

@@ -1,10 +1,13 @@
 import type { Database } from '../drivers/database.js';
+import { tablesOf } from '../drizzle/declared-tables.js';
 import { hooksOf } from '../drizzle/session.js';
 import { EvmError } from '../types/errors.js';
 import { checkFault } from './check-fault.js';
 import { defaultFault } from './default-fault.js';
 import type { Fault, SchemaFinding } from './finding.js';
-import { type DeclaredColumn, declaredColumns, isTable } from './live-columns.js';
+import { literalFaults } from './literal-fault.js';
+import { type DeclaredColumn, declaredColumns } from './live-columns.js';
+import { spellingFault } from './spelling-fault.js';
 import { missingFault, typeFault } from './type-fault.js';
 
 async function faultsOf(db: Database, declared: DeclaredColumn): Promise<(Fault | undefined)[]> {
@@ -12,22 +15,26 @@ async function faultsOf(db: Database, declared: DeclaredColumn): Promise<(Fault 
   if (typeof live === 'string') return [missingFault(live)];
   // On another type, a check and a default mean something else.
   const wrongType = typeFault(declared, live);
-  return wrongType ? [wrongType] : [await checkFault(db, declared, live), await defaultFault(db, declared, live)];
+  if (wrongType) return [wrongType];
+  return [
+    await checkFault(db, declared, live),
+    await defaultFault(db, declared, live),
+    ...(await literalFaults(db, declared, live)),
+    await spellingFault(db, declared, live),
+  ];
 }
 
 /**
- * Where the live database differs from the declared EVM columns: in type, check or default. It only reads.
+ * Where the live database differs from the declared EVM columns: in type, check or default. It also finds `0x` literals
+ * that Postgres has stored as characters, and text that `bytea` code has written. It only reads.
  * `schema` is a schema file's exports, a list of tables or one table.
  *
  * @example
  * assert.deepEqual(await checkSchema(db, schema), []);
  */
 export async function checkSchema(db: Database, schema: object): Promise<SchemaFinding[]> {
-  const exported: unknown[] = isTable(schema) ? [schema] : Object.values(schema ?? {});
   const columns: DeclaredColumn[] = [];
-  for (const table of new Set(exported)) {
-    if (isTable(table)) columns.push(...(await declaredColumns(db, table)));
-  }
+  for (const table of tablesOf(schema)) columns.push(...(await declaredColumns(db, table)));
   if (columns.length === 0) {
     throw new EvmError('invalid_argument', 'checkSchema expected tables with EVM columns, and found none to check');
   }

@@ -8,6 +8,8 @@ export type SchemaProblem =
   | 'stale_check'
   | 'default_as_characters'
   | 'wrong_default'
+  | 'literal_as_characters'
+  | 'bytea_as_text'
   | 'unwrapped_replica';
 
 /** One way in which the database differs from a declared EVM column. */

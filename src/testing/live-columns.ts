@@ -1,6 +1,6 @@
 // A table's declared EVM columns, each beside what the database has under its name.
-import { type Column, getTableColumns, is, type SQL, sql } from 'drizzle-orm';
-import { getTableConfig, PgTable } from 'drizzle-orm/pg-core';
+import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm';
+import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import { checkName } from '../columns/checks.js';
 import { withDigest } from '../columns/names.js';
 import { type Database, driverError, queryRows } from '../drivers/database.js';
@@ -16,6 +16,10 @@ export interface LiveCheck {
 }
 
 export interface LiveColumn {
+  readonly tableId: string;
+  readonly position: number;
+  /** The table, as a query must name it. */
+  readonly relation: string;
   readonly name: string;
   /** As Postgres spells it, for a cast. */
   readonly sqlType: string;
@@ -43,11 +47,6 @@ export interface DeclaredColumn extends ColumnSpec {
   readonly live: LiveColumn | 'table' | 'column';
 }
 
-/** Drizzle's `is` throws on an object with no prototype, which is what `import * as schema` gives. */
-export function isTable(value: unknown): value is PgTable {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, PgTable);
-}
-
 export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 /** The value of a query's one row and column `json`. It comes as text, which every driver hands over unchanged. */
@@ -64,6 +63,9 @@ function readColumns(db: Database, table: string, columns: readonly object[]): P
     db,
     sql`select (select coalesce(json_agg(json_build_object(
         'name', declared.name,
+        'tableId', c.oid::text,
+        'position', a.attnum,
+        'relation', c.oid::regclass::text,
         'sqlType', format_type(a.atttypid, a.atttypmod),
         'elementType', format_type(element.oid, element.typmod),
         'isArray', element.is_array,

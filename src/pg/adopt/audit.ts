@@ -7,10 +7,11 @@ import { findCollisions } from './collisions.js';
 import { readIndexes } from './indexes.js';
 import { type AuditReport, columnLabel, label } from './report.js';
 import { rowNames } from './row-names.js';
-import { scanValues } from './scan.js';
+import { type ScanOptions, scanValues } from './scan.js';
 import { databaseError, readOnly, select, withSettings } from './session.js';
+import type { TargetColumn } from './steps.js';
 import { findColumn, type StoredColumn, withDescendants } from './stored-column.js';
-import { familyOf, requireReadable, resolveTarget, type Target } from './target.js';
+import { familyOf, requireReadable, resolveTarget } from './target.js';
 
 export interface AuditOptions {
   /** A type, its Solidity name, or `'hash'`. For an array column, the type of an element. */
@@ -35,31 +36,37 @@ async function requireEveryRow(tx: Database, column: StoredColumn): Promise<void
   throw new EvmError('database_error', `row-level security may hide rows of ${columnLabel(column)}. ${remedy}`);
 }
 
-/** `tied` are the columns that change with this one, which can share a unique key with it. */
-export async function auditStored(
-  tx: Database,
-  column: StoredColumn,
-  {
-    type,
-    examples,
-    tied,
-  }: { readonly type: Target; readonly examples: number; readonly tied?: readonly StoredColumn[] },
-): Promise<AuditReport> {
+export interface AuditRequest extends Pick<ScanOptions, 'type' | 'examples' | 'where' | 'onMisspelt'> {
+  /** The columns that change with this one, which can share a unique key with it. */
+  readonly tied?: readonly TargetColumn[];
+}
+
+/** With `where`, only those rows are judged, and no collisions are looked for. */
+export async function auditStored(tx: Database, column: StoredColumn, request: AuditRequest): Promise<AuditReport> {
+  const { type, examples, tied, where } = request;
+  let hasOtherSpellings = false;
+  const onMisspelt = (text: string): boolean => {
+    hasOtherSpellings = true;
+    return request.onMisspelt?.(text) ?? false;
+  };
   await requireEveryRow(tx, column);
   const tree = await withDescendants(tx, column);
   const indexes = await readIndexes(tx, tree);
   // Turns a policy into an error where the check above cannot see it, as behind a view.
   return withSettings(tx, { row_security: 'off' }, async () => {
-    const scanned = await scanValues(tx, column, { type, examples, names: rowNames(column, indexes) });
+    const scanned = await scanValues(tx, column, { ...request, onMisspelt, names: rowNames(column, indexes) });
     const findings = [...scanned.findings];
     // Only text has several spellings of one value.
-    const merges = column.family === 'text' && ![undefined, 'text'].includes(familyOf(type));
+    const merges =
+      column.family === 'text' && !where && (hasOtherSpellings || ![undefined, 'text'].includes(familyOf(type)));
     for (const member of merges ? tree : []) {
-      const changing = (tied ?? tree).filter(({ tableId }) => tableId === member.tableId);
+      const changing = (tied ?? tree.map((each) => ({ ...each, type, hasCheck: false }))).filter(
+        ({ tableId, family }) => tableId === member.tableId && family === 'text',
+      );
       for (const index of indexes) {
         const coveredByParent = index.isPartition && member.tableId !== column.tableId;
         if (index.tableId !== member.tableId || coveredByParent) continue;
-        findings.push(...(await findCollisions(tx, index, { column: member, changing, type, indexes, examples })));
+        findings.push(...(await findCollisions(tx, index, { column: member, changing, indexes, examples })));
       }
     }
     const { schema, table, sqlType } = column;

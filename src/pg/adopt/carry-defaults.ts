@@ -7,8 +7,8 @@ import { asText } from './cast-sql.js';
 import { columnLabel } from './report.js';
 import { select, selectDefinitions, withSettings } from './session.js';
 import { quoteName, quoteText, requote } from './sql-text.js';
-import type { Change, Step } from './steps.js';
-import { columnIds, type StoredColumn, tableSql } from './stored-column.js';
+import type { Change, Step, TargetColumn } from './steps.js';
+import { columnIds, tableSql } from './stored-column.js';
 import { familyOf, type Target } from './target.js';
 
 /** In a parsed expression, any node but a literal, an array of them or a cast. */
@@ -32,11 +32,14 @@ function convertedLiteral(type: Target, stored: unknown): string {
   return familyOf(type) === 'numeric' && /^-?\d+$/.test(literal) ? quoteText(literal) : literal;
 }
 
-async function carryDefault(tx: Database, column: StoredColumn, found: Default, type: Target): Promise<Step> {
+async function carryDefault(tx: Database, column: TargetColumn, found: Default): Promise<Step> {
+  const { type } = column;
   const name = `the default of ${columnLabel(column)}`;
   if (COMPUTED.test(found.tree)) {
     // Bytes stay bytes, and Postgres casts a computed number, such as a sequence's, by itself.
-    return column.family !== 'text' ? {} : { obstacle: `${name} is an expression that gives the old type` };
+    return (column.family === 'text') === (familyOf(type) === 'text')
+      ? {}
+      : { obstacle: `${name} is an expression that gives the old type` };
   }
   const expression = `(${requote(found.expression)})`;
   const text = column.dimensions ? `${expression}::text[]` : asText(column, expression);
@@ -51,7 +54,7 @@ async function carryDefault(tx: Database, column: StoredColumn, found: Default, 
 }
 
 /** A default that fails the type would fail every insert that relies on it, so even one that stays is judged. */
-export async function carryDefaults(tx: Database, { columns, type }: Change): Promise<Step[]> {
+export async function carryDefaults(tx: Database, { columns }: Change): Promise<Step[]> {
   const defaults = await selectDefinitions<Default>(
     tx,
     `select adrelid::text as "tableId", adnum as position, pg_get_expr(adbin, adrelid) as expression, adbin::text as tree
@@ -60,7 +63,7 @@ export async function carryDefaults(tx: Database, { columns, type }: Change): Pr
   const steps: Step[] = [];
   for (const column of columns) {
     const found = defaults.find(({ tableId, position }) => tableId === column.tableId && position === column.position);
-    if (found && !column.isGenerated) steps.push(await carryDefault(tx, column, found, type));
+    if (found && !column.isGenerated) steps.push(await carryDefault(tx, column, found));
   }
   return steps;
 }

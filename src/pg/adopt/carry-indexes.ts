@@ -7,7 +7,7 @@ import { keepIndexNames } from './index-names.js';
 import { type IndexKey, keyColumn, readIndexes, type StoredIndex } from './indexes.js';
 import { label, tableLabel } from './report.js';
 import { quoteName, quoteText, requote, tokens } from './sql-text.js';
-import { type Change, retypedIn, type Step } from './steps.js';
+import { type Change, retypedIn, type Step, type TargetColumn } from './steps.js';
 import { type StoredColumn, tableSql } from './stored-column.js';
 import { familyOf } from './target.js';
 
@@ -29,8 +29,8 @@ function splitDefinition(definition: string): { keys: string[]; tail: string } {
   return { keys: keys.map((key) => key.trim()), tail: words.slice(at + 1).join('') };
 }
 
-function canIndex(index: StoredIndex, key: IndexKey, column: StoredColumn, { type }: Change): boolean {
-  const newType = column.dimensions ? 'anyarray' : baseType(type);
+function canIndex(index: StoredIndex, key: IndexKey, column: TargetColumn): boolean {
+  const newType = column.dimensions ? 'anyarray' : baseType(column.type);
   return (key.hasDefaultClass || PATTERN_CLASS.test(key.operatorClass)) && index.methodTypes.includes(newType);
 }
 
@@ -63,9 +63,11 @@ function statisticsTargets(index: StoredIndex, columns: readonly StoredColumn[])
 }
 
 /** An exclusion constraint's operator is chosen for the type of its expression, such as a range of integers. */
-function keepsOperator(key: IndexKey, columns: readonly StoredColumn[], { type }: Change): boolean {
+function keepsOperator(key: IndexKey, columns: readonly TargetColumn[]): boolean {
   const words = tokens(key.expression);
-  return !key.operator || !columns.some(({ token, family }) => words.includes(token) && family !== familyOf(type));
+  return (
+    !key.operator || !columns.some(({ token, family, type }) => words.includes(token) && family !== familyOf(type))
+  );
 }
 
 function carryIndex(index: StoredIndex, workingName: string, change: Change): Step {
@@ -73,7 +75,7 @@ function carryIndex(index: StoredIndex, workingName: string, change: Change): St
   if (index.isPartition) return {};
   const name = `${index.isExclusion ? 'constraint' : 'index'} ${label(index.name)} on ${tableLabel(index)}`;
   const blocked = (why: string): Step => ({ obstacle: `${name} ${why}` });
-  if (index.predicate && !keepsMeaning(index.predicate, columns, change.type)) {
+  if (index.predicate && !keepsMeaning(index.predicate, columns)) {
     return blocked('has a WHERE that is written for the old type');
   }
   const { keys, tail } = splitDefinition(index.definition);
@@ -82,13 +84,13 @@ function carryIndex(index: StoredIndex, workingName: string, change: Change): St
   for (const [at, key] of index.keys.entries()) {
     const column = keyColumn(key, columns);
     if (column) {
-      if (!canIndex(index, key, column, change)) {
+      if (!canIndex(index, key, column)) {
         return blocked(`uses ${label(index.method)} with ${label(key.operatorClass)}, which the new type lacks`);
       }
       if (key.operator && !['=', '<>'].includes(key.operator.name))
         return blocked(`compares by ${label(key.operator.name)}, which is written for the old type`);
       newKeys[at] = column.token + ORDERS[key.order];
-    } else if (keepsMeaning(key.expression, columns, change.type) && keepsOperator(key, columns, change))
+    } else if (keepsMeaning(key.expression, columns) && keepsOperator(key, columns))
       keepsExpression ||= tokens(key.expression).length > 1;
     else return blocked('has an expression that is written for the old type');
   }

@@ -3,8 +3,8 @@ import type { Database } from '../../drivers/database.js';
 import { columnLabel } from './report.js';
 import { selectDefinitions } from './session.js';
 import { quoteName } from './sql-text.js';
-import type { Change, Step } from './steps.js';
-import { columnIds, type StoredColumn, tableSql } from './stored-column.js';
+import type { Change, Step, TargetColumn } from './steps.js';
+import { columnIds, tableSql } from './stored-column.js';
 import { familyOf } from './target.js';
 
 interface Storage {
@@ -14,9 +14,9 @@ interface Storage {
   readonly hasChildren: boolean;
 }
 
-function carryStorage(column: StoredColumn, { settings, hasChildren }: Storage, { type }: Change): Step {
+function carryStorage(column: TargetColumn, { settings, hasChildren }: Storage): Step {
   if (settings.length === 0) return {};
-  if (!column.dimensions && ['integer', 'boolean'].includes(familyOf(type) as string))
+  if (!column.dimensions && ['integer', 'boolean'].includes(familyOf(column.type) as string))
     return { note: `${columnLabel(column)} has a fixed size, and so no ${settings.join(' or ')}` };
   const clauses = settings.map((setting) => `alter column ${quoteName(column.column)} set ${setting}`);
   // Set along with the type, they hold for the rewritten rows too. But on a parent they would pass to its children.
@@ -45,7 +45,7 @@ export async function carrySettings(tx: Database, change: Change): Promise<Step[
   return [
     ...change.retyped.map((column) => {
       const own = stored.find(({ tableId, position }) => tableId === column.tableId && position === column.position);
-      return carryStorage(column, own as Storage, change);
+      return carryStorage(column, own as Storage);
     }),
     ...objects.map(({ schema, name, target }) => ({
       after: [`alter statistics ${quoteName(schema, name)} set statistics ${target};`],

@@ -1,9 +1,11 @@
 // `cast`, said again in SQL. Postgres's own readers take more than it does: numeric rounds '1.5', and decode skips
 // white space between digits. Width and range are left to the column's CHECK.
 import { isInteger } from '../../types/sql-type.js';
+import { storageOf } from '../../types/storage.js';
 import { BLANKS } from '../../types/trim.js';
 import { label } from './report.js';
-import { dollarQuote, indent, quoteText, requote } from './sql-text.js';
+import { dollarQuote, indent, quoteName, quoteText, requote } from './sql-text.js';
+import type { TargetColumn } from './steps.js';
 import type { StoredColumn } from './stored-column.js';
 import type { Target } from './target.js';
 
@@ -41,7 +43,7 @@ const BOOLEAN: Reading = {
 
 function readingOf(type: Target): Reading {
   if (isInteger(type)) return INTEGER;
-  return type.sqlType === 'bytea' ? HEX : BOOLEAN;
+  return storageOf(type) ? HEX : BOOLEAN;
 }
 
 /** A value, or an array's element, as the text that is judged. A numeric's 5.00 is exactly 5. */
@@ -75,14 +77,57 @@ export function temporaryFunction(signature: string, returns: string, body: read
 /** Spares most amounts the general form, whose subquery makes a call several times slower. */
 const PLAIN_DECIMAL = "if length(spelling) <= 78 and spelling ~ '^[0-9]+$' then return spelling::numeric; end if;";
 
-export const CAST = 'pg_temp.drizzle_evm_cast';
+/** Has the checksummed text of every address that is to be stored so. See checksum-sql.ts. */
+export const SPELLINGS = 'pg_temp.drizzle_evm_spellings';
 
-/** The overloads of `CAST` that a column needs. They fail without repeating the value, which may be a secret. */
-export function castFunctions(column: StoredColumn, type: Target): TemporaryFunction[] {
+const castName = ({ type }: TargetColumn): string =>
+  `pg_temp.drizzle_evm_to_${`${type.name} ${storageOf(type) ?? ''} ${type.sqlType}`.replace(/\W+/g, '_').slice(-40).toLowerCase()}`;
+
+/** The stored form of what `Reading.value` gives. */
+function stored({ type }: TargetColumn, value: string): string {
+  if (storageOf(type) === 'text') return `('0x' || encode(${value}, 'hex'))`;
+  return storageOf(type) === 'checksummed' ? `(select spelt from ${SPELLINGS} where bytes = ${value})` : value;
+}
+
+/**
+ * A column's value in its new type. Where all rows are known to be valid, the usual spelling is read in line, which
+ * is several times faster than a call.
+ */
+export function castSql(column: TargetColumn, areValid: boolean): string {
+  const name = quoteName(column.column);
+  const call = `${castName(column)}(${name})`;
+  if (!areValid || column.dimensions) return call;
+  const text = asText(column, name);
+  const reading = readingOf(column.type);
+  if (storageOf(column.type) === 'checksummed' || reading === BOOLEAN) return call;
+  if (column.family === 'bytea') return stored(column, name);
+  if (reading === INTEGER) return `case when ltrim(${text}, '0123456789') = '' then ${text}::numeric else ${call} end`;
+  const isUsual = `starts_with(${text}, '0x') and ascii(right(${text}, 1)) between 48 and 102`;
+  return `case when ${isUsual} then ${stored(column, `decode(substr(${text}, 3), 'hex')`)} else ${call} end`;
+}
+
+/** Whether a value, or an array's element, is one that the type's `cast` takes, its checksum aside. Never fails. */
+export function isValidSql(column: TargetColumn, value: string): string {
+  const { size, range } = column.type;
+  if (column.family === 'bytea') return size === undefined ? 'true' : `octet_length(${value}) = ${size}`;
+  const [reading, text] = [readingOf(column.type), asText(column, value)];
+  const read = `(${reading.value(text)})`;
+  const fits = range
+    ? `${read} between ${range.min} and ${range.max}`
+    : size === undefined
+      ? 'true'
+      : `octet_length(${read}) = ${size}`;
+  return `case when ${reading.passes(text)} then ${fits} else false end`;
+}
+
+/** The functions that `castSql` calls. They fail without repeating the value, which may be a secret. */
+export function castFunctions(column: TargetColumn): TemporaryFunction[] {
+  const { type } = column;
+  const name = castName(column);
   const reading = readingOf(type);
   const source = requote(column.baseType);
   const message = `a value is no valid ${label(type.name)}. "drizzle-evm audit" finds the row`;
-  const scalar = temporaryFunction(`${CAST}(stored ${source})`, type.sqlType, [
+  const scalar = temporaryFunction(`${name}(stored ${source})`, type.sqlType, [
     'declare',
     `  spelling text collate "C" := ${asText(column, 'stored')};`,
     'begin',
@@ -91,21 +136,21 @@ export function castFunctions(column: StoredColumn, type: Target): TemporaryFunc
       `if not (${reading.passes('spelling')}) then`,
       `  raise data_exception using message = ${quoteText(message)};`,
       'end if;',
-      `return ${reading.value('spelling')};`,
+      `return ${stored(column, reading.value('spelling'))};`,
     ]),
     'end',
   ]);
   if (!column.dimensions) return [scalar];
   const eachDimension = (measure: string): string =>
     `array(select ${measure}(stored, d) from generate_series(1, array_ndims(stored)) d)`;
-  const array = temporaryFunction(`${CAST}(stored ${source}[])`, `${type.sqlType}[]`, [
+  const array = temporaryFunction(`${name}(stored ${source}[])`, `${type.sqlType}[]`, [
     'begin',
     "  if cardinality(stored) = 0 then return '{}'; end if;",
     '  -- Fills a literal of the same shape, since aggregating the elements would flatten it.',
     '  return format(',
     `    array_fill('%s'::text, ${eachDimension('array_length')},`,
     `      ${eachDimension('array_lower')})::text,`,
-    `    variadic array(select coalesce(to_json(${CAST}(element)::text)::text, 'NULL') from unnest(stored) element));`,
+    `    variadic array(select coalesce(to_json(${name}(element)::text)::text, 'NULL') from unnest(stored) element));`,
     'end',
   ]);
   return [scalar, array];

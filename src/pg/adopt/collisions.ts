@@ -7,20 +7,19 @@ import type { AuditFinding } from './report.js';
 import { rowNames } from './row-names.js';
 import { select } from './session.js';
 import { quoteName, requote } from './sql-text.js';
+import type { TargetColumn } from './steps.js';
 import { type StoredColumn, tableSql } from './stored-column.js';
-import type { Target } from './target.js';
 
 interface Search {
   readonly column: StoredColumn;
   /** All columns of the same table that change together, `column` among them. */
-  readonly changing: readonly StoredColumn[];
-  readonly type: Target;
+  readonly changing: readonly TargetColumn[];
   readonly indexes: readonly StoredIndex[];
   readonly examples: number;
 }
 
 export async function findCollisions(tx: Database, index: StoredIndex, search: Search): Promise<AuditFinding[]> {
-  const { column, changing, type, examples } = search;
+  const { column, changing, examples } = search;
   // Under <>, rows that come to agree can only cease to conflict.
   const merges = index.keys.some((key) => keyColumn(key, [column]) && (key.operator?.name ?? '=') === '=');
   if (!(index.isUnique || index.isExclusion) || !merges) return [];
@@ -30,7 +29,7 @@ export async function findCollisions(tx: Database, index: StoredIndex, search: S
     // The identity of a converted value is text, whatever the column's own operator takes.
     const operator =
       key.operator && `operator(${changed ? 'pg_catalog' : requote(key.operator.schema)}.${key.operator.name})`;
-    return { name: `key${at}`, value, operator, identity: changed ? identitySql(changed, type, value) : value };
+    return { name: `key${at}`, value, operator, identity: changed ? identitySql(changed, changed.type, value) : value };
   });
   const conditions = [
     index.predicate ? requote(index.predicate) : 'true',

@@ -77,7 +77,7 @@ async function auditAll(tx: Database, plan: Plan, { examples, progress }: Reques
   const reports: AuditReport[] = [];
   for (const column of roots(plan.columns)) {
     progress(`Auditing ${columnLabel(column)}`);
-    reports.push(await auditStored(tx, column, { type: plan.type, examples, tied: plan.columns }));
+    reports.push(await auditStored(tx, column, { type: column.type, examples, tied: plan.columns }));
   }
   const failed = reports.filter(({ ok }) => !ok).map(formatReport);
   if (failed.length === 0) return reports;
@@ -91,7 +91,7 @@ async function lockAndPlan(tx: Database, request: Request): Promise<Plan> {
     const named = await findColumn(tx, request.table, request.column, request.schema);
     const change = await findChange(tx, named, type);
     const open = rootTables(change.columns).filter(({ tableId }) => !locked.has(tableId));
-    if (open.length === 0) return planChange(tx, named, change);
+    if (open.length === 0) return planChange(tx, columnLabel(named), change);
     request.progress(`Taking ${lockNotice(open, request.timeoutMs)}`);
     await execute(tx, lockStatement(open));
     for (const { tableId } of open) locked.add(tableId);
@@ -99,7 +99,7 @@ async function lockAndPlan(tx: Database, request: Request): Promise<Plan> {
 }
 
 /** Otherwise the server would finish the rewrite for a killed client, holding the lock, only to roll it back. */
-const NOTICE_A_DEAD_CLIENT = `do $$ begin
+export const NOTICE_A_DEAD_CLIENT = `do $$ begin
   if version() !~* 'emscripten|wasm' then set local client_connection_check_interval = 1000; end if;
 exception when invalid_parameter_value or undefined_object then null; end $$`;
 
@@ -168,7 +168,7 @@ export async function conversionSql(
   try {
     return await readOnly(db, async (tx) => {
       const named = await findColumn(tx, table, column, request.schema);
-      const plan = await planChange(tx, named, await findChange(tx, named, request.type));
+      const plan = await planChange(tx, columnLabel(named), await findChange(tx, named, request.type));
       await auditAll(tx, plan, request);
       return standaloneScript(plan, request.timeoutMs);
     });

@@ -3,21 +3,21 @@ import type { Database } from '../../drivers/database.js';
 import { rowFunctionUses, triggerUses } from './function-bodies.js';
 import { columnLabel, label } from './report.js';
 import { selectDefinitions } from './session.js';
-import type { Change, Step } from './steps.js';
-import { columnIds, type StoredColumn } from './stored-column.js';
+import type { Change, Step, TargetColumn } from './steps.js';
+import { columnIds } from './stored-column.js';
 import { familyOf } from './target.js';
 import { rowTypes, wholeRowUses } from './whole-rows.js';
 
-function ownObstacle(column: StoredColumn, { type }: Change): Step {
+function ownObstacle(column: TargetColumn): Step {
   const because = (why: string): Step => ({ obstacle: `${columnLabel(column)} ${why}` });
   if (column.isGenerated) return because('is a generated column');
-  if (column.isIdentity && familyOf(type) !== 'integer')
+  if (column.isIdentity && familyOf(column.type) !== 'integer')
     return because('is an identity column, which cannot be numeric');
   if (!column.isDomain) return {};
   return because(`has the domain ${label(column.sqlType)}, whose rules would be lost. Give it the base type first`);
 }
 
-/** Indexes, sequences, constraints and a column's own default are seen to elsewhere. */
+/** Views, indexes, sequences, constraints and a column's own default are seen to elsewhere. */
 async function recordedDependents(tx: Database, { retyped }: Change): Promise<Step[]> {
   const found = await selectDefinitions<{ obstacle: string }>(
     tx,
@@ -32,6 +32,7 @@ async function recordedDependents(tx: Database, { retyped }: Change): Promise<St
      left join pg_statistic_ext s on d.classid = 'pg_statistic_ext'::regclass and s.oid = d.objid
      where d.refclassid = 'pg_class'::regclass and (d.refobjid, d.refobjsubid) in ${columnIds(retyped)}
        and d.classid <> 'pg_constraint'::regclass and not (d.classid = 'pg_class'::regclass and d.objsubid = 0)
+       and not exists (select from pg_class where oid = r.ev_class and relkind = 'v' and r.rulename = '_RETURN')
        and f.adnum is distinct from d.refobjsubid and (s.oid is null or s.stxexprs is not null)
      union
      select pg_describe_object(classid, objid, objsubid) || ' is in the partition key, so it needs a new table'
@@ -49,7 +50,7 @@ async function recordedDependents(tx: Database, { retyped }: Change): Promise<St
 
 export async function findDependents(tx: Database, change: Change): Promise<Step[]> {
   return [
-    ...change.retyped.map((column) => ownObstacle(column, change)),
+    ...change.retyped.map((column) => ownObstacle(column)),
     ...(await recordedDependents(tx, change)),
     ...(await wholeRowUses(tx, change)),
     ...(await triggerUses(tx, change)),

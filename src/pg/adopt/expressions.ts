@@ -1,21 +1,22 @@
 // Postgres carries an expression over a change of type by parsing its text again. For a varchar that text says
 // `(payer)::text`, which still parses for a bytea and then means something else. So only known forms may pass.
 import { tokens } from './sql-text.js';
-import type { StoredColumn } from './stored-column.js';
-import { familyOf, isNumber, type Target } from './target.js';
+import type { TargetColumn } from './steps.js';
+import { familyOf, isNumber } from './target.js';
 
 /** With `#` for a column that changes. */
 const SAME_IN_ANY_TYPE =
   /\(# IS (NOT )?NULL\)|\bcardinality\(#\)|\barray_length\(#, \d+\)|\(# (=|<>) #\)|\(\(#\)::text (=|<>) \(#\)::text\)/g;
 
-/** Whether an expression, as Postgres writes it, means the same once these columns have the type. */
-export function keepsMeaning(expression: string, columns: readonly StoredColumn[], type: Target): boolean {
+/** Whether an expression, as Postgres writes it, means the same once these columns have their types. */
+export function keepsMeaning(expression: string, columns: readonly TargetColumn[]): boolean {
   const words = tokens(expression);
-  const family = familyOf(type);
   const affected = columns.filter((column) => {
     if (!isNumber(column.family)) return true;
     // A number stays the same number, but integers divide with no remainder, and 5.00 is not written as 5.
-    return (column.family !== family && words.includes('/')) || expression.includes(`(${column.token})::text`);
+    return (
+      (column.family !== familyOf(column.type) && words.includes('/')) || expression.includes(`(${column.token})::text`)
+    );
   });
   const shape = words.map((word) => {
     if (affected.some(({ token }) => token === word)) return '#';

@@ -62,7 +62,7 @@ export async function rowFunctionUses(tx: Database, change: Change): Promise<Ste
   );
   return found.map((body) => {
     const used = retypedIn(change, body).find(
-      ({ family, column }) => family === 'text' && mentions(body.source, column),
+      ({ family, type, column }) => (family === 'text' || type.sqlType === 'text') && mentions(body.source, column),
     );
     if (!used) return {};
     return {

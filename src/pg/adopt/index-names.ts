@@ -1,12 +1,10 @@
 // Postgres makes a partition's share of an index anew from its parent's, and names it after what the partition is
 // called today. That name can be any other index's, so every index of a partition goes by a spare name meanwhile.
 import type { StoredIndex } from './indexes.js';
-import { quoteName, quoteText } from './sql-text.js';
+import { quoteName, relationName } from './sql-text.js';
 import type { Step } from './steps.js';
 
-/** For a `regclass`, which reads no Unicode escapes. */
-const relation = (...parts: string[]): string =>
-  `to_regclass(${quoteText(parts.map((part) => `"${part.replaceAll('"', '""')}"`).join('.'))})`;
+const relation = (schema: string, name: string): string => `to_regclass(${relationName(schema, name)})`;
 
 // IF EXISTS, because printed SQL may run where the table has other partitions.
 const rename = (schema: string, from: string, to: string): string =>

@@ -81,7 +81,7 @@ export function readIndexes(tx: Database, columns: readonly StoredColumn[]): Pro
 }
 
 /** The column that a key stands for: itself, or `lower` or `upper` of it, which has no work left once case is gone. */
-export function keyColumn({ expression }: IndexKey, columns: readonly StoredColumn[]): StoredColumn | undefined {
+export function keyColumn<C extends StoredColumn>({ expression }: IndexKey, columns: readonly C[]): C | undefined {
   const inner = /^(?:lower|upper)\((.*)\)$/s.exec(expression)?.[1];
-  return columns.find(({ token }) => expression === token || inner === token || inner === `(${token})::text`);
+  return columns.find(({ token }) => [token, `(${token})::text`, `((${token})::text)`].includes(inner ?? expression));
 }

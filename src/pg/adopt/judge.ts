@@ -2,6 +2,7 @@
 import { printable, shorten } from '../../types/describe.js';
 import { toEvmError } from '../../types/errors.js';
 import { attempt } from '../../types/result.js';
+import { isStoredAsText } from '../../types/storage.js';
 import type { AuditFinding } from './report.js';
 import type { StoredColumn } from './stored-column.js';
 import type { Target } from './target.js';
@@ -36,5 +37,8 @@ function bytesFault(type: Target, digits: string): Fault | undefined {
 
 /** What is wrong with a value or an element, given as `asText` selects it. */
 export function judge(column: StoredColumn, type: Target, text: string): Fault | undefined {
-  return column.family === 'bytea' ? bytesFault(type, text) : castFault(type, text);
+  if (column.family === 'bytea') return bytesFault(type, text);
+  const fault = castFault(type, text);
+  if (fault || !isStoredAsText(type) || type.dump(text) === text) return fault;
+  return { kind: 'wrong_spelling', reason: `"${shorten(text)}" is not spelt as storage: '${type.storage}' spells it` };
 }

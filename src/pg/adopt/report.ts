@@ -17,7 +17,7 @@ export interface AuditExample {
 
 /** All rows with one kind of fault. */
 export interface AuditFinding {
-  /** The code that `cast` throws; `hex_as_text` for hex digits stored as ASCII; or `collision`. */
+  /** The code that `cast` throws; `hex_as_text` for hex stored as ASCII; `wrong_spelling` in text storage; or `collision`. */
   readonly kind:
     | 'invalid_length'
     | 'invalid_characters'
@@ -25,6 +25,7 @@ export interface AuditFinding {
     | 'invalid_type'
     | 'out_of_range'
     | 'hex_as_text'
+    | 'wrong_spelling'
     | 'collision';
   /** For a collision, the unique key, index or exclusion constraint that the rows would break. */
   readonly index?: string;
@@ -51,6 +52,7 @@ const HEADINGS: Record<AuditFinding['kind'], string> = {
   invalid_type: 'not of the type',
   out_of_range: 'out of range',
   hex_as_text: 'hex stored as ASCII',
+  wrong_spelling: 'in another spelling',
   collision: 'would collide in',
 };
 

@@ -38,15 +38,29 @@ function valueSql(column: StoredColumn): string {
   return `case when ${stored} is not null then to_json(${elements})::text end`;
 }
 
+export interface ScanOptions {
+  readonly type: Target;
+  readonly names: RowNames;
+  readonly examples: number;
+  /** A condition on the rows to read. */
+  readonly where?: string | undefined;
+  /** Gets valid text in another spelling than that of the type's storage. If it returns true, that is no fault. */
+  readonly onMisspelt?: ((text: string) => boolean) | undefined;
+}
+
 /** A row counts once for each kind of fault in it. */
-function faultsOf(column: StoredColumn, type: Target, value: string): Iterable<Fault> {
+function faultsOf(column: StoredColumn, { type, onMisspelt }: ScanOptions, value: string): Iterable<Fault> {
+  const faultOf = (text: string): Fault | undefined => {
+    const fault = judge(column, type, text);
+    return fault?.kind === 'wrong_spelling' && onMisspelt?.(text) ? undefined : fault;
+  };
   if (!column.dimensions) {
-    const fault = judge(column, type, value);
+    const fault = faultOf(value);
     return fault ? [fault] : [];
   }
   const faults = new Map<Fault['kind'], Fault>();
   for (const [at, element] of (JSON.parse(value) as (string | null)[]).entries()) {
-    const fault = element === null ? undefined : judge(column, type, element);
+    const fault = element === null ? undefined : faultOf(element);
     if (!fault || faults.has(fault.kind)) continue;
     faults.set(fault.kind, { ...fault, reason: `element ${at + 1}: ${fault.reason}` });
   }
@@ -56,17 +70,18 @@ function faultsOf(column: StoredColumn, type: Target, value: string): Iterable<F
 export async function scanValues(
   tx: Database,
   column: StoredColumn,
-  { type, names, examples }: { readonly type: Target; readonly names: RowNames; readonly examples: number },
+  options: ScanOptions,
 ): Promise<Pick<AuditReport, 'rows' | 'nulls' | 'findings'>> {
   const findings = new Map<Fault['kind'], { kind: AuditFinding['kind']; rows: number; examples: AuditExample[] }>();
+  const { names, examples, where = 'true' } = options;
   let rows = 0;
   let nulls = 0;
-  const query = `select ${valueSql(column)} as value, ${names.select} as place from ${tableSql(column)} source`;
+  const query = `select ${valueSql(column)} as value, ${names.select} as place from ${tableSql(column)} source where ${where}`;
   for await (const batch of batches(tx, query)) {
     rows += batch.length;
     for (const { value, place } of batch) {
       if (value === null) nulls++;
-      for (const { kind, reason } of value === null ? [] : faultsOf(column, type, value)) {
+      for (const { kind, reason } of value === null ? [] : faultsOf(column, options, value)) {
         const finding = findings.get(kind) ?? { kind, rows: 0, examples: [] };
         findings.set(kind, finding);
         if (finding.rows++ < examples) finding.examples.push({ row: names.name(place), reason });

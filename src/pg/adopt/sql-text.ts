@@ -26,6 +26,11 @@ export function quoteText(text: string): string {
   return `${escaped.includes('\\') ? 'E' : ''}'${escaped}'`;
 }
 
+/** A name as a string for `regclass`, which reads no Unicode escapes. */
+export function relationName(...parts: (string | undefined)[]): string {
+  return quoteText(parts.flatMap((part) => (part === undefined ? [] : `"${part.replaceAll('"', '""')}"`)).join('.'));
+}
+
 export function comment(text: string): string {
   return `-- ${printable(text).replaceAll('-->', '-- >')}`;
 }

@@ -1,13 +1,19 @@
 import type { StoredColumn } from './stored-column.js';
 import type { Target } from './target.js';
 
+/** A column with the type that it is to have. */
+export interface TargetColumn extends StoredColumn {
+  readonly type: Target;
+  /** Whether it is to have the type's CHECK. */
+  readonly hasCheck: boolean;
+}
+
 /** What is to be converted. */
 export interface Change {
-  readonly type: Target;
   /** The tied columns, those of partitions and children included. */
-  readonly columns: readonly StoredColumn[];
+  readonly columns: readonly TargetColumn[];
   /** Those of them whose Postgres type changes. The rest only get the CHECK. */
-  readonly retyped: readonly StoredColumn[];
+  readonly retyped: readonly TargetColumn[];
 }
 
 /** What one dependent object needs of a conversion. */
@@ -23,6 +29,6 @@ export interface Step {
   readonly obstacle?: string;
 }
 
-export function retypedIn({ retyped }: Change, { tableId }: { readonly tableId: string }): StoredColumn[] {
+export function retypedIn({ retyped }: Change, { tableId }: { readonly tableId: string }): TargetColumn[] {
   return retyped.filter((column) => column.tableId === tableId);
 }

@@ -4,7 +4,7 @@ import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { type ColumnName, label, tableLabel } from './report.js';
 import { select, selectDefinitions } from './session.js';
-import { quoteName, quoteText } from './sql-text.js';
+import { quoteName, quoteText, relationName } from './sql-text.js';
 
 export type Family = 'text' | 'bytea' | 'integer' | 'numeric' | 'boolean';
 
@@ -66,6 +66,15 @@ function readColumns(tx: Database, condition: string): Promise<StoredColumn[]> {
      where a.attnum > 0 and not a.attisdropped and ${condition}
      order by n.nspname, c.relname, a.attnum`,
   );
+}
+
+/** None if there is no such table. Without a schema, it is looked for on the search path. */
+export async function columnsOfTable(tx: Database, table: string, schema: string | undefined): Promise<StoredColumn[]> {
+  const [found] = await select<{ id: string | null }>(
+    tx,
+    `select to_regclass(${relationName(schema, table)})::oid::text as id`,
+  );
+  return found?.id ? readColumns(tx, `c.oid = ${found.id}`) : [];
 }
 
 function checkName(what: string, name: unknown): string {

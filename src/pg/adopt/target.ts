@@ -1,6 +1,7 @@
 // The type that a column is to have, and which columns can become it.
 
 import { storedText } from '../../drivers/bytea.js';
+import { addressType } from '../../types/address.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
 import { describe } from '../../types/describe.js';
@@ -10,10 +11,13 @@ import { Int256, Uint256 } from '../../types/integer.js';
 import { attempt } from '../../types/result.js';
 import { solidityType } from '../../types/solidity-type.js';
 import { isInteger } from '../../types/sql-type.js';
+import { fitsText, isStoredAsText } from '../../types/storage.js';
 import { columnLabel, label } from './report.js';
 import type { Family, StoredColumn } from './stored-column.js';
 
 export type Target = TypeDefinition<unknown, unknown>;
+
+const bytesOrSame = (type: Target): Target => (isStoredAsText(type) ? type.bytea : type);
 
 function named(name: string): Target | undefined {
   const result = attempt((): Target => (name === 'hash' ? Hash : solidityType(name)));
@@ -28,8 +32,10 @@ export function resolveTarget(as: string | Target): Target {
 }
 
 /** Whether the type's rules are the ones that the conversion's SQL knows. */
-export function isBuiltIn(type: Target): boolean {
-  return [Hash, named(type.name)].some((known) => known?.cast === type.cast && known.dump === type.dump);
+export function isBuiltIn(given: Target): boolean {
+  const type = bytesOrSame(given);
+  const known = [Hash, named(type.name), addressType({ case: 'lower' })];
+  return known.some((each) => each?.cast === type.cast && each.dump === type.dump);
 }
 
 export function familyOf(type: Target): Family | undefined {
@@ -40,11 +46,13 @@ export function familyOf(type: Target): Family | undefined {
 export const isNumber = (family: Family | null | undefined): boolean => family === 'integer' || family === 'numeric';
 
 export function hasType(column: StoredColumn, type: Target): boolean {
+  if (isStoredAsText(type))
+    return column.family === 'text' && (column.isDomain || fitsText(column.sqlType.replace('[]', ''), type.size));
   return column.sqlType.replace('[]', '') === type.sqlType.replace(', ', ',');
 }
 
 export function requireReadable(column: StoredColumn, type: Target): void {
-  const family = familyOf(type);
+  const family = familyOf(bytesOrSame(type));
   if (column.family === 'text' || column.family === family || (isNumber(column.family) && isNumber(family))) return;
   const why = /^(real|double precision)$/.test(column.baseType)
     ? 'which may already have rounded its values'
@@ -64,6 +72,7 @@ function plainReadings(type: Target): Target[] {
  */
 export function heldToPlainReading(type: Target): Target {
   if (isBuiltIn(type)) return type;
+  if (isStoredAsText(type)) return { ...type, cast: heldToPlainReading(type.bytea).cast };
   const readings = plainReadings(type);
   const cast = (input: unknown): unknown => {
     const value = type.cast(input);
