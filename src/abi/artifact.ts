@@ -5,7 +5,7 @@ import { EvmError } from '../types/errors.js';
 import { type Hex, isBytes } from '../types/hex.js';
 import { quote, reporting } from './faults.js';
 import { fileJson, fileText } from './file-text.js';
-import { type AbiItem, parseSignatures } from './parse.js';
+import { type AbiItem, isItemName, nameForError, parseSignatures } from './parse.js';
 import { castData } from './raw-input.js';
 
 /** The ABI with its literal type, where the contents have one. */
@@ -45,11 +45,13 @@ function read(contents: unknown, emptyHint: string = ''): unknown {
 /** Standard JSON output nests contracts in their files; `--combined-json` keys them as `file:Name`. */
 function choose(contracts: object, wanted: string | undefined): unknown {
   const all = Object.entries(contracts).flatMap(([key, entry]): [string, unknown][] =>
-    ['abi', 'bin', 'interface'].some((part) => at(entry, part) !== undefined)
+    ['abi', 'bin', 'interface', 'bytecode'].some((part) => at(entry, part) !== undefined)
       ? [[key, entry]]
       : Object.entries(entry ?? {}).map(([name, contract]) => [`${key}:${name}`, contract]),
   );
-  const found = all.filter(([name]) => wanted === undefined || name === wanted || name.endsWith(`:${wanted}`));
+  const found = all.filter(
+    ([name]) => wanted === undefined || name === wanted || name.endsWith(`:${wanted}`) || name.startsWith(`${wanted}:`),
+  );
   if (found.length === 1) return found[0]?.[1];
   const names = (found.length ? found : all).map(([name]) => quote(name));
   const fault = found.length || wanted === undefined ? `${found.length} contracts` : `no contract ${quote(wanted)}`;
@@ -70,6 +72,12 @@ function unwrap(contents: unknown, contract: string | undefined, emptyHint?: str
   const output = at(file, 'output') ?? at(file, 'compilerOutput') ?? file;
   const contracts = at(output, 'contracts');
   if (typeof contracts === 'object' && contracts !== null) return choose(contracts, contract);
+  // Vyper's `combined_json` keys them by their files, beside its version.
+  const byFile = Object.entries(Object(output) as object).filter(
+    ([key, entry]) => /\.vyi?$/.test(key) && typeof entry === 'object',
+  );
+  const named = byFile.map(([path, entry]) => [`${path}:${path.replace(/^.*[/\\]|\.vyi?$/g, '')}`, entry]);
+  if (named.length > 0) return choose(Object.fromEntries(named), contract);
   const name = at(file, 'contractName') ?? at(output, 'contractName');
   if (contract === undefined || typeof name !== 'string' || contract.split(':').at(-1) === name) return output;
   throw refusal(`expected the contract ${quote(contract)}, got the file of ${quote(name)}`);
@@ -82,13 +90,12 @@ function checkItem(item: unknown, index: number): AbiItem {
   const lists = [at(item, 'inputs') ?? [], at(item, 'outputs') ?? []];
   const hasTypes = (list: unknown): boolean =>
     Array.isArray(list) && list.every((param) => typeof at(param, 'type') === 'string');
-  if (
-    !KINDS.includes(type as string) ||
-    !(nameless || typeof at(item, 'name') === 'string') ||
-    !lists.every(hasTypes)
-  ) {
-    throw refusal(`item ${index} of the ABI is no well-formed function, event, error or constructor`);
-  }
+  const malformed = (why: string): EvmError =>
+    refusal(`item ${index} of the ABI is no well-formed function, event, error or constructor: ${why}`);
+  if (!KINDS.includes(type as string))
+    throw malformed(`its "type" is ${describe(type)}, not one of ${KINDS.join(', ')}`);
+  if (!nameless && !isItemName(at(item, 'name'))) throw malformed(`its "name" is ${nameForError(at(item, 'name'))}`);
+  if (!lists.every(hasTypes)) throw malformed('each of its "inputs" and "outputs" needs a "type"');
   if (type === 'fallback' || type === 'receive') return item as AbiItem;
   const [inputs, outputs] = lists;
   const whole = { ...(item as object), type, inputs };

@@ -20,16 +20,38 @@ export function fileText(contents: Uint8Array | string, refusal: Refusal): strin
   throw refusal(isText ? 'it is UTF-16 that was read as UTF-8. Pass its bytes' : 'it is neither UTF-8 nor UTF-16');
 }
 
+/** Whether this is JSON, or the start of some. */
+function couldGoOn(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch (error) {
+    const { message } = error as Error;
+    return /end of JSON|Unterminated|EOF/.test(message) || Number(/position (\d+)/.exec(message)?.[1]) >= text.length;
+  }
+}
+
+/** The parser does not give a position for every fault, so this searches for the longest start that has none. */
+function placeOfFault(text: string): string {
+  let [good, bad] = [0, text.length];
+  while (bad - good > 1) {
+    const middle = (good + bad) >>> 1;
+    if (couldGoOn(text.slice(0, middle))) good = middle;
+    else bad = middle;
+  }
+  const before = text.slice(0, good);
+  const comma = /[\]}]/.test(text.charAt(good)) && before.trimEnd().endsWith(',') ? ': a comma ends the list' : '';
+  return `from character ${good} on (line ${before.split('\n').length})${comma}`;
+}
+
 /** The JSON in what `fileText` gave. The parser's own message would quote the file. */
 export function fileJson(text: string, refusal: Refusal): unknown {
   try {
     return JSON.parse(text);
-  } catch (error) {
+  } catch {
     if (!/^[[{]/.test(text)) throw refusal('it is not JSON');
-    const { message } = error as Error;
-    const position = /position (\d+)/.exec(message)?.[1];
-    const cutShort = /end of JSON|Unterminated/.test(message) || Number(position) >= text.length;
-    if (cutShort) throw refusal(`it is truncated: its JSON breaks off after ${text.length} characters. Fetch it again`);
-    throw refusal(`it is not valid JSON${position ? `, from character ${position} on` : ''}`);
+    if (couldGoOn(text))
+      throw refusal(`it is truncated: its JSON breaks off after ${text.length} characters. Fetch it again`);
+    throw refusal(`it is not valid JSON, ${placeOfFault(text)}`);
   }
 }

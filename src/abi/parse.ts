@@ -60,6 +60,12 @@ export function parseTypes(types: TypeList): readonly AbiParameter[] {
 
 const EXAMPLES = { event: 'Transfer(address indexed from, …)', function: 'balanceOf(address)' };
 
+/** A stray space would give another topic or selector, which nothing on the chain has. */
+export const isItemName = (name: unknown): name is string => typeof name === 'string' && !/[\s\p{C}]/u.test(name);
+
+export const nameForError = (name: unknown): string =>
+  typeof name === 'string' ? `${quote(name)}, which has a space or an invisible character` : describe(name);
+
 /** A signature, with or without its keyword, or an item of a JSON ABI. */
 export function parseItem<Kind extends 'event' | 'function'>(
   kind: Kind,
@@ -77,6 +83,8 @@ export function parseItem<Kind extends 'event' | 'function'>(
   if (item?.type !== kind || typeof item.name !== 'string' || !Array.isArray(item.inputs)) {
     throw new EvmError('invalid_type', `expected ${expected}, or its item of an ABI, got ${describe(source)}`);
   }
+  if (!isItemName(item.name))
+    throw new EvmError('invalid_type', `expected the ${kind}'s name, got ${nameForError(item.name)}`);
   item.inputs.forEach(shapeOf);
   return item as Extract<AbiItem, { type: Kind }>;
 }

@@ -1,7 +1,6 @@
 // A misspelt option would be ignored, and a run would start at block 0 or index every contract on the chain.
-import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import { meantBy, type Names, refuseNearMisses } from '../types/option-names.js';
+import { type Names, onlyFields, refuseNearMisses } from '../types/option-names.js';
 
 // The other names are those of Ponder, The Graph, Envio, Subsquid, viem and ethers.
 const FROM_BLOCK =
@@ -50,9 +49,5 @@ export function checkOptionNames(options: object): void {
 }
 
 export function checkSourceNames(source: object): void {
-  const unknown = Object.keys(source).find((key) => !Object.hasOwn(SOURCE, key));
-  if (unknown === undefined) return;
-  const ours = meantBy(unknown, SOURCE);
-  const expected = `expected only ${Object.keys(SOURCE).join(', ')}, got ${describe(unknown)}`;
-  throw new EvmError('invalid_argument', ours ? `${expected}. Did you mean ${ours}?` : expected);
+  onlyFields(source, SOURCE);
 }

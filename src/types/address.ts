@@ -1,7 +1,7 @@
 import { type ByteShape, badCharacter, readBytes, readStored, readText, refusal, sizedText } from './byte-input.js';
 import { type Checksummer, digitsToHex, eip55, portableChecksummer, spells, writeDigits } from './checksum.js';
 import { cachedChecksum } from './checksum-cache.js';
-import { type Codec, withCodec } from './codec.js';
+import { type Codec, hexSchema, withCodec } from './codec.js';
 import { describe, shorten } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -138,6 +138,7 @@ export function addressType(options: AddressOptions = {}): AddressType {
   const codec: Codec = {
     writer: { size: 20, write, checksum },
     reader: { size: 20, spelling: lower ? 'lower' : checksum, checksummed },
+    json: hexSchema(20),
   };
 
   return {
@@ -164,3 +165,11 @@ export function addressType(options: AddressOptions = {}): AddressType {
  * Address.cast('0x5aaeb6053f3e94c9b9a09f33669435e7ef1beaed'); // '0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed'
  */
 export const Address: AddressType = /* @__PURE__ */ addressType();
+
+/**
+ * The value of an address column.
+ *
+ * @example
+ * function pay(to: Address, amount: bigint) {}
+ */
+export type Address = Hex;

@@ -1,3 +1,4 @@
+import { withCodec } from './codec.js';
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -25,11 +26,7 @@ function cast(input: unknown): boolean {
  * @example
  * Bool.cast('false'); // false
  */
-export const Bool: EvmType<boolean, boolean> = /* @__PURE__ */ defineType({
-  name: 'bool',
-  sqlType: 'boolean',
-  cast,
-  dump: cast,
-  load: cast,
-  toJson: cast,
-});
+export const Bool: EvmType<boolean, boolean> = /* @__PURE__ */ withCodec(
+  /* @__PURE__ */ defineType({ name: 'bool', sqlType: 'boolean', cast, dump: cast, load: cast, toJson: cast }),
+  { json: { type: 'boolean' } },
+);

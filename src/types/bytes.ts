@@ -8,7 +8,7 @@ import {
   readText,
   sizedText,
 } from './byte-input.js';
-import { withCodec } from './codec.js';
+import { hexSchema, withCodec } from './codec.js';
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -57,6 +57,7 @@ function createBytesType(name: string, shape: ByteShape): BytesType {
   return withCodec(defineType({ name, sqlType: 'bytea', size, cast, dump, load, toJson: cast }), {
     writer: size === undefined ? undefined : { size, write, checksum: 'none' },
     reader: { size, spelling: 'hex' },
+    json: hexSchema(size),
   });
 }
 
@@ -71,6 +72,14 @@ export const Hash: BytesType = /* @__PURE__ */ createBytesType('bytes32', {
   size: 32,
   takesBigint: true,
 });
+
+/**
+ * The value of a hash column.
+ *
+ * @example
+ * function receiptOf(transaction: Hash) {}
+ */
+export type Hash = Hex;
 
 /**
  * Any number of bytes, up to 32 MiB.

@@ -1,4 +1,4 @@
-// The fast paths of the built-in types: what a bulk load or a large read may do in place of `dump` and `load`.
+// What is known of the built-in types beyond their contract, such as what a bulk load may do in place of `dump`.
 import type { TypeDefinition } from './evm-type.js';
 import { singleton } from './singleton.js';
 
@@ -25,23 +25,41 @@ export interface Codec {
   readonly reader?: ByteReader | undefined;
   /** For an integer: the bounds within which `dump` only prints a `bigint`. */
   readonly range?: { readonly min: bigint; readonly max: bigint } | undefined;
+  /** The JSON Schema of what `toJson` gives. */
+  readonly json?: Readonly<Record<string, unknown>> | undefined;
 }
 
 type Type = TypeDefinition<unknown, unknown>;
 
 /** Keyed by function, so a type that is derived with a `dump` or `load` of its own keeps only what is true of it. */
-const codecs: WeakMap<object, Codec> = /* @__PURE__ */ singleton('codecs', () => new WeakMap());
+const origins = /* @__PURE__ */ singleton('built-in types', () => new WeakMap<object, readonly [Type, Codec]>());
 
-/** Declares the fast paths of a built-in type. */
-export function withCodec<T extends Type>(type: T, { writer, reader, range }: Codec): T {
-  codecs.set(type.dump, { writer, range }).set(type.load, { reader });
+/** Declares a built-in type. */
+export function withCodec<T extends Type>(type: T, codec: Codec): T {
+  for (const member of [type.dump, type.load, type.toJson]) origins.set(member, [type, codec]);
   return type;
 }
 
-/** The fast paths that hold for a type. Where one is missing, call the type's own `dump` or `load`. */
-export function codecOf({ sqlType, size, dump, load }: Type): Codec {
-  const { writer, range } = codecs.get(dump) ?? {};
-  const { reader } = codecs.get(load) ?? {};
-  if (sqlType !== 'bytea') return { range };
-  return { writer: writer?.size === size ? writer : undefined, reader };
+function codecBehind(type: Type, member: 'dump' | 'load' | 'toJson'): Codec {
+  const [origin, codec] = origins.get(type[member]) ?? [];
+  return (origin?.[member] === type[member] && codec) || {};
+}
+
+/** What holds for a type. Where a fast path is missing, call the type's own `dump` or `load`. */
+export function codecOf(type: Type): Codec {
+  const { writer, range } = codecBehind(type, 'dump');
+  const { json } = codecBehind(type, 'toJson');
+  if (type.sqlType !== 'bytea') return { range, json };
+  return { writer: writer?.size === type.size ? writer : undefined, reader: codecBehind(type, 'load').reader, json };
+}
+
+/** Whether the type judges and stores its values exactly as one of the built-in types does. */
+export function hasBuiltInRules({ cast, dump }: Type): boolean {
+  const [origin] = origins.get(dump) ?? [];
+  return origin?.dump === dump && origin.cast === cast;
+}
+
+/** The JSON Schema of `0x` text. */
+export function hexSchema(size: number | undefined): Codec['json'] {
+  return { type: 'string', pattern: `^0x${size === undefined ? '([0-9a-fA-F]{2})*' : `[0-9a-fA-F]{${2 * size}}`}$` };
 }

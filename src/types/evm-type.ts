@@ -1,3 +1,4 @@
+import { codecOf } from './codec.js';
 import { attempt, type Result } from './result.js';
 
 /** What a type must bring of its own; `defineType` adds the rest. */
@@ -26,7 +27,7 @@ export interface EvmType<Value = unknown, Stored = unknown> extends TypeDefiniti
   safeCast(input: unknown): Result<Value>;
   /** Whether both are the same value, in any spelling. False if either is invalid. */
   equal(a: unknown, b: unknown): boolean;
-  /** The Standard Schema interface, version 1. */
+  /** The Standard Schema and Standard JSON Schema interfaces, version 1. The latter describes what `toJson` gives. */
   readonly '~standard': {
     readonly version: 1;
     readonly vendor: string;
@@ -34,7 +35,13 @@ export interface EvmType<Value = unknown, Stored = unknown> extends TypeDefiniti
       input: unknown,
     ) => { readonly value: Value; readonly issues?: undefined } | { readonly issues: readonly { message: string }[] };
     readonly types?: { readonly input: unknown; readonly output: Value } | undefined;
+    readonly jsonSchema: Readonly<Record<'input' | 'output', (options?: object) => Record<string, unknown>>>;
   };
+}
+
+/** It uses only keywords that every draft, and OpenAPI 3.0, read alike. */
+export function jsonSchemaOf(type: TypeDefinition<unknown, unknown>): Record<string, unknown> {
+  return { ...(codecOf(type).json ?? { anyOf: [{ type: 'string' }, { type: 'boolean' }] }) };
 }
 
 /**
@@ -64,6 +71,7 @@ export function defineType<Value, Stored>(definition: TypeDefinition<Value, Stor
     '~standard': {
       version: 1,
       vendor: 'drizzle-evm',
+      jsonSchema: { input: () => jsonSchemaOf(definition), output: () => jsonSchemaOf(definition) },
       validate(input: unknown) {
         const result = safeCast(input);
         return result.ok ? { value: result.value } : { issues: [{ message: result.error.message }] };

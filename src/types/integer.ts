@@ -78,7 +78,8 @@ function createIntegerType(signed: boolean, bits: number): IntegerType {
   const dump = (value: bigint): string => String(cast(value));
   const range = { min, max };
   const type = defineType({ name, sqlType: narrowestSqlType(min, max), cast, dump, load, toJson: dump });
-  return withCodec({ ...type, range }, { range });
+  const json = { type: 'string', pattern: `^${signed ? '-?' : ''}[0-9]{1,${String(max).length}}$` };
+  return withCodec({ ...type, range }, { range, json });
 }
 
 const known = /* @__PURE__ */ new Map<number, IntegerType>();

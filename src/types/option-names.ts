@@ -1,5 +1,6 @@
-// A misspelt option would be ignored, and its default would hold with no sign of it.
-import { describe } from './describe.js';
+// The one judge of unknown options. A misspelt option would be ignored, and its default would hold with no sign of it.
+// So an unknown key is refused (`onlyFields`), unless apps may spread their own settings in (`refuseNearMisses`).
+import { describe, printable } from './describe.js';
 import { EvmError } from './errors.js';
 
 /** Each of our names, with what other libraries call the like, parted by spaces. */
@@ -16,13 +17,32 @@ function isSlip(a: string, b: string): boolean {
   return [left.slice(1), swapped].includes(right) || [left, left.slice(1)].includes(right.slice(1));
 }
 
-export function meantBy(key: string, names: Names): string | undefined {
+function meantBy(key: string, names: Names): string | undefined {
   const given = plain(key);
   const entries = Object.entries(names).map(
     ([ours, others]) => [ours, plain(`${ours} ${others}`.trim()).split(' ')] as const,
   );
   const exact = entries.find(([, all]) => all.includes(given));
   return (exact ?? entries.find(([ours]) => isSlip(given, plain(ours))))?.[0];
+}
+
+export function castObject(input: unknown, what: string = 'an object'): Readonly<Record<string, unknown>> {
+  if (typeof input === 'object' && input !== null && !Array.isArray(input)) return input as Record<string, unknown>;
+  throw new EvmError('invalid_argument', `expected ${what}, got ${describe(input)}`);
+}
+
+/** Refuses every other key: viem's `gas` or `blockNumber`, say, would otherwise be lost unseen. */
+export function onlyFields(input: unknown, known: Names | readonly string[]): Readonly<Record<string, unknown>> {
+  const given = castObject(input);
+  const ours: readonly string[] = Array.isArray(known) ? known : Object.keys(known);
+  const stray = Object.keys(given).find((key) => !ours.includes(key) && given[key] !== undefined);
+  if (stray === undefined) return given;
+  const meant = meantBy(
+    stray,
+    Array.isArray(known) ? Object.fromEntries(ours.map((key) => [key, ''])) : (known as Names),
+  );
+  const expected = `expected only the fields ${ours.join(', ')}; got "${printable(stray.slice(0, 64))}"`;
+  throw new EvmError('invalid_argument', meant ? `${expected}. Did you mean ${meant}?` : expected);
 }
 
 /** Not where the key is switched off, or our option is there too and may well say the same. */

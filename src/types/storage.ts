@@ -76,9 +76,8 @@ function storedAsText<Value>(bytea: Type<Value>, storage: TextStored<Value>['sto
     return value;
   }
 
-  const { name, size } = bytea;
+  const { name, size, toJson } = bytea;
   const cast = (input: unknown): Value => bytea.cast(input);
-  const toJson = (value: Value): string | boolean => bytea.toJson(value);
   return { ...defineType({ name, sqlType: 'text', size, cast, dump, load, toJson }), storage, bytea };
 }
 

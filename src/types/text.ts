@@ -1,4 +1,5 @@
 import { MAX_BYTES } from './byte-input.js';
+import { withCodec } from './codec.js';
 import { describe } from './describe.js';
 import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
@@ -20,11 +21,7 @@ function cast(input: unknown): string {
 }
 
 /** Solidity's `string`, stored as `text`. */
-export const Text: EvmType<string, string> = /* @__PURE__ */ defineType({
-  name: 'string',
-  sqlType: 'text',
-  cast,
-  dump: cast,
-  load: cast,
-  toJson: cast,
-});
+export const Text: EvmType<string, string> = /* @__PURE__ */ withCodec(
+  /* @__PURE__ */ defineType({ name: 'string', sqlType: 'text', cast, dump: cast, load: cast, toJson: cast }),
+  { json: { type: 'string' } },
+);

@@ -94,3 +94,20 @@ test.each([
 ])('refusal %# names its cause', (load, code, message) => {
   expect(thrownBy(load)).toMatchObject({ code, message: expect.stringMatching(message) });
 });
+
+test("reads Vyper's combined JSON, which keys a contract by its file", () => {
+  const file = { 'contracts/Token.vy': { abi, bytecode }, version: '0.4.3' };
+  expect([loadAbi(file), loadBytecode(file)]).toEqual([loadAbi(abi), bytecode]);
+  const two = { ...file, 'Other.vy': { abi: [], bytecode: '0x00' } };
+  expect(thrownBy(() => loadAbi(two)).message).toMatch(/2 contracts.*Token.vy/);
+  for (const name of ['Token', 'contracts/Token.vy']) expect(loadAbi(two, name)).toEqual(loadAbi(abi));
+});
+
+test.each([
+  ['[{ "type": "Event", "name": "Paid", "inputs": [] }]', /item 0 .* its "type" is .*Event/],
+  ['[{ "type": "event", "name": "Paid ", "inputs": [] }]', /its "name" is "Paid ", which has a space/],
+  ['[\n{ "type": "receive" },\n]', /from character 25 on \(line 3\): a comma ends the list/],
+  ['[{ "type": "receive", }]', /from character 22 on \(line 1\): a comma/],
+])('names the place of the fault in %j', (text, cause) => {
+  expect(thrownBy(() => loadAbi(text)).message).toMatch(cause);
+});

@@ -1,3 +1,4 @@
+import { parse } from 'csv-parse/sync';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { DRIZZLES, install } from '../conformance/installation.js';
@@ -43,6 +44,57 @@ describe.each(DRIZZLES)('on Drizzle $version', async (version) => {
     test('casts the EVM columns, passes the others on, and drops other keys and generated columns', () => {
       const body = { payer: A.toLowerCase(), amount: `${V}`, txHash: null, memo: ' hi ', other: 1, doubled: '2' };
       expect(castRow(payments, body)).toStrictEqual({ payer: A, amount: V, txHash: null, memo: ' hi ' });
+    });
+
+    test.each(['Amount', ' amount', '\ufeffamount', 'AMOUNT '])(
+      'refuses the header %j for a column with a default',
+      (key) => {
+        const rows = [
+          parse(`payer,${key}\n${A},5`, { columns: true })[0],
+          formData([
+            ['payer', A],
+            [key, '5'],
+          ]),
+        ];
+        for (const row of rows) {
+          expect(faults(() => castRow(payments, row))).toEqual(['amount invalid_argument']);
+          expect(thrownBy(() => castRow(payments, row)).message).toMatch(
+            /expected the key "amount".*got ".*amount ?"/i,
+          );
+        }
+      },
+    );
+
+    test.each([
+      [`payer;amount\n${A};5`, '"payer;amount"'],
+      [`Payouts,March\npayer,amount\n${A},5`, '"Payouts", "March"'],
+    ])("shows the keys that came where none is the table's", (csv, keys) => {
+      const [row] = parse(csv, { columns: true });
+      expect(thrownBy(() => castRow(payments, row)).message).toContain(keys);
+      expect(thrownBy(() => castRow(core.pgTable('lax', { payer: address() }), row)).message).toContain(keys);
+    });
+
+    test('reads a blank cell as NULL in a nullable EVM column, where copyInto names the way', async () => {
+      const t = core.pgTable('t', { a: address(), b: address({ storage: 'text' }), n: uint256().default(1n) });
+      const blank = { a: '', b: ' ', n: '' };
+      expect(castRow(t, blank)).toEqual({ a: null, b: null, n: null });
+      expect(castRow(t, formData([['b', '']]))).toEqual({ b: null });
+      expect(faults(() => castRow(payments, { payer: A, amount: '' }))).toEqual(['amount invalid_length']);
+      const { pool } = await testDatabase();
+      await pool.query('create table t (a bytea, b text, n numeric)');
+      const db = (await project.import('drizzle-orm/node-postgres')).drizzle({ client: pool });
+      await expect((await project.import('drizzle-evm/pg')).copyInto(db, t, [blank])).rejects.toMatchObject({
+        message: expect.stringMatching(/t.a: .*For NULL, give null, or pass each row through castRow/),
+        column: 't.a',
+        during: 'cast',
+      });
+    });
+
+    test('names the column of its first fault', () => {
+      expect(thrownBy(() => castRow(payments, { payer: MISTYPED }))).toMatchObject({
+        column: 'payments.payer_address',
+        during: 'cast',
+      });
     });
 
     test('casts every element of an array, and keeps NULL elements', () => {
@@ -101,15 +153,15 @@ describe.each(DRIZZLES)('on Drizzle $version', async (version) => {
     test('with `only`, neither takes nor requires any other column', () => {
       expect(castRow(payments, { id: 7, amount: 1, txHash: 'x' }, { only: ['amount'] })).toStrictEqual({ amount: 1n });
       expect(() => castRow(payments, {}, { only: ['amont'] })).toThrow('got "amont"');
-      expect(() => castRow(payments, {}, { pick: ['amount'] })).toThrow('only and partial, got "pick"');
+      expect(() => castRow(payments, {}, { pick: ['amount'] })).toThrow('got "pick". Did you mean only?');
       expect(() => castRow(payments, {}, ['amount'])).toThrow('got an array');
     });
 
     test("refuses a field sent under its column's name in the database", () => {
       const { issues } = thrownBy(() => castRow(payments, { payer_address: A, tx_hash: H }));
       expect(issues.map(({ message }) => message)).toEqual([
-        'expected the key "payer", got "payer_address"',
-        'expected the key "txHash", got "tx_hash"',
+        'expected the key "payer", as the Drizzle table has it, got "payer_address"',
+        'expected the key "txHash", as the Drizzle table has it, got "tx_hash"',
       ]);
     });
 

@@ -3,6 +3,7 @@ import {
   type Address,
   address,
   anyOf,
+  arrayAgg,
   Bool,
   bytes,
   column,
@@ -27,9 +28,10 @@ import { eventTable } from 'drizzle-evm/indexer';
 import { auditColumn, convertColumn, copyInto, type Database, exactNumbers, streamRows } from 'drizzle-evm/pg';
 import { blocks, migrate, tokenTransfers } from 'drizzle-evm/schema';
 import { Uint256 } from 'drizzle-evm/types';
+import { zodFields } from 'drizzle-evm/zod';
 import { eq, gt, sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
-import { alias, check, index, pgTable, text } from 'drizzle-orm/pg-core';
+import { alias, check, index, integer, pgTable, text } from 'drizzle-orm/pg-core';
 import { drizzle as onPglite } from 'drizzle-orm/pglite';
 import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js';
 import pg from 'pg';
@@ -118,6 +120,14 @@ row<{ amount: bigint | null }>()(
 db.select()
   .from(payments)
   .where(anyOf(payments.amount, sql.placeholder('list')));
+row<{ amounts: bigint[]; inputs: (Hex | null)[] }>()(
+  await db.select({ amounts: arrayAgg(payments.amount), inputs: arrayAgg(payments.input) }).from(payments),
+);
+const signed = pgTable('signed', { by: address().notNull(), fees: uint256().array(), id: integer() });
+const fields = zodFields(signed);
+row<{ keys: 'by' | 'fees'; by: Address; fees: bigint[] }>()([
+  { keys: '' as keyof typeof fields, by: fields.by().parse(''), fees: fields.fees().parse([]) },
+]);
 const sparse = pgTable('sparse', { list: uint256().array().$type<SparseList>().notNull() });
 row<{ list: (bigint | null)[] }>()(await db.select().from(sparse));
 

@@ -18,8 +18,9 @@ import type {
 import { Address } from '../../types/address.js';
 import { Bytes } from '../../types/bytes.js';
 import type { Hex } from '../../types/hex.js';
+import { onlyFields } from '../../types/option-names.js';
 import { attempt } from '../../types/result.js';
-import { field, onlyFields, orNull } from '../replies/fields.js';
+import { field, orNull } from '../replies/fields.js';
 import type { Connection } from '../transport/connection.js';
 import { asRevert } from '../wallet/revert.js';
 import type { RevertContext } from '../wallet/send.js';

@@ -5,8 +5,9 @@ import type { AddressInput, BytesInput, TypeInput, TypeList } from '../../abi/va
 import { Address } from '../../types/address.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
+import { onlyFields } from '../../types/option-names.js';
 import type { Block, PendingBlock } from '../replies/block.js';
-import { listOf, onlyFields } from '../replies/fields.js';
+import { listOf } from '../replies/fields.js';
 import type { Log } from '../replies/log.js';
 import type { Receipt } from '../replies/receipt.js';
 import type { BlockTransaction } from '../replies/transaction.js';

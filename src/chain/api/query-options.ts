@@ -1,5 +1,5 @@
-import { refuseNearMisses } from '../../types/option-names.js';
-import { type Fields, onlyFields } from '../replies/fields.js';
+import { onlyFields, refuseNearMisses } from '../../types/option-names.js';
+import type { Fields } from '../replies/fields.js';
 import { type Connection, castDelay, limitedTo } from '../transport/connection.js';
 import { castSignal } from './polling.js';
 

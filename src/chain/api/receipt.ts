@@ -5,8 +5,9 @@ import { Hash } from '../../types/bytes.js';
 import { shorten } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
+import { onlyFields } from '../../types/option-names.js';
 import { attempt } from '../../types/result.js';
-import { field, onlyFields, Uint64 } from '../replies/fields.js';
+import { field, Uint64 } from '../replies/fields.js';
 import { lacksParties, type Receipt, toReceipt } from '../replies/receipt.js';
 import { readTransaction, toTransaction } from '../replies/transaction.js';
 import {

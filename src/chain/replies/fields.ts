@@ -1,8 +1,9 @@
 // Reads the fields of an options object or of a node's reply, and says which one is at fault.
-import { quote } from '../../abi/faults.js';
+
 import { describe } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
 import { type IntegerType, uintType } from '../../types/integer.js';
+import { castObject } from '../../types/option-names.js';
 
 export type Cast<Value> = (input: unknown) => Value;
 export type Fields = Readonly<Record<string, unknown>>;
@@ -34,21 +35,8 @@ export function castFlag(name: string, input: unknown): boolean {
   throw new EvmError('invalid_argument', `expected true or false as ${name}, got ${describe(input)}`);
 }
 
-export function castObject(input: unknown, what = 'an object'): Fields {
-  if (typeof input === 'object' && input !== null && !Array.isArray(input)) return input as Fields;
-  throw new EvmError('invalid_argument', `expected ${what}, got ${describe(input)}`);
-}
-
 /** A function that reads the object's fields, each through its cast. */
 export function fieldsOf(input: unknown, what?: string): <Value>(name: string, cast: Cast<Value>) => Value {
   const object = castObject(input, what);
   return (name, cast) => field(name, cast, object[name]);
-}
-
-/** Refuses a field that would be ignored: viem's `gas` or `blockNumber`, say, would otherwise be lost unseen. */
-export function onlyFields(input: unknown, known: readonly string[]): Fields {
-  const object = castObject(input);
-  const stray = Object.keys(object).find((name) => !known.includes(name) && object[name] !== undefined);
-  if (stray === undefined) return object;
-  throw new EvmError('invalid_argument', `expected only the fields ${known.join(', ')}; got ${quote(stray)}`);
 }

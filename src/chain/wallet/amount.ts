@@ -3,8 +3,8 @@ import type { IntegerInput } from '../../abi/values.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';
+import { onlyFields } from '../../types/option-names.js';
 import { trim } from '../../types/trim.js';
-import { onlyFields } from '../replies/fields.js';
 
 /** Wei, or `{ gwei: '1.5' }`. */
 export type Amount = IntegerInput | { readonly gwei: string | number | bigint };

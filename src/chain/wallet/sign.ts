@@ -6,7 +6,8 @@ import { Hash } from '../../types/bytes.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
-import { castObject, field, fieldsOf } from '../replies/fields.js';
+import { castObject } from '../../types/option-names.js';
+import { field, fieldsOf } from '../replies/fields.js';
 import { addressFromKey, CURVE_ORDER, castKey, type PrivateKey } from './key.js';
 import { buildTransaction, type Transaction } from './transaction.js';
 

@@ -6,7 +6,8 @@ import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { Uint256 } from '../../types/integer.js';
-import { fieldsOf, listOf, onlyFields, orNull, Uint64 } from '../replies/fields.js';
+import { onlyFields } from '../../types/option-names.js';
+import { fieldsOf, listOf, orNull, Uint64 } from '../replies/fields.js';
 import { type Amount, castAmount } from './amount.js';
 
 /** What a sender may choose about a transaction, besides where it goes and what it says. */

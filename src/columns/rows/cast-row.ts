@@ -1,12 +1,22 @@
 import { type Column, getTableColumns, getTableName, is, Table } from 'drizzle-orm';
 import { lengthsOf, mapElements } from '../../drivers/array-literal.js';
-import { type ColumnSpec, elementOf, isNeverInserted, specOf } from '../../drizzle/column.js';
+import { type ColumnSpec, elementOf, isNeverInserted, labelOf, specOf } from '../../drizzle/column.js';
 import { Bool } from '../../types/bool.js';
 import { describe, printable } from '../../types/describe.js';
-import { EvmError, type FieldIssue, toEvmError } from '../../types/errors.js';
-import { snakeCase } from '../names.js';
-import { BLANK, type FieldReader, fieldReader } from './row-input.js';
+import { EvmError, type FieldIssue, locate, toEvmError } from '../../types/errors.js';
+import { onlyFields } from '../../types/option-names.js';
+import { attempt } from '../../types/result.js';
+import { isStoredAsText } from '../../types/storage.js';
+import { isBlank } from '../../types/trim.js';
+import { BLANK, type Fields, fieldsOf } from './row-input.js';
+import { listKeys, RowKeys } from './row-keys.js';
 
+/**
+ * The options of `castRow`.
+ *
+ * @example
+ * db.update(payments).set(castRow(payments, body, { only: ['amount'], partial: true }));
+ */
 export interface CastRowOptions<Key extends string = string, IsPartial extends boolean = boolean> {
   /** The only columns that the input may set. */
   readonly only?: readonly Key[] | undefined;
@@ -58,34 +68,30 @@ function castValue({ type, dimensions }: ColumnSpec, input: unknown, key: string
   return value;
 }
 
-function castField(read: FieldReader, key: string, column: Column, partial: boolean, report: Report): unknown {
+function castField({ read }: Fields, key: string, column: Column, partial: boolean, report: Report): unknown {
   const spec = castingSpec(column);
   const shape = {
     isArray: elementOf(column).dimensions > 0,
-    isText: /^(text|varchar|char|citext)\b/.test(column.getSQLType()),
+    isText: /^(text|varchar|char|citext)\b/.test(column.getSQLType()) && !(spec && isStoredAsText(spec.type)),
     isBoolean: spec?.type.sqlType === 'boolean',
   };
   let input = read(key, shape);
   if (input === BLANK) input = column.hasDefault && !partial ? undefined : null;
+  // A CSV has no other way to say NULL.
+  if (spec && !column.notNull && isBlank(input) && !attempt(() => spec.type.cast(input)).ok) return null;
   if (input === undefined && (partial || column.hasDefault || !column.notNull)) return undefined;
   if (input === null && !column.notNull) return null;
   if (input === undefined || input === null) throw new EvmError('missing_value', 'expected a value, got none');
   return spec ? castValue(spec, input, key, report) : input;
 }
 
-/** A field sent under the column's name in the database would be dropped, and the row stored without it. */
-function refuseOtherNames(read: FieldReader, key: string, column: Column, keys: object): void {
-  const anything = { isArray: true, isText: true, isBoolean: false };
-  if (read(key, anything) !== undefined) return;
-  const name = [column.name, snakeCase(key)].find((n) => !Object.hasOwn(keys, n) && read(n, anything) !== undefined);
-  if (name) throw new EvmError('invalid_argument', `expected the key "${key}", got "${name}"`);
-}
-
-function refusal(table: Table, issues: readonly FieldIssue[]): EvmError {
+function refusal(table: Table, issues: readonly FieldIssue[], more: readonly string[]): EvmError {
   const lines = issues.map(({ path: [key, ...indexes], message }) => {
     return `${getTableName(table)}.${key}${indexes.map((at) => `[${at}]`).join('')}: ${message}`;
   });
-  return Object.assign(new EvmError((issues[0] as FieldIssue).code, lines.join('\n')), { issues });
+  const { code, field } = issues[0] as FieldIssue;
+  const column = labelOf(getTableColumns(table)[field] as Column);
+  return Object.assign(new EvmError(code, [...lines, ...more].join('\n')), { issues, column, during: 'cast' });
 }
 
 /**
@@ -101,36 +107,40 @@ export function castRow<T extends Table, Key extends InsertKey<T> = InsertKey<T>
   options: CastRowOptions<Key, IsPartial> = {},
 ): CastRow<Pick<InsertOf<T>, NoInfer<Key>>, NoInfer<IsPartial>> {
   const columns = columnsOf(table, 'castRow');
-  const { only = Object.keys(columns), partial = false, ...others } = options;
-  // A misspelt `only` would let every column through.
-  const [misspelt] = Object.keys(others);
-  if (misspelt !== undefined) {
-    const got = Array.isArray(options) ? 'an array' : `"${printable(misspelt)}"`;
-    throw new EvmError('invalid_argument', `castRow expected the options only and partial, got ${got}`);
-  }
+  const names = { only: 'pick fields', partial: '' };
+  const { only = Object.keys(columns), partial = false } = onlyFields(options, names) as CastRowOptions;
   const unknown = only.find((key) => !Object.hasOwn(columns, key));
   if (unknown !== undefined) {
     const got = `"${printable(String(unknown))}"`;
     throw new EvmError('invalid_argument', `expected columns of ${getTableName(table)} in only, got ${got}`);
   }
-  const read = fieldReader(input);
+  const fields = fieldsOf(input);
   const issues: FieldIssue[] = [];
   const report: Report = (path, error) => {
     const { code, message } = toEvmError(error);
     issues.push({ field: path[0], path, code, message });
   };
   const row: Record<string, unknown> = {};
-  for (const key of only) {
-    const column = columns[key] as Column;
-    if (isNeverInserted(column)) continue;
+  const wanted = only.flatMap((key) =>
+    isNeverInserted(columns[key] as Column) ? [] : { key, name: columns[key]?.name ?? key },
+  );
+  const keys = new RowKeys(wanted, Object.keys(columns));
+  const misnamed = new Map([...keys.misnamed(fields.sent)].map(({ column, error }) => [column.key, error]));
+  for (const { key } of wanted) {
     try {
-      refuseOtherNames(read, key, column, columns);
-      const value = castField(read, key, column, partial, report);
+      if (misnamed.has(key)) throw misnamed.get(key);
+      const value = castField(fields, key, columns[key] as Column, partial, report);
       if (value !== undefined) row[key] = value;
     } catch (error) {
       report([key], error);
     }
   }
-  if (issues.length > 0) throw refusal(table, issues);
+  // As from a CSV with another delimiter, or with a title above its header.
+  const foreign = misnamed.size === 0 && keys.fault(fields.sent, true);
+  if (issues.length > 0)
+    throw refusal(table, issues, foreign ? [`The keys that came: ${listKeys(Object.keys(fields.sent))}`] : []);
+  // A form that is left empty still sends fields of its own, such as a token.
+  if (foreign && !partial && !fields.isForm)
+    throw Object.assign(locate(foreign.error, getTableName(table)), { issues });
   return row as never;
 }

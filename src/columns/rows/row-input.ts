@@ -14,12 +14,18 @@ export interface FieldShape {
 /** A form's field that was sent with nothing in it. */
 export const BLANK: unique symbol = Symbol('blank');
 
-/** Gives a field's value, `BLANK`, or `undefined` where it was not sent. */
-export type FieldReader = (key: string, shape: FieldShape) => unknown;
+export interface Fields {
+  /** Gives a field's value, `BLANK`, or `undefined` where it was not sent. */
+  read(key: string, shape: FieldShape): unknown;
+  /** Has a value for each key that was sent. */
+  readonly sent: Readonly<Record<string, unknown>>;
+  readonly isForm: boolean;
+}
 
 /** `FormData` or `URLSearchParams`, of any runtime or polyfill. */
 interface Form {
   getAll(key: string): unknown[];
+  keys?(): Iterable<string>;
 }
 
 function readForm(form: Form, key: string, { isArray, isText, isBoolean }: FieldShape): unknown {
@@ -33,9 +39,11 @@ function readForm(form: Form, key: string, { isArray, isText, isBoolean }: Field
   return isArray ? values : (values[0] ?? BLANK);
 }
 
-export function fieldReader(input: unknown): FieldReader {
+export function fieldsOf(input: unknown): Fields {
   if (typeof (input as Partial<Form> | undefined)?.getAll === 'function') {
-    return (key, shape) => readForm(input as Form, key, shape);
+    const keys = [...((input as Form).keys?.() ?? [])];
+    const sent = Object.fromEntries(keys.map((key) => [key.replace(/\[\]$/, ''), true]));
+    return { read: (key, shape) => readForm(input as Form, key, shape), sent, isForm: true };
   }
   // A Promise, a Request or a Map would pass for a row with no fields.
   const tag = Object.prototype.toString.call(input).slice(8, -1);
@@ -46,5 +54,7 @@ export function fieldReader(input: unknown): FieldReader {
   }
   const fields = input as Readonly<Record<string, unknown>>;
   // Every object inherits a `constructor`, which is also a fair name for a column.
-  return (key) => (key in Object.prototype && !Object.hasOwn(fields, key) ? undefined : fields[key]);
+  const read = (key: string): unknown =>
+    key in Object.prototype && !Object.hasOwn(fields, key) ? undefined : fields[key];
+  return { read, sent: fields, isForm: false };
 }

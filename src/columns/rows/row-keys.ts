@@ -14,6 +14,9 @@ const loosely = (name: string): string => name.replace(/[\s_\ufeff-]/g, '').toLo
 
 const named = (key: string): string => `"${printable(key.slice(0, 64))}"`;
 
+export const listKeys = (keys: readonly string[]): string =>
+  keys.slice(0, 12).map(named).join(', ') + (keys.length > 12 ? ', …' : '');
+
 /** Finds the keys of a row that miss their column. */
 export class RowKeys<Column extends NamedColumn> {
   readonly #keys: ReadonlySet<string>;
@@ -35,23 +38,27 @@ export class RowKeys<Column extends NamedColumn> {
     return meanings;
   }
 
-  /** What is wrong with a row that leaves out some columns or, with `givesNone`, all of them. */
-  fault(row: Record<string, unknown>, givesNone: boolean): { error: EvmError; column?: string } | undefined {
+  /** The keys that were meant for a column that the row leaves out, such as `Amount` for `amount`. */
+  *misnamed(row: Record<string, unknown>): Generator<{ error: EvmError; column: Column }> {
     for (const key in row) {
       const meanings = this.#meaningsOf(key);
       const [meant] = meanings;
       if (!meant || row[key] === undefined || meanings.some((column) => row[column.key] !== undefined)) continue;
       const message = `expected the key ${named(meant.key)}, as the Drizzle table has it, got ${named(key)}`;
-      return { error: new EvmError('invalid_argument', message), column: meant.name };
+      yield { error: new EvmError('invalid_argument', message), column: meant };
     }
+  }
+
+  /** What is wrong with a row that leaves out some columns or, with `givesNone`, all of them. */
+  fault(row: Record<string, unknown>, givesNone: boolean): { error: EvmError; column?: string } | undefined {
+    for (const { error, column } of this.misnamed(row)) return { error, column: column.name };
     if (!givesNone || [...this.#keys].some((key) => key in row)) return undefined;
     const kind = Object.prototype.toString.call(row).slice('[object '.length, -1);
     if (kind !== 'Object') return { error: new EvmError('invalid_type', `expected a row object, got a ${kind}`) };
     // A row of no keys at all asks for the defaults.
     const got = Object.keys(row);
     if (got.length === 0) return undefined;
-    const list = (keys: string[]): string => keys.slice(0, 12).map(named).join(', ') + (keys.length > 12 ? ', …' : '');
-    const message = `expected some of the keys ${list([...this.#keys])}, got only ${list(got)}`;
+    const message = `expected some of the keys ${listKeys([...this.#keys])}, got only ${listKeys(got)}`;
     return { error: new EvmError('invalid_argument', message) };
   }
 }

@@ -1,5 +1,5 @@
 // Loads, and the steps of streams, take turns on one connection: their savepoints would undo each other's rows.
-import { AsyncLocalStorage } from 'node:async_hooks';
+import type { AsyncLocalStorage } from 'node:async_hooks';
 import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 
@@ -27,10 +27,10 @@ export class Turn {
     return this.#source?.getStore() === true;
   }
 
-  /** Asks the load's source for its next row. */
-  read<Step>(next: () => Step): Step {
+  /** Asks the load's source for its next row. The load brings `Storage`, so that `migrate` needs nothing of Node's. */
+  read<Step>(Storage: typeof AsyncLocalStorage, next: () => Step): Step {
     this.inner ??= {};
-    this.#source ??= new AsyncLocalStorage();
+    this.#source ??= new Storage();
     this.rowsRead++;
     return this.#source.run(true, next);
   }

@@ -1,9 +1,9 @@
 // The type that a column is to have, and which columns can become it.
 
 import { storedText } from '../../drivers/bytea.js';
-import { addressType } from '../../types/address.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
+import { codecOf, hasBuiltInRules } from '../../types/codec.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { TypeDefinition } from '../../types/evm-type.js';
@@ -34,8 +34,7 @@ export function resolveTarget(as: string | Target): Target {
 /** Whether the type's rules are the ones that the conversion's SQL knows. */
 export function isBuiltIn(given: Target): boolean {
   const type = bytesOrSame(given);
-  const known = [Hash, named(type.name), addressType({ case: 'lower' })];
-  return known.some((each) => each?.cast === type.cast && each.dump === type.dump);
+  return hasBuiltInRules(type) && codecOf(type).writer?.checksum !== 'eip1191';
 }
 
 export function familyOf(type: Target): Family | undefined {

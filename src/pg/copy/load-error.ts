@@ -1,7 +1,8 @@
 import { driverError } from '../../drivers/database.js';
-import { elementOf } from '../../drizzle/column.js';
+import { elementOf, labelOf } from '../../drizzle/column.js';
 import { describe, printable } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
+import { isBlank } from '../../types/trim.js';
 import type { Plan, PlannedColumn } from './plan.js';
 
 /** An error of the database or of a column, with the row and the column that it concerns, as far as they are known. */
@@ -20,7 +21,15 @@ export function isJavaScriptError(error: unknown): boolean {
 
 /** For whatever a column or a driver threw while it converted a value. */
 export function valueError(plan: Plan, thrown: unknown, row: number, planned: PlannedColumn, value: unknown): EvmError {
-  if (thrown instanceof EvmError) return loadError(plan, thrown, row, planned.name);
+  if (thrown instanceof EvmError) {
+    const error = Object.assign(loadError(plan, thrown, row, planned.name), {
+      column: labelOf(planned.column),
+      during: 'cast',
+    });
+    if (isBlank(value) && !planned.column.notNull)
+      error.message += '. For NULL, give null, or pass each row through castRow';
+    return error;
+  }
   const { element, dimensions } = elementOf(planned.column);
   const reason = printable(String((thrown as Error | undefined)?.message ?? thrown));
   const message =

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Connection } from '../../drivers/connection/index.js';
 import type { Turn } from '../../drivers/connection/turns.js';
 import type { Loader } from './loader.js';
@@ -48,7 +49,7 @@ export class Source {
   async #feedAsync(loader: Loader, rows: AsyncIterator<unknown>, turn: Turn | undefined): Promise<void> {
     const signal = this.#signal;
     const ask = (): Promise<IteratorResult<unknown>> => rows.next();
-    const next = turn ? (): ReturnType<typeof ask> => turn.read(ask) : ask;
+    const next = turn ? (): ReturnType<typeof ask> => turn.read(AsyncLocalStorage, ask) : ask;
     let onAbort = (): void => {};
     // While the loader is at work, the abort waits for its statement to end or be cancelled.
     const aborted = new Promise<never>((_, reject) => {

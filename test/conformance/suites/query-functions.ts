@@ -5,7 +5,7 @@ import { ROWS, SAMPLES, SCALARS } from '../rows.js';
 
 export function queryFunctions(cell) {
   const { accounts, payments, scalars } = cell;
-  const { anyOf, param, placeholder, startsWith, sumOf, toHex } = cell.evm;
+  const { anyOf, arrayAgg, param, placeholder, startsWith, sumOf, toHex } = cell.evm;
   const { and, eq, gt, like, not, sql } = cell.orm;
   const select = (where, table = payments) =>
     cell.db.select({ id: table.id }).from(table).where(where).orderBy(table.id);
@@ -49,6 +49,37 @@ export function queryFunctions(cell) {
     }
     const larger = sql`greatest(${param(payments.amountDue, 9n)}, ${param(payments.amountDue, 10n)})::text`;
     expect(await cell.rows(sql`select ${larger} as n`)).toEqual([{ n: '10' }]);
+  });
+
+  test('arrayAgg gives the exact values of every type, NULL too, and an empty list for no rows', async () => {
+    await cell.db.insert(scalars).values([...SCALARS, { id: 99 }]);
+    const each = (make) => Object.fromEntries(Object.keys(SAMPLES).map((key) => [key, make(key)]));
+    const lists = each((key) => arrayAgg(scalars[key], { orderBy: scalars.id }));
+    const rows = await cell.db.select().from(scalars).orderBy(scalars.id);
+    expect(await cell.db.select(lists).from(scalars)).toEqual([each((key) => rows.map((row) => row[key]))]);
+    expect(await cell.db.select(lists).from(scalars).where(sql`false`)).toEqual([each(() => [])]);
+  });
+
+  test('arrayAgg takes distinct, orderBy and filter, and is read through a subquery', async () => {
+    const fields = {
+      payers: arrayAgg(payments.payer, { distinct: true, filter: eq(payments.payer, A) }).as('payers'),
+      due: arrayAgg(payments.amountDue, {
+        orderBy: [cell.orm.desc(payments.id)],
+        filter: eq(payments.amountDue, V),
+      }).as('due'),
+    };
+    expect(await cell.db.select().from(cell.db.select(fields).from(payments).as('totals'))).toEqual([
+      { payers: [A], due: [V] },
+    ]);
+  });
+
+  test('an error says whether the value was on its way in, or is stored', async () => {
+    const written = await rejectionOf((async () => cell.db.insert(payments).values({ id: 9, payer: MISTYPED }))());
+    expect(written).toMatchObject({ column: 'payments.payer_address', during: 'cast' });
+    const read = await rejectionOf(
+      cell.db.select({ payer: sql`decode('00', 'hex')`.mapWith(payments.payer) }).from(payments),
+    );
+    expect(read).toMatchObject({ column: 'payments.payer_address', during: 'load' });
   });
 
   test('anyOf matches values of every type', async () => {
