@@ -46,7 +46,7 @@ export interface Driver<Client = never> {
   /** The most parameters that a statement may have if it is to be described. */
   readonly maxDescribed?: number;
   /** Whether the server is sure to refuse these bytes for a text column, so that it need not describe the statement. */
-  provesBytea?(bytes: Uint8Array, text: string): boolean;
+  provesBytea?(bytes: Uint8Array, text: string, client: Client): boolean;
   /** The client, reading exactly what Postgres sent. */
   exact?(client: Client): object;
   /**

@@ -65,8 +65,10 @@ export function mapParameter(param: unknown, convert: (value: unknown) => unknow
   return Object.assign(new Param(value), param, { encoder: { mapToDriverValue } });
 }
 
+const isEmpty = (chunk: unknown): boolean =>
+  kindOf(chunk) === StringChunk && String((chunk as StringChunk).value) === '';
 const endsInOperator = (chunk: unknown): boolean =>
-  kindOf(chunk) === StringChunk && /[=<>&] $/.test(String((chunk as StringChunk).value));
+  kindOf(chunk) === StringChunk && /[=<>&@] $/.test(String((chunk as StringChunk).value));
 
 /** `undefined` if the tree does not give these parameters. */
 function walk(query: SQL, params: readonly unknown[], callsEncoders: boolean): Tree | undefined {
@@ -95,10 +97,15 @@ function walk(query: SQL, params: readonly unknown[], callsEncoders: boolean): T
     const kind = kindOf(chunk);
     if (kind === StringChunk || kind === Name || kind === View || chunk === undefined) return;
     if (kind === SQL) {
-      const { queryChunks, shouldInlineParams } = chunk as unknown as { queryChunks: []; shouldInlineParams: boolean };
+      const { queryChunks, shouldInlineParams } = chunk as unknown as {
+        queryChunks: unknown[];
+        shouldInlineParams: boolean;
+      };
       if (!Array.isArray(queryChunks)) throw unsupported('drizzle-orm', 'SQL.queryChunks');
+      // As `arrayContains` wraps its value: sql`${value}`.
+      const isWrapper = queryChunks.length === 3 && isEmpty(queryChunks[0]) && isEmpty(queryChunks[2]);
       for (let at = 0; at < queryChunks.length; at++)
-        visit(queryChunks[at], inline || shouldInlineParams, at && queryChunks[at - 1]);
+        visit(queryChunks[at], inline || shouldInlineParams, isWrapper ? before : at && queryChunks[at - 1]);
     } else if (kind === Param) {
       const { value, encoder } = chunk as Param;
       bound(value, encoder, inline, Array.isArray(before) || endsInOperator(before));

@@ -17,6 +17,7 @@ import { holdsOf, involvesEvm, type Target, targetFinder } from './targets.js';
 
 export interface Settings {
   readonly driver: AnyDriver;
+  readonly client: unknown;
   /** Whether the client can have a statement described. */
   readonly canDescribe: boolean;
   readonly adopting: boolean;
@@ -46,8 +47,8 @@ export class Statement {
   readonly isAdopting: boolean;
   /** The parameters for each `bytea` column, of which one must show that the column is not text. */
   readonly byteaParameters: Map<Column, number[]> = new Map();
-  /** A `bytea` column that is compared with a list, whose cast shows the same. */
-  byteaList: Column | undefined;
+  /** A `bytea` column whose value has a cast, as in `anyOf` and `param`, which shows the same. */
+  byteaByCast: Column | undefined;
   /** The columns whose values got a cast to text, and for a literal its text. */
   readonly castToText: { readonly target: Target; readonly literal?: string }[] = [];
 
@@ -103,7 +104,7 @@ export class Statement {
   /** For the driver; `undefined` if no value can depend on the server's answer. */
   get planner(): Planner | undefined {
     if (this.#unaskable || (this.#late.size === 0 && this.byteaParameters.size === 0)) return undefined;
-    const { provesBytea } = this.#settings.driver;
+    const { driver, client } = this.#settings;
     return (text, values) => {
       const binds = new Map<number, Bind>();
       for (const [index, plan] of this.#late) {
@@ -112,7 +113,8 @@ export class Statement {
       }
       const onlyChecks = binds.size === 0;
       for (const [column, indexes] of this.byteaParameters) {
-        if (indexes.some((at) => isBytes(values[at]) && provesBytea?.(values[at], text))) continue;
+        if (indexes.some((at) => isBytes(values[at]) && driver.provesBytea?.(values[at], text, client as never)))
+          continue;
         const index = indexes.find((at) => values[at] !== null && values[at] !== undefined && values[at] !== '{}');
         if (index !== undefined) binds.set(index, (isBytea) => (isBytea ? values[index] : raise(isStillText(column))));
       }
@@ -139,8 +141,9 @@ export class Statement {
       this.#planText(index, { holds, role: 'whole', foundBy: 'column', column }, isList ? 'varchar[]' : undefined);
     } else if (holds === 'bytes' && form === 'list') {
       this.#casts.set(index, 'bytea[]');
-      this.byteaList = column;
+      this.byteaByCast = column;
     } else if (holds === 'bytes' && form === 'direct') this.#expectBytea(column, index);
+    else if (holds === 'bytes') this.byteaByCast = column;
     else if (this.#settings.driver.encodesJsonText && isJson(spec))
       this.#convert(index, (json) => (typeof json === 'string' ? new JsonText(json) : json));
     return true;

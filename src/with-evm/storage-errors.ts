@@ -42,6 +42,6 @@ export function explain(error: unknown, statement: Statement | undefined): unkno
     return Object.assign(refusal, { cause });
   }
   if (cast && isColumnBytea) return isByteaNow(cast.target.column as Column, cause);
-  const column = columns[0]?.[0] ?? statement.byteaList;
+  const column = columns[0]?.[0] ?? statement.byteaByCast;
   return column && !isColumnBytea ? isStillText(column, cause) : error;
 }

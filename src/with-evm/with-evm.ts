@@ -36,7 +36,7 @@ function hooksFor(session: Session, adopting: boolean): EvmHooks {
     const cause = `withEvm cannot be adopting on ${driver.name}, which cannot ask Postgres for a parameter's type`;
     throw new EvmError('invalid_argument', `${cause}. Use pg or postgres.js until the columns are converted`);
   }
-  const settings = { driver, canDescribe: statementClient !== undefined, adopting };
+  const settings = { driver, client: session.client, canDescribe: statementClient !== undefined, adopting };
   /** By the list of parameters, which Drizzle passes on as it is. */
   const statements = new WeakMap<object, Statement>();
   return {

@@ -14,8 +14,9 @@ export const postgresJs: Driver<Handle> = {
   isClient: (client) => (client as Partial<Handle>).options?.parsers !== undefined,
   convert: (client) => convertPostgresJs(client),
   statementClient,
-  // It declares bytes as `bytea`. The server compares no text with that, but it would cast it for a text column.
-  provesBytea: (_, text) => !/\b(insert|update|merge)\b/i.test(text),
+  // Version 3 declares bytes as `bytea`. The server compares no text with that, but it would cast it for a text column.
+  // Version 4 declares no type, and has every such statement described in any case.
+  provesBytea: (_, text, client) => !client.batch && !/\b(insert|update|merge)\b/i.test(text),
   exact: exactPostgresJs,
   isOneConnection: (client) => typeof client.release === 'function',
   maxConnections: (client) => client.options?.max,

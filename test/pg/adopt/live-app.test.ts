@@ -84,7 +84,6 @@ describe.each(Object.keys(DRIVERS))('on %s', (driver) => {
         .splice(0)
         .map((error) => (error instanceof EvmError ? 'refused' : (error.cause ?? error).code));
       expect(states.filter((state) => !['refused', '0A000', '42883', '42804'].includes(state))).toEqual([]);
-      if (process.env.SHOW) console.log(driver, declared, states);
     }
 
     const old = deploy('plain');

@@ -3,23 +3,25 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSyn
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { DRIZZLES, install } from '../../../conformance/installation.js';
-import { a, b, bytesOf, stateOf } from '../../../pg/adopt/fixtures.js';
+import { bytesOf, stateOf } from '../../../pg/adopt/fixtures.js';
 import { testDatabase } from '../../../support/database.js';
 import { codeBlocks } from '../../../support/doc-examples.js';
 import { ROOT, run } from '../../../support/processes.js';
-import { A, B, MISTYPED, V } from '../../../support/values.js';
+import { A, H, MISTYPED } from '../../../support/values.js';
 
 const blocks = codeBlocks(readFileSync(join(ROOT, 'docs/adopting.md'), 'utf8'));
-const [OLD_SCHEMA, NEW_SCHEMA] = blocks.filter(({ note }) => note?.endsWith('guide.test.ts')).map(({ code }) => code);
-const [AUDIT, WRITE, MIGRATE, CONVERT] = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
+const [OLD_SCHEMA, TEXT_SCHEMA] = blocks.filter(({ note }) => note?.endsWith('guide.test.ts')).map(({ code }) => code);
+const BYTEA_SCHEMA = TEXT_SCHEMA.replace(/{ storage: '\w+' }/g, '');
+const [STEP_1, STEP_2, PUSH] = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
 
 const CONFIG = `export default {
   dialect: 'postgresql', schema: './schema.ts', out: './drizzle', dbCredentials: { url: process.env.DATABASE_URL } };`;
-const ROWS = `insert into accounts values ('${A}'); insert into payments values (1, '${A}', '${b}', '${V}'), (2, '${A}', null, '0x10')`;
-const CONVERTED = [
-  { id: 1, payer: bytesOf(a), token: bytesOf(B), amount: String(V) },
-  { id: 2, payer: bytesOf(a), token: null, amount: '16' },
+const ROWS = `insert into accounts values ('${A}'); insert into payments values (1, '${A}', '${H}'), (2, '${A}', null)`;
+const AS_TEXT = [
+  { id: 1, payer: A, tx: H },
+  { id: 2, payer: A, tx: null },
 ];
+const AS_BYTEA = AS_TEXT.map(({ id, payer, tx }) => ({ id, payer: bytesOf(payer), tx: tx && bytesOf(tx) }));
 
 const definitions = async (database) =>
   (await stateOf(database))
@@ -64,36 +66,61 @@ describe.each(DRIZZLES)('drizzle-kit for Drizzle $version', { timeout: 400_000 }
     setSchema(OLD_SCHEMA);
   });
 
-  test('the migration gives the tables of the new schema, and generate then finds no change', async () => {
+  test('each step, and the way back, gives the tables of its schema, and generate then finds no change', async () => {
     const [development, production] = [await testDatabase(), await testDatabase()];
     await follow(development, 'npx drizzle-kit generate --name start; npx drizzle-kit migrate');
     await follow(production, 'npx drizzle-kit migrate');
     await production.pool.query(ROWS);
-    await follow(production, AUDIT);
-    setSchema(NEW_SCHEMA);
-    await follow(development, WRITE);
+    for (const [schema, commands, rows] of [
+      [TEXT_SCHEMA, STEP_1, AS_TEXT],
+      [BYTEA_SCHEMA, STEP_2, AS_BYTEA],
+      [TEXT_SCHEMA, STEP_2.replaceAll('bytea', 'back'), AS_TEXT],
+    ]) {
+      setSchema(schema);
+      await follow(development, commands);
+      expect(
+        await follow(production, 'npx drizzle-kit migrate; npx drizzle-evm check; npx drizzle-kit generate'),
+      ).toMatch(/No findings.*No schema changes/s);
+      expect(await production.rows('select * from payments order by id')).toEqual(rows);
+      expect(await definitions(production)).toEqual(await createdFromNewSchema());
+    }
+    expect(migrations()).toHaveLength(4);
+    const fresh = await testDatabase();
+    await follow(fresh, 'npx drizzle-kit migrate');
+    expect(await definitions(fresh)).toEqual(await definitions(production));
+  });
 
-    await production.rows(`insert into payments values (3, '${A}', '${MISTYPED}', '1')`);
+  test('a migration keeps what else it does, and fails whole on a bad row of another database', async () => {
+    const [development, production] = [await testDatabase(), await testDatabase()];
+    await follow(development, 'npx drizzle-kit generate --name start; npx drizzle-kit migrate');
+    await follow(production, 'npx drizzle-kit migrate');
+    await production.pool.query(`${ROWS}; insert into accounts values ('${MISTYPED}')`);
+    setSchema(BYTEA_SCHEMA.replace('tx: hash().unique(),', '$& token: address(),'));
+    await follow(development, STEP_2);
     const before = await stateOf(production);
     await shell(production, 'npx drizzle-kit migrate');
     expect(await stateOf(production)).toEqual(before);
 
-    await production.rows('delete from payments where id = 3');
-    expect(await follow(production, MIGRATE)).toMatch(/No schema changes/);
-    expect(migrations()).toHaveLength(2);
-    expect(await production.rows('select * from payments order by id')).toEqual(CONVERTED);
+    await production.rows(`delete from accounts where id = '${MISTYPED}'`);
+    await follow(production, 'npx drizzle-kit migrate');
     expect(await definitions(production)).toEqual(await createdFromNewSchema());
   });
 
-  test('after convert, push finds no change', async () => {
+  test('after adopt, push finds no change, in either direction', async () => {
     const database = await testDatabase();
     await follow(database, 'npx drizzle-kit push');
     await database.pool.query(ROWS);
-    await follow(database, CONVERT);
-    setSchema(NEW_SCHEMA);
-    const before = await stateOf(database);
-    expect(await follow(database, 'npx drizzle-kit push --verbose')).toMatch(/No changes detected/);
-    expect(await stateOf(database)).toEqual(before);
-    expect(await database.rows('select * from payments order by id')).toEqual(CONVERTED);
+    for (const [schema, rows] of [
+      [TEXT_SCHEMA, AS_TEXT],
+      [BYTEA_SCHEMA, AS_BYTEA],
+      [TEXT_SCHEMA, AS_TEXT],
+    ]) {
+      setSchema(schema);
+      await follow(database, PUSH);
+      const before = await stateOf(database);
+      expect(await follow(database, 'npx drizzle-kit push --verbose')).toMatch(/No changes detected/);
+      expect(await stateOf(database)).toEqual(before);
+      expect(await database.rows('select * from payments order by id')).toEqual(rows);
+    }
   });
 });

@@ -11,7 +11,11 @@ const trigger = (body, when = 'insert') => `
   create trigger watch before ${when} on t for each row execute function f()`;
 
 const OBSTACLES = [
-  ['a view', 'create view seen as select v from t', /view public.seen depends on column v/],
+  [
+    'a view that works on the text',
+    'create view seen as select left(v, 4) from t',
+    /view public.seen depends on column v/,
+  ],
   ['a materialized view', 'create materialized view seen as select v from t', /materialized view public.seen/],
   ['an expression index', 'create index part on t (substr(v, 3, 4))', /index part on t has an expression/],
   [
@@ -53,7 +57,7 @@ const OBSTACLES = [
   ['its being in a view', 'alter table t rename to u; create view t as select v from u', /t is a view/],
   [
     'a view on a tied column',
-    'create unique index on t (v); create table u (w text references t (v)); create view seen as select w from u',
+    'create unique index on t (v); create table u (w text references t (v)); create view seen as select left(w, 4) from u',
     /view public.seen depends on column w/,
   ],
 ];
@@ -94,7 +98,7 @@ onEachPostgres((given, { isPrivate }) => {
 
     test('names every obstacle at once', async () => {
       const { message } = await refusal(
-        `${TABLE} create view seen as select v from t; create index part on t (left(v, 4))`,
+        `${TABLE} create view seen as select left(v, 4) from t; create index part on t (left(v, 4))`,
       );
       expect(message).toMatch(/seen.*\n.*part/);
     });
