@@ -12,7 +12,7 @@ import type { BytesInput, CanonicalList, InputList, ParametersOf, TypeList } fro
 
 type OrAnyFunction<Item> = [Item] extends [never] ? AbiFunction : Item extends AbiFunction ? Item : AbiFunction;
 
-type FunctionOf<Source> = Source extends `${string}(${string}`
+export type FunctionOf<Source> = Source extends `${string}(${string}`
   ? OrAnyFunction<ParseAbiItem<Source extends `function ${string}` ? Source : `function ${Source}`>>
   : OrAnyFunction<Source>;
 

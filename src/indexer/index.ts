@@ -1,4 +1,9 @@
+// `drizzle-evm/indexer`. `sync` (sync.ts) fills event tables (events/) through the engine (engine/), which keeps its
+// place in cursors (cursor/). projections/ derives tables from the events. blocks/ and files/ serve the command.
 export { type EventTable, type EventTableOptions, eventTable } from './events/event-table.js';
 export type { Source } from './events/source.js';
 export type { SyncChange } from './on-change.js';
+export { type Projection, type ProjectionBatch, type ProjectionEvent, projection } from './projections/projection.js';
+export { upsert } from './projections/upsert.js';
+export { type SyncStatus, syncStatus, waitForIndexed } from './status.js';
 export { type SyncOptions, type SyncProgress, sync } from './sync.js';

@@ -48,17 +48,28 @@ export function changeListener(
   }
   return async (tx, chainId, changes) => {
     const unhandled = new Set(targets.map(({ name }) => name).filter((name) => changes.isReset(name)));
+    const notUndone = new Set(targets.map(({ name }) => name).filter((name) => changes.removed(name).length));
     await onChange({
       tx,
       chainId,
       added: (table: PgTable) => changes.added(nameOf(table)),
-      removed: (table: PgTable) => changes.removed(nameOf(table)),
+      removed(table: PgTable): unknown[] {
+        notUndone.delete(nameOf(table));
+        return changes.removed(nameOf(table));
+      },
       reset(table: PgTable): boolean {
         unhandled.delete(nameOf(table));
         return changes.isReset(nameOf(table));
       },
     });
     // No error: the app may have emptied its own table too, or may derive nothing from this one.
+    for (const name of notUndone) {
+      warn(
+        `removed ${name}`,
+        `a reorg took rows from ${name}, and onChange did not ask removed(table). What it derives from them still ` +
+          'counts those rows. A projection undoes them by itself',
+      );
+    }
     for (const name of unhandled) {
       warn(
         `reset ${name}`,

@@ -31,6 +31,7 @@ const OPTIONAL: Names = {
   pollInterval: 'pollingInterval pollIntervalMs interval',
   retries: 'retry retryCount maxRetries',
   signal: 'abortSignal',
+  projections: 'projectors',
   onProgress: 'progress',
   onChange: 'onEvent onEvents onLog onLogs onData onBatch onReorg handler handlers',
 };

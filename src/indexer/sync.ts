@@ -6,17 +6,21 @@ import { Engine } from './engine/engine.js';
 import type { Progress, Warn } from './engine/progress.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
 import { EventJob } from './events/event-job.js';
-import { type EventFeed, feedsOf, type Source } from './events/source.js';
+import { type EventFeed, feedsOf, type Source, targetOf } from './events/source.js';
 import { changeListener, type SyncChange } from './on-change.js';
 import { checkOptionNames } from './option-names.js';
+import { type AnyProjection, checkProjections } from './projections/projection.js';
+import { Projector } from './projections/projector.js';
 
 /** Where a run stands. Whatever it reports as stored is committed. */
 export interface SyncProgress {
   readonly chainId: bigint;
-  /** The last block that this run stored, once it has stored one. */
+  /** The last block that this run stored or, while it has nothing to store, the last up to which all is stored. */
   readonly block: bigint | undefined;
   /** The node's latest block, once it has answered. */
   readonly head: bigint | undefined;
+  /** That block's time. It stands still if the node has frozen. */
+  readonly headTimestamp?: Date | undefined;
   /** How many stored blocks lie above that: the node lags, or it is a dev node that was restarted. See `devNode`. */
   readonly ahead: number;
   /** Blocks stored by this run. */
@@ -44,6 +48,8 @@ export interface SyncOptions<Events extends readonly AbiEvent[] = readonly AbiEv
   readonly fromBlock?: FromBlock | undefined;
   /** Check every log against its block's header, and trust no bloom. It takes many more calls. */
   readonly verify?: boolean | undefined;
+  /** Tables to derive from the event tables. See `projection`. */
+  readonly projections?: readonly AnyProjection[] | undefined;
   /** Runs inside each commit that changes rows. If it throws, nothing commits and the run ends with its error. */
   readonly onChange?: ((change: SyncChange<Db, NoInfer<Events>[number]>) => unknown) | undefined;
   /** Called after each commit, and for each new head, reorg and retry. If it throws, the run ends with its error. */
@@ -99,10 +105,19 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
     chain,
     chainId: settings.chainId ?? (named === undefined ? undefined : BigInt(named)),
     onChange: changeListener(options.onChange, job.targets, warn),
+    consumers: checkProjections(options.projections).map((each) => new Projector(each, warn)),
     onProgress(progress) {
       if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
       else onProgress?.(publicProgress(progress));
     },
   });
+  for (const [at, source] of (sources as readonly Source[]).entries()) {
+    if (!('address' in source) || source.address !== undefined) continue;
+    const remedy = "Is a variable unset? If it is meant, write address: 'any'";
+    warn(
+      `address ${at}`,
+      `sources[${at}].address is undefined, so ${targetOf(source.table)} gets the logs of every contract. ${remedy}`,
+    );
+  }
   return publicProgress(await engine.run());
 }

@@ -1,5 +1,5 @@
 import { sql } from 'drizzle-orm';
-import { boolean, check, index, jsonb, type PgTable, pgSchema, primaryKey, text, timestamp } from 'drizzle-orm/pg-core';
+import { check, index, pgSchema, primaryKey, text, timestamp } from 'drizzle-orm/pg-core';
 import { address, bytes, evmChecks, type Hex, hash, uint, uint256 } from '../columns/index.js';
 import { historyIndexes } from './history-indexes.js';
 import { type LogKey, logKeyColumns, logPosition, logPrimaryKey, natural } from './log-key.js';
@@ -171,18 +171,4 @@ export const undecodedLogs: TableOf<'undecoded_logs', UndecodedLogRow> = typed<'
       ...evmChecks(t),
     ],
   ),
-);
-
-/** `evm.sync_state`: how far each table is filled. The indexer's own; see src/indexer/cursor/. */
-export const syncState: PgTable = evm.table(
-  'sync_state',
-  {
-    chainId: natural('chain_id').notNull(),
-    target: text('target').notNull(),
-    ranges: jsonb('ranges').notNull().default({}),
-    checkpoints: jsonb('checkpoints').notNull().default([]),
-    hasRows: boolean('has_rows').notNull().default(false),
-    details: jsonb('details'),
-  },
-  (t) => [primaryKey({ name: 'sync_state_pkey', columns: [t.chainId, t.target] })],
 );

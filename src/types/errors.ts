@@ -37,6 +37,8 @@ export type EvmErrorCode =
   | 'block_conflict'
   | 'reorg_too_deep'
   | 'history_pruned'
+  | 'projection_failed'
+  | 'projection_outdated'
   | 'unauthorized';
 
 /** One bad field of a row. */

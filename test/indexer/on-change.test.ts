@@ -138,3 +138,24 @@ test('asking for a table that the run does not fill is an error', async () => {
   const { message } = await rejectionOf(t.sync({ onChange: ({ added }) => added(next) }));
   expect(message).toBe(`expected the table of one of this run's sources, got "next"`);
 });
+
+test('a write that it left under way throws once it has settled, and counts in no try', async () => {
+  const t = await summing();
+  const late = [];
+  async function onChange(change) {
+    if (late.length) return t.onChange(change);
+    const write = () => change.tx.execute(sql`update total set sum = sum + 100`);
+    late.push(new Promise((resolve) => setTimeout(resolve, 50)).then(write).catch((error) => error.cause ?? error));
+    await change.tx.execute(sql`do $$ begin raise serialization_failure; end $$`);
+  }
+  await t.sync({ onChange });
+  expect((await late[0]).message).toMatch(/transaction that it belongs to has ended/);
+  expect(await t.total()).toBe(3);
+});
+
+test('a slow one outlasts idle_in_transaction_session_timeout', async () => {
+  const t = await summing();
+  const onChange = (change) => new Promise((resolve) => setTimeout(resolve, 700)).then(() => t.onChange(change));
+  await t.sync({ onChange, db: t.connectWith({ idle_in_transaction_session_timeout: 500 }) });
+  expect(await t.total()).toBe(3);
+});

@@ -75,7 +75,7 @@ test('a database of a later version is refused', async () => {
 test('drizzle-kit finds nothing to add to the shipped migrations', async () => {
   const copy = await testFolder({ inCheckout: true });
   cpSync(join(ROOT, 'migrations'), copy, { recursive: true });
-  const flags = ['--dialect=postgresql', '--schema=src/schema/tables.ts', `--out=${relative(ROOT, copy)}`];
+  const flags = ['--dialect=postgresql', '--schema=src/schema/*tables.ts', `--out=${relative(ROOT, copy)}`];
   const { stdout } = await run(process.execPath, ['node_modules/drizzle-kit/bin.cjs', 'generate', ...flags]);
   expect(stdout).toContain('No schema changes');
   expect(sqlFiles(copy)).toEqual(sqlFiles(join(ROOT, 'migrations')));

@@ -165,6 +165,8 @@ export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise =
     eth_getBlockReceipts: receipts,
     eth_getTransactionReceipt: (view, hash) =>
       receipts(view, hex(placeOf(hash).number))?.find(({ transactionHash }) => transactionHash === hash) ?? null,
+    eth_getTransactionByHash: (view, hash) =>
+      block(view, hex(placeOf(hash).number), true)?.transactions.find((each) => each.hash === hash) ?? null,
     eth_getLogs: getLogs,
   };
 

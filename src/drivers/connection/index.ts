@@ -100,6 +100,16 @@ export async function atomically<Value>(db: Database, run: Run<Value>, options?:
   }
 }
 
+/** Lends an open transaction to `run`. Once that has settled, the `tx` that it got only throws. */
+export async function untilSettled<Value>(tx: Database, run: Run<Value>): Promise<Value> {
+  let isOver = false;
+  try {
+    return await run(new Watch(tx, false).guarded(tx, () => isOver));
+  } finally {
+    isOver = true;
+  }
+}
+
 /** False where each statement is a request of its own, as on Neon over HTTP and on `pg-proxy`. */
 export function hasTransactions(db: Database): boolean {
   return !driverOf(db).lacksTransactions;

@@ -8,10 +8,12 @@
 // People truncate, restore, rename and swap tables, and the ranges would then be a lie. So each round takes the
 // table's fingerprint and compares it with the stored one (verdict.ts). If they differ, reconcile.ts finds the table's
 // own cursor (find-cursor.ts) and takes the lost blocks out of its ranges. sync-state.ts reads and saves the row, and
-// first-format.ts knows the rows of the first release.
+// first-format.ts knows the rows of the first release. Readers such as projections and `syncStatus` use
+// find-current.ts, status.ts and edit-log.ts.
 import type { Hex } from '../../types/hex.js';
 import type { StoredFingerprint } from './fingerprint.js';
 import { type Ranges, upTo } from './ranges.js';
+import type { Status } from './status.js';
 
 /** The keys are a stored format: what a released version wrote must keep its meaning. */
 export interface Cursor {
@@ -31,6 +33,8 @@ export interface Cursor {
   swapped?: boolean | undefined;
   /** Up to this block, the tables may hold only a part of a block's rows. */
   damagedUpTo?: number | undefined;
+  /** What runs have said of themselves, for `syncStatus`. */
+  status?: Status | undefined;
 }
 
 /** By the name that the run knows the target by. */
@@ -66,6 +70,10 @@ export function rewind(cursor: Cursor, last: number): void {
 export function rollBack(cursor: Cursor, last: number): void {
   rewind(cursor, last);
   cursor.checkpoints = new Map([...cursor.checkpoints].filter(([number]) => number <= last));
+  if (cursor.status) {
+    const times = Object.entries(cursor.status.times).filter(([number]) => Number(number) <= last);
+    cursor.status = { ...cursor.status, times: Object.fromEntries(times) };
+  }
 }
 
 /** Moves back the starts that lie after this block, whose transactions a reorg may have moved to earlier ones. */

@@ -3,6 +3,7 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { quotedName } from '../../pg/copy/plan.js';
+import type { EditLog } from './edit-log.js';
 import { checksumOf, checksumQuery, checksumStart, NO_ROWS, type RowChecksum, sameChecksum } from './row-checksum.js';
 import { cursorName } from './table-names.js';
 import { blockColumn, countRows, inBlocks, layoutOf, scopeOf, type TableRows } from './table-rows.js';
@@ -28,6 +29,9 @@ export interface StoredFingerprint extends TableFingerprint {
   readonly edits: number;
   /** The last row's block when an earlier block last changed. A copy of the table that goes further is from after that. */
   readonly editedAt: number;
+  /** Lasts for as long as only commits change the rows, through a rename or a restore too. `id` if it is missing. */
+  readonly epoch?: string | undefined;
+  readonly editLog?: EditLog | undefined;
 }
 
 export const sameLastRow = (a: TableFingerprint, b: TableFingerprint): boolean => String(a.top) === String(b.top);
@@ -116,7 +120,7 @@ export async function freshFingerprint(
   const tallyFrom = now.top ? await checksumStart(db, rows) : 0;
   const tally = now.top ? await checksumOf(db, rows, inBlocks(rows, tallyFrom, now.top[0])) : NO_ROWS;
   const editedAt = before?.editedAt ?? now.top?.[0] ?? -1;
-  return { ...now, tally, tallyFrom, edits: (before?.edits ?? 0) + 1, editedAt };
+  return { ...now, tally, tallyFrom, edits: (before?.edits ?? 0) + 1, editedAt, epoch: crypto.randomUUID() };
 }
 
 /** Whether the table has the row that was its last. */

@@ -3,6 +3,7 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { type Cursor, extentOf, rewind, rollBack } from './cursor.js';
+import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
 import {
   freshFingerprint,
@@ -124,7 +125,9 @@ export async function reconcile(
     const stored = cursor.fingerprints[i];
     const sameRows = stored && intact[i] === ALL && stored.first === now.first && sameLastRow(stored, now);
     fingerprints.push(
-      sameRows ? { ...stored, ...now } : await freshFingerprint(tx, tables[i] as TableRows, now, stored),
+      sameRows
+        ? { ...stored, ...now, epoch: cursor.swapped ? crypto.randomUUID() : versionOf(stored).epoch }
+        : await freshFingerprint(tx, tables[i] as TableRows, now, stored),
     );
   }
   return { ...cursor, fingerprints, swapped: undefined };

@@ -3,6 +3,7 @@
 import { type SQL, sql } from 'drizzle-orm';
 import type { Database } from '../../drivers/database.js';
 import type { Cursor } from './cursor.js';
+import { withEdit } from './edit-log.js';
 import {
   freshFingerprint,
   hasRowsFrom,
@@ -49,8 +50,9 @@ async function fingerprintAfter(
   if (stored.first !== undefined && stored.first < Math.min(from, now.first ?? -1)) {
     return freshFingerprint(tx, table, now, { ...stored, editedAt });
   }
+  const editLog = edited ? withEdit(stored, from) : stored.editLog;
   const tally = withPartReplaced(stored.tally, before, after);
-  return { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt };
+  return { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt, editLog };
 }
 
 /**

@@ -7,29 +7,35 @@ import { scopeOf, type TableRows } from '../cursor/table-rows.js';
 
 export type StoredRow = LogKey & Record<string, unknown>;
 
-interface Select extends PromiseLike<StoredRow[]> {
-  $withCache?(use: false): Select;
+interface Select<Row> extends PromiseLike<Row[]> {
+  $withCache?(use: false): Select<Row>;
 }
 
 interface Selecting {
-  select(fields?: Record<string, Column>): { from(table: PgTable): { where(condition: SQL): Select } };
+  select<Row>(fields?: Record<string, Column>): { from(table: PgTable): { where(condition?: SQL): Select<Row> } };
 }
 
 /** Rows as `db.select()` gives them, but never from Drizzle's query cache. */
-export async function selectRows(
+export async function uncachedSelect<Row>(
+  tx: Database,
+  table: PgTable,
+  where?: SQL,
+  fields?: Record<string, Column>,
+): Promise<Row[]> {
+  const query = (tx as unknown as Selecting).select<Row>(fields).from(table).where(where);
+  return query.$withCache?.(false) ?? query;
+}
+
+export function selectRows(
   tx: Database,
   rows: TableRows,
   where: SQL,
   fields?: Record<string, Column>,
 ): Promise<StoredRow[]> {
-  const query = (tx as unknown as Selecting)
-    .select(fields)
-    .from(rows.table)
-    .where(sql`${scopeOf(rows)} and ${where}`);
-  return query.$withCache?.(false) ?? query;
+  return uncachedSelect(tx, rows.table, sql`${scopeOf(rows)} and ${where}`, fields);
 }
 
-const inChainOrder = (a: LogKey, b: LogKey): number =>
+export const inChainOrder = (a: LogKey, b: LogKey): number =>
   Number(
     a.blockNumber - b.blockNumber ||
       a.transactionIndex - b.transactionIndex ||

@@ -7,6 +7,7 @@ import { saveCursors } from '../cursor/sync-state.js';
 import { type PlannedWrite, trackFingerprints } from '../cursor/update-fingerprints.js';
 import { Changes } from './changes.js';
 import { HashMismatchError, StaleCursorError } from './errors.js';
+import type { Heartbeat } from './heartbeat.js';
 import type { Feed, Job } from './job.js';
 import type { Fetched } from './prefetch.js';
 import { addCounts, type Counts } from './progress.js';
@@ -60,6 +61,7 @@ function plannedWrite(
 export async function commit<F extends Feed>(
   store: Store,
   job: Job<F>,
+  heartbeat: Heartbeat,
   batches: readonly Fetched<F>[],
   forks: readonly Fork[] = [],
 ): Promise<Counts> {
@@ -89,6 +91,8 @@ export async function commit<F extends Feed>(
     }
     if (changes) await store.notify(tx, changes);
     if (forks.length || sum.rows || sum.undecoded || sum.replaced) await updateFingerprints(Boolean(sum.replaced));
+    const lastHeaders = batches.flatMap(({ headers, to }) => headers.filter(({ number }) => number === to));
+    for (const target of written) heartbeat.note(target, cursorOf(cursors, target), lastHeaders);
     await saveCursors(tx, chainId, [...cursors.values()], store.dense);
     return sum;
   });

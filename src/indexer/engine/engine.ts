@@ -14,7 +14,7 @@ import type { Database } from '../../drivers/database.js';
 import { migrate } from '../../schema/migrate.js';
 import { EvmError } from '../../types/errors.js';
 import type { Cursors } from '../cursor/cursor.js';
-import { commit } from './commit.js';
+import { commit, updateCursor } from './commit.js';
 import {
   asEvmError,
   CallbackError,
@@ -24,7 +24,8 @@ import {
   StaleCursorError,
 } from './errors.js';
 import { type ChainHead, HeadTracker } from './head.js';
-import type { Feed, Job } from './job.js';
+import { Heartbeat } from './heartbeat.js';
+import type { Consumer, Feed, Job } from './job.js';
 import { rewindForNewChildren } from './new-children.js';
 import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
 import type { Progress, Warn } from './progress.js';
@@ -41,6 +42,7 @@ export interface EngineOptions extends Settings {
   readonly chain: Connection;
   readonly onProgress: (progress: Progress) => void;
   readonly onChange?: StoreOptions['onChange'];
+  readonly consumers?: readonly Consumer[];
 }
 
 /** The longest stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
@@ -69,6 +71,8 @@ export class Engine<F extends Feed> {
   /** A block at which fetched and stored hashes differed. */
   #suspect: number | undefined;
   #pollsAhead: number = 0;
+  /** Whether the last report was of a retry. */
+  #isRetrying: boolean = false;
   readonly #warned: Set<string> = new Set();
   /** What `onProgress` threw, which may be on its way through a call to the node. */
   #thrown: CallbackError | undefined;
@@ -156,6 +160,7 @@ export class Engine<F extends Feed> {
   }
 
   #report(notice: Partial<Progress> = {}): void {
+    if (!notice.warning) this.#isRetrying = notice.retrying !== undefined;
     try {
       this.#options.onProgress({ ...this.#progress, ...notice });
     } catch (error) {
@@ -200,7 +205,16 @@ export class Engine<F extends Feed> {
     const { head, final, known } = tip;
     const ahead = Math.max(0, stored - head);
     const before = this.#progress;
-    this.#progress = { ...before, head, ahead, remaining: blocksLeft(cursors, wanted) };
+    const heartbeat = new Heartbeat(tip, wanted, this.#last);
+    const block = work ? (before.block ?? heartbeat.storedUpTo(cursors)) : heartbeat.storedUpTo(cursors);
+    this.#progress = {
+      ...before,
+      block,
+      head,
+      headTimestamp: tip.timestamp,
+      ahead,
+      remaining: blocksLeft(cursors, wanted),
+    };
 
     const fetcher = { job, node, chainId: store.chainId, recentFrom: head - this.#recent, final, known };
     const { devNode } = this.#options;
@@ -217,30 +231,66 @@ export class Engine<F extends Feed> {
     if (forks.length) {
       // A factory and its children, above all, must go back together.
       forks.push(...(await findForks(search, continued)));
-      await this.#reorganize(fetcher, store, cursors, forks, tip);
+      await this.#reorganize(fetcher, store, cursors, forks, heartbeat);
     }
     this.#suspect = undefined;
-    if (forks.length) return 'busy';
+    if (forks.length) {
+      await this.#consume(store, node, heartbeat);
+      return 'busy';
+    }
 
-    if (head !== before.head || ahead !== before.ahead) this.#report();
+    for (const target of cursors.keys()) {
+      const commitsSoon = work?.feeds.some((feed) => feed.target === target) ?? false;
+      if (heartbeat.isDue(target, cursors, commitsSoon))
+        await updateCursor(store, target, (cursor) => heartbeat.note(target, cursor));
+    }
+    if (head !== before.head || ahead !== before.ahead || block !== before.block) this.#report();
     this.#pollsAhead = ahead ? this.#pollsAhead + 1 : 0;
     if (this.#pollsAhead >= AHEAD_POLLS) this.#warnAhead();
-    if (!work) return this.#caughtUp(cursors, tip);
-    await this.#fill(fetcher, search, work, continued);
+    if (!work) return (await this.#consume(store, node, heartbeat)) ? this.#caughtUp(cursors, tip) : 'busy';
+    if (!(await this.#fill(fetcher, search, heartbeat, work, continued))) return 'busy';
     // The head was just asked for, and is not worth another call yet.
     const reached = this.#progress.remaining === 0 && work.to === tip.confirmed && work.to < this.#last;
     return this.#options.follow && reached ? 'idle' : 'busy';
   }
 
-  async #fill(fetcher: Fetcher<F>, search: ForkSearch, work: Work<F>, continued: Cursors): Promise<void> {
+  /** Resolves with false if a consumer has more to do. */
+  async #consume(store: Store, node: NodeClient, heartbeat: Heartbeat): Promise<boolean> {
+    const { consumers = [], reorgDepth } = this.#options;
+    const round = {
+      store,
+      node,
+      heartbeat,
+      reorgDepth,
+      isEnding: Number.isFinite(this.#last),
+      isStopped: () => this.#stopped,
+    };
+    let isDone = true;
+    for (const consumer of consumers) isDone = (await consumer.catchUp(round)) && isDone;
+    // A consumer that stopped only for lack of time has got somewhere.
+    if (!isDone) this.#failures = 0;
+    return isDone;
+  }
+
+  /** Resolves as `#consume` does. */
+  async #fill(
+    fetcher: Fetcher<F>,
+    search: ForkSearch,
+    heartbeat: Heartbeat,
+    work: Work<F>,
+    continued: Cursors,
+  ): Promise<boolean> {
+    let isConsumed = true;
     for await (const batch of prefetch(fetcher, work)) {
       if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
         throw new HashMismatchError(work.from - 1);
       }
-      this.#stored([batch], await commit(search.store, this.#job, [batch]));
+      this.#stored([batch], await commit(search.store, this.#job, heartbeat, [batch]));
       this.#report();
+      isConsumed = await this.#consume(search.store, fetcher.node, heartbeat);
       if (this.#stopped) break;
     }
+    return isConsumed;
   }
 
   #caughtUp(cursors: Cursors, { head, confirmed }: ChainHead): Outcome {
@@ -260,6 +310,7 @@ export class Engine<F extends Feed> {
       );
     }
     this.#failures = 0;
+    if (this.#isRetrying) this.#report();
     return 'idle';
   }
 
@@ -286,7 +337,14 @@ export class Engine<F extends Feed> {
     this.warn('start', `${where}. There is nothing to store from it yet`);
   }
 
-  async #reorganize(fetcher: Fetcher<F>, store: Store, cursors: Cursors, forks: Fork[], tip: ChainHead): Promise<void> {
+  async #reorganize(
+    fetcher: Fetcher<F>,
+    store: Store,
+    cursors: Cursors,
+    forks: Fork[],
+    heartbeat: Heartbeat,
+  ): Promise<void> {
+    const { tip } = heartbeat;
     const { toBlock, follow, devNode, reorgDepth } = this.#options;
     await this.#checkChain(fetcher.node);
     if (!devNode) refuseDeepForks(forks, reorgDepth);
@@ -294,7 +352,7 @@ export class Engine<F extends Feed> {
     if (toBlock === undefined && !follow) this.#last = tip.confirmed;
     const wanted = this.#starts.wanted(cursors, Math.min(this.#last as number, tip.confirmed));
     const batches = await fetchReplacements(fetcher, cursors, forks, wanted);
-    this.#stored(batches, await commit(store, this.#job, batches, forks));
+    this.#stored(batches, await commit(store, this.#job, heartbeat, batches, forks));
     this.#starts.rolledBack(forks);
     this.#progress = { ...this.#progress, ahead: 0, reorgs: this.#progress.reorgs + 1 };
     this.#report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });

@@ -7,6 +7,8 @@ export type Confirmations = number | 'safe' | 'finalized';
 /** What one poll of the node shows. */
 export interface ChainHead {
   readonly head: number;
+  /** The time of the latest block whose header was read. */
+  readonly timestamp: Date;
   /** The last block that may be stored. */
   readonly confirmed: number;
   /** Whether the node itself has called that block safe or finalized. */
@@ -47,14 +49,26 @@ export class HeadTracker {
     const last = number > stored && number > (this.#last?.confirmed ?? number) ? this.#last : undefined;
     const latest = last ? undefined : await node.header('latest');
     const head = Math.max(number, latest?.number ?? last?.head ?? number);
-    return { head, confirmed: number, final: true, known: latest ? [header, latest] : [header] };
+    return {
+      head,
+      timestamp: (latest ?? header).timestamp,
+      confirmed: number,
+      final: true,
+      known: latest ? [header, latest] : [header],
+    };
   }
 
   async #byCount(node: NodeClient, count: number): Promise<ChainHead> {
     const head = await node.header('latest');
     const kept = this.#follow && count > 0 && count < LONGEST_TRAIL;
     this.#trail = kept ? await this.#extended(node, head, count) : [head];
-    return { head: head.number, confirmed: head.number - count, final: false, known: this.#trail };
+    return {
+      head: head.number,
+      timestamp: head.timestamp,
+      confirmed: head.number - count,
+      final: false,
+      known: this.#trail,
+    };
   }
 
   async #extended(node: NodeClient, head: Header, count: number): Promise<Header[]> {

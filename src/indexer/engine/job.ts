@@ -5,7 +5,9 @@ import type { Database } from '../../drivers/database.js';
 import type { Cursors } from '../cursor/cursor.js';
 import type { SyncTarget } from '../cursor/reconcile.js';
 import type { Changes } from './changes.js';
+import type { Heartbeat } from './heartbeat.js';
 import type { Counts } from './progress.js';
+import type { Store } from './store.js';
 
 /** A source, resolved: one filter that fills one target. The cursor keeps ranges for each. */
 export interface Feed {
@@ -62,6 +64,22 @@ export interface Factories<F extends Feed> {
   digests(feed: F, heights: readonly number[]): string[];
   /** Until the next `load`, leaves out what the target's rows after block `last` made. */
   rollBack(target: string, last: number): void;
+}
+
+export interface ConsumerRound {
+  readonly store: Store;
+  readonly node: NodeClient;
+  readonly heartbeat: Heartbeat;
+  readonly reorgDepth: number;
+  /** Whether the run has a last block, and so waits for no other run. */
+  readonly isEnding: boolean;
+  isStopped(): boolean;
+}
+
+/** What works on from the stored rows in transactions of its own, as a projection does. */
+export interface Consumer {
+  /** Called after each commit, and in each round that has none. Resolves with false if it has more to do. */
+  catchUp(round: ConsumerRound): Promise<boolean>;
 }
 
 export interface Job<F extends Feed = Feed> {

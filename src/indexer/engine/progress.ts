@@ -12,9 +12,10 @@ export type Warn = (topic: string, warning: string) => void;
 
 export interface Progress {
   readonly chainId: bigint;
-  /** The last block that this run stored. */
+  /** The last block that this run stored or, with nothing to store, the last up to which all is stored. */
   readonly block?: number | undefined;
   readonly head?: number | undefined;
+  readonly headTimestamp?: Date | undefined;
   /** How many stored blocks lie above the head. */
   readonly ahead?: number | undefined;
   /** Blocks stored by this run, and blocks that it has yet to store. */

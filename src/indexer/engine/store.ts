@@ -8,11 +8,16 @@ import { reconcile, type SyncTarget } from '../cursor/reconcile.js';
 import { readCursors, saveCursors } from '../cursor/sync-state.js';
 import type { TableRows } from '../cursor/table-rows.js';
 import { compareFingerprints } from '../cursor/verdict.js';
+import { runCallback } from './callback.js';
 import { type Changes, changesOf } from './changes.js';
-import { CallbackError, isLockTimeout, isTransientFailureOf, StaleCursorError } from './errors.js';
+import { isLockTimeout, StaleCursorError } from './errors.js';
 
 /** Under Postgres's `deadlock_timeout`, so that in a deadlock with an app's migration the indexer gives way. */
 const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
+
+/** The app's code may wait for a node for longer than these allow, and the same batch would then be tried for ever. */
+const NO_IDLE_TIMEOUT = sql`select set_config(name, '0', true) from (values ('idle_in_transaction_session_timeout'),
+  ('transaction_timeout')) settings (name) where current_setting(name, true) <> '0'`;
 
 export interface StoreOptions {
   readonly connection: Connection;
@@ -46,14 +51,26 @@ export class Store {
     return this.#options.onChange !== undefined;
   }
 
+  /** Whether the run is inside the caller's own transaction, in which a setting would outlast it. */
+  get isShared(): boolean {
+    return 'rollback' in this.db;
+  }
+
+  fills(target: string): boolean {
+    return this.#names.has(target);
+  }
+
+  async allowIdling(tx: Database): Promise<void> {
+    if (!this.isShared) await tx.execute(NO_IDLE_TIMEOUT);
+  }
+
   /** Waits for any lock, but in short tries, so that the wait can be reported and the run stopped. */
   async transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value> {
     const { connection, onLocked } = this.#options;
     for (;;) {
       try {
         return await connection.atomically(async (tx) => {
-          // In the caller's own transaction, the setting would outlast the run.
-          if (!('rollback' in this.db)) await tx.execute(LOCK_TIMEOUT);
+          if (!this.isShared) await tx.execute(LOCK_TIMEOUT);
           return run(tx);
         });
       } catch (error) {
@@ -66,11 +83,8 @@ export class Store {
 
   async notify(tx: Database, changes: Changes): Promise<void> {
     if (changes.isEmpty) return;
-    try {
-      await this.#options.onChange?.(tx, this.chainId, changes);
-    } catch (error) {
-      throw (await isTransientFailureOf(tx, error)) ? error : new CallbackError(error);
-    }
+    await this.allowIdling(tx);
+    await runCallback(tx, (own) => this.#options.onChange?.(own, this.chainId, changes));
   }
 
   /** The target's tables, its own first. */

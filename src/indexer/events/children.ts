@@ -1,9 +1,14 @@
 // The contracts that factories have made: the addresses in a column of an event table, each from its first row's block.
 import { type Column, sql } from 'drizzle-orm';
+import type { AbiEvent } from 'viem';
+import type { Shape } from '../../abi/shape.js';
 import { type Database, queryRows } from '../../drivers/database.js';
 import type { Hex } from '../../types/hex.js';
 import { type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
 import { scopeOf, type TableRows } from '../cursor/table-rows.js';
+import { selectRows } from '../engine/changes.js';
+import { argumentsOf } from './event-decoder.js';
+import { eventOf } from './event-table.js';
 
 interface Child {
   readonly born: number;
@@ -20,6 +25,19 @@ function childOf(address: Hex, born: number): Child {
   return { born, weight: weight >>> 0 };
 }
 
+/** The addresses at this path in a column's value, through any arrays, in lower case. */
+function addressesIn(value: unknown, shape: Shape | undefined, path: readonly string[]): Hex[] {
+  if (value === null) return [];
+  if (shape?.kind === 'array') return (value as unknown[]).flatMap((item) => addressesIn(item, shape.item, path));
+  if (shape?.kind !== 'tuple') return [`0x${(value as string).slice(-40).toLowerCase()}`];
+  const [name = '', ...rest] = path;
+  return addressesIn(
+    Reflect.get(value as object, name),
+    shape.members[shape.names?.indexOf(name) ?? Number(name)],
+    rest,
+  );
+}
+
 /** What the table holds, kept in memory, and for one round what has been fetched or rolled back on top of that. */
 export class Children {
   /** The factory's table, by the name that the run knows it by. */
@@ -31,6 +49,9 @@ export class Children {
   /** Counts the loads, by which a fetch can tell that its round is over. */
   round: number = 0;
   readonly #column: Column;
+  readonly #shape: Shape | undefined;
+  /** To a member of a tuple. */
+  readonly #path: readonly string[];
   readonly #children: Map<Hex, Child> = new Map();
   /** What the table says of each child that this round has changed. */
   readonly #stored: Map<Hex, Child | undefined> = new Map();
@@ -39,7 +60,9 @@ export class Children {
   /** The table as it was read. */
   #fingerprint: StoredFingerprint | undefined;
 
-  constructor(target: string, key: string, column: Column) {
+  constructor(target: string, key: string, column: Column, path: readonly string[]) {
+    this.#shape = argumentsOf(eventOf(column.table) as AbiEvent).find((argument) => argument.key === key)?.shape;
+    this.#path = path;
     this.target = target;
     this.key = key;
     this.#column = column;
@@ -73,28 +96,43 @@ export class Children {
     const before =
       this.#fingerprint?.id === now.id && this.#fingerprint.edits === now.edits ? this.#fingerprint : undefined;
     if (before && sameLastRow(before, now)) return;
-    const found = await queryRows<{ address: string; born: string }>(
-      db,
-      sql`select encode(${this.#column}, 'hex') as address, min(block_number)::text as born from ${rows.table}
-          where ${scopeOf(rows)} and block_number > ${String(before?.top?.[0] ?? -1)} and ${this.#column} is not null
-          group by 1`,
-    );
+    const found = await this.#storedAfter(db, rows, before?.top?.[0] ?? -1);
     if (!before) {
       this.#children.clear();
       this.addresses.clear();
     }
-    for (const row of found) {
-      const [address, born] = [`0x${row.address}` as const, Number(row.born)];
+    for (const [address, born] of found) {
       if (born < this.bornAt(address)) this.#set(address, childOf(address, born));
     }
     this.#fingerprint = now;
   }
 
+  async #storedAfter(db: Database, rows: TableRows, block: number): Promise<[address: Hex, born: number][]> {
+    const later = sql`block_number > ${String(block)} and ${this.#column} is not null`;
+    if (this.#shape && this.#shape.kind !== 'address') {
+      const fields = { [this.key]: this.#column, blockNumber: Reflect.get(rows.table, 'blockNumber') as Column };
+      return this.#namedIn(await selectRows(db, rows, later, fields));
+    }
+    const found = await queryRows<{ address: string; born: string }>(
+      db,
+      sql`select encode(${this.#column}, 'hex') as address, min(block_number)::text as born from ${rows.table}
+          where ${scopeOf(rows)} and ${later} group by 1`,
+    );
+    return found.map(({ address, born }) => [`0x${address}`, Number(born)]);
+  }
+
+  #namedIn(rows: readonly Record<string, unknown>[]): [address: Hex, born: number][] {
+    return rows.flatMap((row) =>
+      addressesIn(row[this.key], this.#shape, this.#path).map((address): [Hex, number] => [
+        address,
+        Number(row.blockNumber),
+      ]),
+    );
+  }
+
   /** Takes the children from rows that were fetched, and are not stored yet. */
   discover(rows: readonly Record<string, unknown>[]): void {
-    for (const row of rows) {
-      const address: Hex = `0x${(row[this.key] as string).slice(-40).toLowerCase()}`;
-      const born = row.blockNumber as number;
+    for (const [address, born] of this.#namedIn(rows)) {
       if (born < this.bornAt(address)) this.#override(address, childOf(address, born));
     }
   }

@@ -15,8 +15,9 @@ import type { Warn } from '../engine/progress.js';
 import { addCounts, type Counts } from '../engine/progress.js';
 import type { Children } from './children.js';
 import { type LogRows, type Row, type RowMaker, rowMaker } from './log-rows.js';
-import type { EventFeed } from './source.js';
+import { EARLIER_LOGS, type EventFeed } from './source.js';
 import { removeEvents, storeEvents, type TableBatch } from './store-events.js';
+import { addTransactions } from './transactions.js';
 
 interface Table {
   readonly table: PgTable;
@@ -26,10 +27,14 @@ interface Table {
 }
 
 /** The logs of a table's feeds. A child's count from the block that made it. */
-function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLogs): NodeLog[] {
-  return feeds.flatMap(({ target: own, children }, i) => {
+function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLogs, warn: Warn): NodeLog[] {
+  return feeds.flatMap(({ target: own, children, namesStart }, i) => {
     const found = own === target ? (logs[i] ?? []) : [];
-    return children ? found.filter(({ address, blockNumber }) => children.bornAt(address) <= blockNumber) : found;
+    if (!children) return found;
+    const counted = found.filter(({ address, blockNumber }) => children.bornAt(address) <= blockNumber);
+    if (namesStart && counted.length < found.length)
+      warn(`earlier logs ${target}`, `${target} leaves out logs that are after its fromBlock. ${EARLIER_LOGS}`);
+    return counted;
   });
 }
 
@@ -120,7 +125,7 @@ export class EventJob implements Job<EventFeed> {
         blocks.set(number, block);
       }
       for (const target of new Set(feeds.map((feed) => feed.target))) {
-        const rows = this.#table(target).makeRows(chainId, logsOf(target, feeds, fetched), fetched.blocks);
+        const rows = this.#table(target).makeRows(chainId, logsOf(target, feeds, fetched, this.#warn), fetched.blocks);
         made.set(target, rows);
         for (const children of this.#childrenOf(target)) children.discover(rows.rows);
       }
@@ -136,6 +141,7 @@ export class EventJob implements Job<EventFeed> {
         makeRows(chainId, (await logsIn(block)).filter(ofEvent), blocks);
       return { target, table, from, to, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
     });
+    await addTransactions(node, tables);
     return {
       to,
       headers: headers.filter(({ number }) => number <= to),

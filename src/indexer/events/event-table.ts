@@ -16,9 +16,11 @@ import { type LogKey, logKeyColumns, logPrimaryKey } from '../../schema/log-key.
 import type { TableOf } from '../../schema/table-type.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
+import { refuseNearMisses } from '../../types/option-names.js';
 import { type Argument, argumentsOf } from './event-decoder.js';
 import type { EventOf, EventRow } from './event-row.js';
 import { jsonType, type Leaf, typeOfLeaf } from './json-type.js';
+import { TRANSACTION_FIELDS, type TransactionField, type TransactionRow, transactionColumns } from './transactions.js';
 
 declare const EVENT_TYPE: unique symbol;
 const EVENT = Symbol.for('drizzle-evm.event');
@@ -29,9 +31,21 @@ export interface OfEvent<Event extends AbiEvent = AbiEvent> {
 }
 
 /** The Drizzle table that `eventTable` returns. */
-export type EventTable<Name extends string, Event extends AbiEvent> = TableOf<Name, EventRow<Event>> & OfEvent<Event>;
+export type EventTable<Name extends string, Event extends AbiEvent, Field extends TransactionField = never> = TableOf<
+  Name,
+  EventRow<Event> & TransactionRow<Field>
+> &
+  OfEvent<Event>;
 
-export interface EventTableOptions<Row> {
+/**
+ * The options of `eventTable`.
+ *
+ * @example
+ * eventTable('swaps', SWAP, { transaction: ['from'], history: ['transactionFrom'] });
+ */
+export interface EventTableOptions<Row, Field extends TransactionField = TransactionField> {
+  /** Fields of the log's transaction to store too, as `transactionFrom` and so on. They cost calls to the node. */
+  readonly transaction?: readonly Field[] | undefined;
   /** The Postgres schema, from `pgSchema`. */
   readonly schema?: PgSchema | undefined;
   /** More indexes or constraints, as in the third argument of `pgTable`. */
@@ -57,11 +71,15 @@ function argumentColumn({ column: name, shape, indexed }: Argument): { notNull()
  * @example
  * export const transfers = eventTable('transfers', 'event Transfer(address indexed from, address indexed to, uint256 value)');
  */
-export function eventTable<Name extends string, const Event extends string | AbiEvent>(
+export function eventTable<
+  Name extends string,
+  const Event extends string | AbiEvent,
+  Field extends TransactionField = never,
+>(
   name: Name,
   event: Event,
-  options: EventTableOptions<EventRow<EventOf<Event>>> = {},
-): EventTable<Name, EventOf<Event>> {
+  options: EventTableOptions<EventRow<EventOf<Event>> & TransactionRow<NoInfer<Field>>, Field> = {},
+): EventTable<Name, EventOf<Event>, Field> {
   if (typeof name !== 'string' || !name) {
     throw new EvmError('invalid_argument', `expected the table's name first, got ${describe(name)}`);
   }
@@ -70,6 +88,8 @@ export function eventTable<Name extends string, const Event extends string | Abi
     throw new EvmError('invalid_argument', `${parsed.name} is anonymous, so no topic tells its logs from any others`);
   }
   const args = argumentsOf(parsed);
+  refuseNearMisses('eventTable', options, { transaction: 'tx includeTransaction', schema: '', extra: '' });
+  const { transaction = [] } = options;
   const columns = {
     ...logKeyColumns(),
     blockHash: hash('block_hash').notNull(),
@@ -78,6 +98,7 @@ export function eventTable<Name extends string, const Event extends string | Abi
     address: address('address').notNull(),
     ...Object.fromEntries(args.map((argument) => [argument.key, argumentColumn(argument).notNull()])),
     ...(args.some(({ hasText }) => hasText) ? { rawData: bytes('raw_data') } : {}),
+    ...transactionColumns(transaction, args),
   };
   type Columns = Record<string, ExtraConfigColumn> & Record<keyof LogKey, ExtraConfigColumn>;
   const constraints = (t: Columns): PgTableExtraConfigValue[] => [
@@ -89,7 +110,10 @@ export function eventTable<Name extends string, const Event extends string | Abi
     ...(options.extra?.(t as never) ?? []),
   ];
   const define = (options.schema?.table ?? pgTable) as (name: string, columns: object, constraints: unknown) => PgTable;
-  return Object.assign(define(name, columns, constraints), { [EVENT]: parsed }) as never;
+  return Object.assign(define(name, columns, constraints), {
+    [EVENT]: parsed,
+    [TRANSACTION_FIELDS]: transaction,
+  }) as never;
 }
 
 export function eventOf(table: unknown): AbiEvent | undefined {

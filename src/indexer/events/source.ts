@@ -3,6 +3,7 @@ import type { AnyPgColumn, PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import { filterTopics } from '../../abi/event.js';
 import { keccak256Text } from '../../abi/keccak.js';
+import { isWord, type Shape } from '../../abi/shape.js';
 import type { AddressInput, InputValue } from '../../abi/values.js';
 import { lowerAddress } from '../../chain/replies/values.js';
 import { type LogFilter, logFilter } from '../../chain/scan/log-filter.js';
@@ -33,9 +34,16 @@ export interface Source<Event extends AbiEvent = AbiEvent> {
   readonly table: PgTable & OfEvent<Event>;
   /**
    * One contract, several, or an address column of another source's table: each contract in it, from the block of its
-   * first row. Left out, it is every contract.
+   * first row. The column may be an `address[]`, and `{ column, member }` names a member of a tuple, as `'key.hooks'`.
+   * `'any'` is every contract, and so is leaving it out.
    */
-  readonly address?: AddressInput | readonly AddressInput[] | AnyPgColumn<{ data: Hex }> | undefined;
+  readonly address?:
+    | AddressInput
+    | readonly AddressInput[]
+    | AnyPgColumn<{ data: Hex | readonly Hex[] }>
+    | { readonly column: AnyPgColumn; readonly member: string }
+    | 'any'
+    | undefined;
   /** Indexed arguments by name, or by position among the indexed ones: `null` for any, a list for any of several. */
   readonly args?: (AbiEvent extends Event ? object : ArgsByName<Event>) | readonly unknown[] | undefined;
   /** In place of the run's `fromBlock`. */
@@ -49,6 +57,8 @@ export interface EventFeed extends Feed {
   readonly children: Children | undefined;
   /** How many factories lie between its table and sources that need none. Lower levels are fetched first. */
   readonly level: number;
+  /** Whether a source with a factory has a `fromBlock` of its own. */
+  readonly namesStart?: boolean;
 }
 
 type Start = number | 'latest';
@@ -62,35 +72,56 @@ interface Draft extends Omit<EventFeed, 'filter' | 'level'> {
 
 const refusal = (message: string): EvmError => new EvmError('invalid_argument', message);
 
+export const EARLIER_LOGS =
+  "A factory's contract counts from the block of its first row. For earlier logs, add a source with its address";
+
 /** The name that a run knows a table by. */
 export const targetOf = (table: PgTable): string => quotedName(table).replace(/^"public"\.(?=")/, '');
 
+/** Whether the members at this path, through any arrays, are addresses. */
+function leadsToAddress(shape: Shape | undefined, path: readonly string[]): boolean {
+  if (shape?.kind === 'array') return leadsToAddress(shape.item, path);
+  if (shape?.kind !== 'tuple' || path[0] === undefined) return shape?.kind === 'address' && path.length === 0;
+  return leadsToAddress(shape.members[shape.names ? shape.names.indexOf(path[0]) : Number(path[0])], path.slice(1));
+}
+
 /** The column's key and its place among the event's arguments, which is -1 for the log's own address. */
-function addressColumn(column: Column): { key: string; place: number } {
+function addressColumn(column: Column, path: readonly string[]): { key: string; place: number } {
   const event = eventOf(column.table);
   if (!event) throw refusal(`expected a column of a table from eventTable() as address, got ${labelOf(column)}`);
   const [key = ''] = Object.entries(getTableColumns(column.table)).find(([, each]) => each === column) ?? [];
-  const place = argumentsOf(event).findIndex((argument) => argument.key === key && argument.param.type === 'address');
-  if (place >= 0 || key === 'address') return { key, place };
-  throw refusal(`expected a column of the type address as address, got ${labelOf(column)}`);
+  // A topic holds only the hash of a list or a tuple.
+  const place = argumentsOf(event).findIndex(
+    ({ key: own, shape, indexed }) => own === key && leadsToAddress(shape, path) && (!indexed || isWord(shape)),
+  );
+  if (place >= 0 || (key === 'address' && path.length === 0)) return { key, place };
+  const got = [labelOf(column), ...path].join('.');
+  throw refusal(`expected a column of the type address as address, got ${got}. For a tuple, give { column, member }`);
 }
 
 function draftOf(source: Source, defaultFrom: Start, shared: Map<string, Children>): Draft {
   const event = eventOf(source?.table);
   if (!event) throw refusal(`expected a table from eventTable(), got ${describe(source?.table)}`);
   checkSourceNames(source);
-  const { table, address } = source;
+  const { table } = source;
+  const given = source.address === 'any' ? undefined : source.address;
+  const { column = given, member } = is(Object(given).column, Column)
+    ? (given as { column: unknown; member?: string })
+    : {};
+  const address = column as Column | AddressInput | AddressInput[] | undefined;
   const topics = filterTopics(event, source.args);
   const indexed = argumentsOf(event).map((argument) => argument.indexed);
   const fromBlock = source.fromBlock === undefined ? defaultFrom : checkStart(source.fromBlock);
   const common = { table, target: targetOf(table), fromBlock };
   if (is(address, Column)) {
-    const { key, place } = addressColumn(address);
+    const path = member === undefined ? [] : String(member).split('.');
+    const { key, place } = addressColumn(address, path);
     const factory = targetOf(address.table as PgTable);
-    const children = shared.get(`${key} ${factory}`) ?? new Children(factory, key, address);
-    shared.set(`${key} ${factory}`, children);
+    const children = shared.get(`${key} ${path} ${factory}`) ?? new Children(factory, key, address, path);
+    shared.set(`${key} ${path} ${factory}`, children);
     const filter = logFilter(children.addresses, topics);
-    return { ...common, factory, children, logFilter: filter, identity: [place, filter.params.topics, indexed] };
+    const identity = [place, filter.params.topics, indexed, ...path];
+    return { ...common, factory, children, logFilter: filter, identity, namesStart: source.fromBlock !== undefined };
   }
   if ([address].flat().some((each) => is(each, Column))) {
     throw refusal('expected a column on its own as address. Give each factory, and a list of addresses, a source each');
@@ -165,6 +196,11 @@ export function feedsOf(sources: readonly Source[], defaultFrom: Start): EventFe
   const levels = levelsOf(drafts);
   const levelOf = ({ target }: Draft): number => levels.get(target) as number;
   const rank = (start: Feed['fromBlock']): number => (typeof start === 'number' ? start : Number.POSITIVE_INFINITY);
+  for (const { target, factory, fromBlock, namesStart } of drafts) {
+    const starts = drafts.filter((draft) => draft.target === factory).map((draft) => draft.fromBlock);
+    if (!namesStart || !starts.every((start) => typeof start === 'number' && rank(fromBlock) < start)) continue;
+    throw refusal(`${target} cannot start at block ${fromBlock}, before its factory ${factory}. ${EARLIER_LOGS}`);
+  }
   const feeds: EventFeed[] = [];
   for (const draft of drafts.toSorted((a, b) => levelOf(a) - levelOf(b))) {
     const feed = { ...draft, level: levelOf(draft), filter: filterOf(draft, drafts, feeds) };

@@ -67,6 +67,15 @@ function orphansOf({ table, blocks }: TableBatch): SQL {
   return sql`${anyOf(blockNumber, numbers)} and not ${anyOf(blockHash, hashes)}`;
 }
 
+/** Logs that fit now, as after a signature was corrected. */
+function decodedSince({ rows, undecoded }: TableBatch): SQL {
+  const unfit = new Set(undecoded.map(positionOf));
+  const decoded = rows.filter((row) => !unfit.has(positionOf(row)));
+  const inBlock = anyOf(undecodedLogs.blockNumber, new Set(decoded.map((row) => row.blockNumber as bigint)));
+  return sql`${inBlock} and concat_ws(' ', block_number, transaction_index, log_index) in
+    (select json_array_elements_text(${JSON.stringify(decoded.map(positionOf))}::text::json))`;
+}
+
 async function write(
   { tx }: OpenCommit,
   part: FingerprintedRows,
@@ -99,6 +108,7 @@ export async function storeEvents(commit: OpenCommit, batch: TableBatch, onSent:
     const keys = new Set(fresh.map(keyOf));
     await changes.adding(tx, target, main, inBlocks(main, from, to), (row) => keys.has(keyOf(row)));
   }
+  if (rows && hasRowsFrom(raw.stored, from)) await removeRows(commit, target, raw, decodedSince(batch));
   const unfit = (await lacking(raw, 'undecoded')).map((row) => ({ ...row, target: raw.name }));
   return { rows, replaced, undecoded: await write(commit, raw, unfit) };
 }

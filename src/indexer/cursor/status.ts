@@ -1,0 +1,61 @@
+// What runs leave in a cursor so that any process can tell how far its table is filled. The ranges alone cannot say:
+// they also hold filters that no run uses any more.
+import type { BlockStamp } from '../../chain/replies/block.js';
+import { type Cursor, extentOf } from './cursor.js';
+import { gapsIn } from './ranges.js';
+
+/** A run refreshes its entries this often, and one that is this much older than the newest no longer counts. */
+export const HEARTBEAT_MS = 5000;
+const EXPIRY_MS = 30_000;
+
+/** A filter that a run is reading. */
+export interface ActiveFilter {
+  readonly from: number;
+  /** A follower has none. */
+  readonly to?: number | undefined;
+  /** When a run last said so, in milliseconds. */
+  readonly at: number;
+}
+
+/** The keys are a stored format. */
+export interface Status {
+  readonly head: number;
+  /** When the node gave that head, in milliseconds. */
+  readonly checkedAt: number;
+  readonly filters: Readonly<Record<string, ActiveFilter>>;
+  /** The times of the blocks at which these filters stand, in milliseconds. */
+  readonly times: Readonly<Record<number, number>>;
+}
+
+/** The last block up to which the filter lacks nothing. */
+export function endOf({ ranges }: Cursor, filter: string, from: number): number {
+  return (gapsIn(ranges[filter] ?? [], [from, Number.MAX_SAFE_INTEGER])[0]?.[0] ?? from) - 1;
+}
+
+/** The blocks at which the filters stand that have not reached their last. With `hasEnd`, those of backfills alone. */
+export function unfinished(cursor: Cursor, hasEnd: boolean = false): number[] {
+  return Object.entries(cursor.status?.filters ?? {}).flatMap(([filter, { from, to }]) => {
+    const end = endOf(cursor, filter, from);
+    return (to === undefined ? hasEnd : end >= to) ? [] : [end];
+  });
+}
+
+/** The last block up to which all is stored, or -1. */
+export function storedUpTo(cursor: Cursor): number {
+  const ends = unfinished(cursor);
+  const { highest } = extentOf(cursor);
+  return Math.max(-1, Math.min(highest, ...ends));
+}
+
+export function withRun(cursor: Cursor, run: Omit<Status, 'times'>, headers: Iterable<BlockStamp>): Status {
+  const newest = Math.max(...Object.values(run.filters).map(({ at }) => at));
+  const others = Object.entries(cursor.status?.filters ?? {}).filter(([, { at }]) => at > newest - EXPIRY_MS);
+  const filters = { ...Object.fromEntries(others), ...run.filters };
+  const known = { ...cursor.status?.times };
+  for (const { number, hash, timestamp } of headers) {
+    if (cursor.checkpoints.get(number) === hash) known[number] = timestamp.getTime();
+  }
+  const ends = Object.entries(filters).map(([filter, { from }]) => endOf(cursor, filter, from));
+  const times = Object.fromEntries(Object.entries(known).filter(([block]) => ends.includes(Number(block))));
+  return { ...run, filters, times };
+}

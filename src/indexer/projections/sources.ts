@@ -1,0 +1,104 @@
+// A projection's event tables on one chain: what has changed in them, and their next page of events.
+import { sql } from 'drizzle-orm';
+import type { PgTable } from 'drizzle-orm/pg-core';
+import { type Database, queryRows } from '../../drivers/database.js';
+import type { Cursor } from '../cursor/cursor.js';
+import { firstEditSince, type TableVersion, versionOf } from '../cursor/edit-log.js';
+import { findCurrentCursors } from '../cursor/find-current.js';
+import type { StoredFingerprint } from '../cursor/fingerprint.js';
+import { inBlocks, scopeOf, type TableRows } from '../cursor/table-rows.js';
+import { inChainOrder, type StoredRow, selectRows } from '../engine/changes.js';
+import type { Projection } from './projection.js';
+import type { ChainState } from './state.js';
+
+/** About the most events of one table that `apply` gets at once. A block is never split. */
+const PAGE = 10_000;
+
+export interface EventSource extends TableRows {
+  readonly key: string;
+  readonly cursor: Cursor;
+  readonly stored: StoredFingerprint;
+}
+
+export interface StoredEvent {
+  readonly source: string;
+  readonly row: StoredRow;
+}
+
+/** Those that this chain fills. Gives the table in their place, if one has been changed and no run has seen that yet. */
+export async function findSources(
+  db: Database,
+  { from }: Projection,
+  chainId: bigint,
+  lock: boolean,
+): Promise<EventSource[] | PgTable> {
+  const sources: EventSource[] = [];
+  const cursors = await findCurrentCursors(db, chainId, Object.values(from), lock);
+  for (const [at, [key, table]] of Object.entries(from).entries()) {
+    const cursor = cursors[at] as (typeof cursors)[number];
+    if (cursor === 'stale') return table;
+    if (cursor !== 'unused')
+      sources.push({
+        key,
+        table,
+        chainId,
+        name: cursor.name,
+        cursor,
+        stored: cursor.fingerprints[0] as StoredFingerprint,
+      });
+  }
+  return sources;
+}
+
+export const versionsOf = (sources: readonly EventSource[]): Record<string, TableVersion> =>
+  Object.fromEntries(sources.map(({ key, stored }) => [key, versionOf(stored)]));
+
+/** The block of the row after the first `skipped` in these blocks, or infinity. */
+async function blockOfRow(
+  db: Database,
+  source: EventSource,
+  from: number,
+  to: number,
+  skipped: number,
+): Promise<number> {
+  if (from > Math.min(to, versionOf(source.stored).top)) return Number.POSITIVE_INFINITY;
+  const [row] = await queryRows<{ block: string }>(
+    db,
+    sql`select block_number::text as block from ${source.table} where ${scopeOf(source)} and ${inBlocks(source, from, to)}
+        order by ${source.table}.block_number offset ${sql.raw(String(skipped))} limit 1`,
+  );
+  return row ? Number(row.block) : Number.POSITIVE_INFINITY;
+}
+
+/** The first block whose events are not the ones that were applied, or infinity. */
+export async function firstChange(db: Database, sources: readonly EventSource[], chain: ChainState): Promise<number> {
+  const isGone = Object.entries(chain.sources).some(
+    ([key, { top }]) => top >= 0 && !sources.some((each) => each.key === key),
+  );
+  let first = isGone ? -1 : Number.POSITIVE_INFINITY;
+  for (const source of sources) {
+    const seen = chain.sources[source.key];
+    if (seen && seen.top >= 0) first = Math.min(first, firstEditSince(source.stored, seen));
+    // Rows after a table's last are no edit of it, but other tables may have taken the projection past them.
+    first = Math.min(first, await blockOfRow(db, source, (seen?.top ?? -1) + 1, chain.block, 0));
+  }
+  return first;
+}
+
+/** The events from block `from` on, in chain order, and the last block that they are complete for. */
+export async function nextPage(
+  tx: Database,
+  sources: readonly EventSource[],
+  from: number,
+  last: number,
+): Promise<{ events: StoredEvent[]; to: number }> {
+  let to = last;
+  for (const source of sources) to = Math.min(to, await blockOfRow(tx, source, from, to, PAGE));
+  const events: StoredEvent[] = [];
+  for (const source of sources.filter(({ stored }) => versionOf(stored).top >= from)) {
+    for (const row of await selectRows(tx, source, inBlocks(source, from, to)))
+      events.push({ source: source.key, row });
+  }
+  // The sort is stable, so a log that two tables hold comes in the order of `from`.
+  return { events: events.sort((a, b) => inChainOrder(a.row, b.row)), to };
+}

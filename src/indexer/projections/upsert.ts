@@ -1,0 +1,111 @@
+import { type Column, getTableColumns, getTableName, type InferInsertModel, sql } from 'drizzle-orm';
+import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
+import { storedText } from '../../drivers/bytea.js';
+import type { Database } from '../../drivers/database.js';
+import { labelOf, storedName } from '../../drizzle/column.js';
+import { copyInto } from '../../pg/copy/copy-into.js';
+import { describe } from '../../types/describe.js';
+import { EvmError } from '../../types/errors.js';
+import { onlyFields } from '../../types/option-names.js';
+import { uncachedSelect } from '../engine/changes.js';
+import { CHECK_WRITE } from './apply.js';
+
+type Row = Record<string, unknown>;
+type NumberKey<Values> = {
+  [Key in keyof Values]-?: NonNullable<Values[Key]> extends bigint | number ? Key : never;
+}[keyof Values];
+
+function primaryKeyOf(table: PgTable): [key: string, column: Column][] {
+  const names = getTableConfig(table).primaryKeys[0]?.columns.map(({ name }) => name) ?? [];
+  const key = Object.entries(getTableColumns(table)).filter(
+    ([, column]) => column.primary || names.includes(column.name),
+  );
+  if (key.length) return key;
+  throw new EvmError('invalid_argument', `upsert expected a table with a primary key, got ${getTableName(table)}`);
+}
+
+/** As Postgres reads it, so that two spellings of an address are one key. Remembered, since a batch repeats its keys. */
+function keyText([key, column]: [string, Column]): (row: Row) => string {
+  const known = new Map<unknown, string>();
+  return (row) => {
+    const value = row[key];
+    if (value === undefined || value === null)
+      throw new EvmError('missing_value', `${labelOf(column)}: upsert expected the whole key in each row`);
+    let text = known.get(value);
+    if (text === undefined) {
+      const mapped = column.mapToDriverValue(value);
+      text = mapped instanceof Date ? mapped.toISOString() : storedText(mapped);
+      known.set(value, text);
+    }
+    return text;
+  };
+}
+
+function plus(column: Column, total: unknown, amount: unknown): unknown {
+  if (amount === undefined || amount === null) return total;
+  const isNumber = typeof amount === 'bigint' || typeof amount === 'number';
+  if (isNumber && typeof (total ?? amount) === typeof amount)
+    return total === undefined || total === null ? amount : (total as number) + (amount as number);
+  const expected = `expected a ${typeof total === 'number' ? 'number' : 'bigint'} to add, got ${describe(amount)}`;
+  throw new EvmError('invalid_type', `${labelOf(column)}: ${expected}`);
+}
+
+/**
+ * Writes rows by their primary key as if one after the other, but in a few statements. A row sets the columns that it
+ * gives, except that those in `add` are added to what is there. It is for a table that has one writer, as in `apply`.
+ *
+ * @example
+ * await upsert(tx, balances, [{ holder: from, amount: -value }, { holder: to, amount: value }], { add: ['amount'] });
+ */
+export async function upsert<Table extends PgTable>(
+  tx: Database,
+  table: Table,
+  rows: Iterable<InferInsertModel<Table>>,
+  options: { readonly add?: readonly NumberKey<InferInsertModel<Table>>[] | undefined } = {},
+): Promise<void> {
+  const { add = [] } = onlyFields(options, { add: 'sum increment' }) as { add?: string[] };
+  const columns: Record<string, Column> = getTableColumns(table);
+  const key = primaryKeyOf(table);
+  Reflect.get(tx, CHECK_WRITE)?.(table);
+  if (!Array.isArray(add) || add.some((name) => !Object.hasOwn(columns, name) || key.some(([own]) => own === name)))
+    throw new EvmError('invalid_argument', `upsert expected columns of ${getTableName(table)} outside its key as add`);
+  const texts = key.map(keyText);
+  // Text in Postgres holds no NUL.
+  const idOf = (row: Row): string => texts.map((text) => text(row)).join('\0');
+
+  const merged = new Map<string, Row>();
+  for (const row of rows as Iterable<Row>) {
+    const id = idOf(row);
+    const into = merged.get(id) ?? {};
+    merged.set(id, into);
+    for (const name in row) {
+      if (add.includes(name)) into[name] = plus(columns[name] as Column, into[name], row[name]);
+      else if (row[name] !== undefined) into[name] = row[name];
+    }
+  }
+  if (merged.size === 0) return;
+
+  // Summed here, because ON CONFLICT would hold a negative amount to the column's CHECK before it adds it.
+  if (add.length) {
+    const names = key.map(([, column]) => storedName(tx, column));
+    const wanted = [...merged.keys()].map((id) =>
+      Object.fromEntries(id.split('\0').map((text, at) => [names[at], text])),
+    );
+    const list = sql.join(
+      names.map((name) => sql.identifier(name)),
+      sql`, `,
+    );
+    const where = sql`(${list}) in (select ${list} from json_populate_recordset(null::${table}, ${JSON.stringify(wanted)}::text::json))`;
+    const fields = Object.fromEntries([...key, ...add.map((name) => [name, columns[name]])]);
+    for (const stored of await uncachedSelect<Row>(tx, table, where, fields)) {
+      const row = merged.get(idOf(stored));
+      if (!row)
+        throw new EvmError(
+          'invalid_argument',
+          `upsert expected keys of ${getTableName(table)} spelt as they are read back, such as ${describe(idOf(stored))}`,
+        );
+      for (const name of add) row[name] = plus(columns[name] as Column, stored[name], row[name]);
+    }
+  }
+  await copyInto(tx, table, [...merged.values()] as InferInsertModel<Table>[], { onConflict: 'update' });
+}
