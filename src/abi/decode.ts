@@ -39,6 +39,8 @@ interface Reader {
   readonly data: Hex;
   readonly size: number;
   readonly path: Path;
+  /** solc 0.4 pads nothing after a string or bytes that a log copies from calldata. */
+  readonly isLog: boolean;
   budget: number;
 }
 
@@ -93,7 +95,8 @@ function readBlob(reader: Reader, shape: BlobShape, at: number): string {
       `the data is too short: it claims a length of ${spellSize(length)}, with ${count(left, 'byte')} left`,
     );
   }
-  const padded = take(reader, at + 32, 32 * Math.ceil(length / 32));
+  const isUnpadded = reader.isLog && length === left;
+  const padded = take(reader, at + 32, isUnpadded ? length : 32 * Math.ceil(length / 32));
   if (!ZEROS.startsWith(padded.slice(2 * length))) throw refusal(`dirty padding follows its ${count(length, 'byte')}`);
   const bytes: Hex = `0x${padded.slice(0, 2 * length)}`;
   if (shape.kind === 'bytes') return bytes;
@@ -160,11 +163,16 @@ export function group(names: readonly string[] | undefined, values: unknown[]): 
 }
 
 /** The canonical values of these parameters. Bytes after the last value are ignored, as Solidity ignores them. */
-export function decodeParameters(params: readonly AbiParameter[], data: Hex): unknown[] {
+export function decodeParameters(params: readonly AbiParameter[], data: Hex, isLog: boolean = false): unknown[] {
   const hex = castData(data);
   const size = hex.length / 2 - 1;
   return reporting('decode_error', (path) =>
-    readList({ data: hex, size, path, budget: MAX_INFLATION * size }, params.map(shapeOf), 0, params.map(rootOf)),
+    readList(
+      { data: hex, size, path, isLog, budget: MAX_INFLATION * size },
+      params.map(shapeOf),
+      0,
+      params.map(rootOf),
+    ),
   );
 }
 

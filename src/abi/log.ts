@@ -103,7 +103,7 @@ export function logDecoder(event: AbiEvent): (log: LogContents) => unknown {
     });
     const data = castData(log.data);
     checkFit(topics, data);
-    const unindexed = decodeParameters(body, data);
+    const unindexed = decodeParameters(body, data, true);
     const words = topics.slice(topic ? 1 : 0);
     const values = reporting('decode_error', (path) =>
       inputs.map((input) => {

@@ -1,5 +1,5 @@
 // What the chain tables know of an address or a hash. Every query here is served by an index.
-import { count, desc, eq, type SQL, sql } from 'drizzle-orm';
+import { and, count, desc, eq, gte, type SQL, sql } from 'drizzle-orm';
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
 import type { PgColumn, PgTable } from 'drizzle-orm/pg-core';
 import { type Database, queryRows } from '../drivers/database.js';
@@ -61,17 +61,27 @@ async function latest<Row>(
   columns: [PgColumn, PgColumn, ...PgColumn[]],
   order: PgColumn[],
 ): Promise<Row[]> {
-  // A planner that sees the limit sorts all rows of an address that it takes for rare, however many there are.
-  const hiddenLimit = sql.raw(`(select ${LATEST})`) as unknown as number;
-  const selects = columns.map((column) =>
-    db
-      .select()
+  const selects = [];
+  for (const column of columns) {
+    // The blocks first, from the index alone. Asked for whole rows, the planner may sort all that an address has.
+    const block = order[0] as PgColumn;
+    const recent = await db
+      .select({ block })
       .from(column.table)
       .where(eq(column, address))
-      .orderBy(...order.map((key) => desc(key)))
-      .limit(hiddenLimit)
-      .$dynamic(),
-  );
+      .orderBy(desc(block))
+      .limit(LATEST);
+    const where = and(eq(column, address), gte(block, recent.at(-1)?.block ?? 0n));
+    selects.push(
+      db
+        .select()
+        .from(column.table)
+        .where(where)
+        .orderBy(...order.map((key) => desc(key)))
+        .limit(LATEST)
+        .$dynamic(),
+    );
+  }
   const rows = await selects
     .reduce((all, one) => all.union(one))
     .orderBy(...order.map(({ name }) => desc(sql.identifier(name))))

@@ -7,6 +7,10 @@ import { MIGRATIONS } from './migration-sql.js';
 /** What a migration's error says when the tables work without it, and it can wait: its name and the reason. */
 const POSTPONED = /migration (\w+) postponed: (.*)/s;
 
+/** Indexes of released migrations: those of 0001, which 0004 replaces, and that of 0002, which 0004 builds with a guard. */
+const SUPERSEDED =
+  /migration 0001_history_indexes postponed|^\s*CREATE INDEX IF NOT EXISTS "undecoded_logs_target_idx"/;
+
 // The catalog's tables are asked, because `to_regclass` can answer from a cache that predates the wait for the lock.
 const JOURNAL = "select from pg_tables where schemaname = 'evm' and tablename = 'migrations'";
 
@@ -36,7 +40,9 @@ const LOCK_JOURNAL = `
   end if;`;
 
 function statementsOf(name: string): string[] {
-  const statements = (MIGRATIONS[name] as string).split('--> statement-breakpoint');
+  const statements = (MIGRATIONS[name] as string)
+    .split('--> statement-breakpoint')
+    .filter((each) => !SUPERSEDED.test(each));
   return [...statements, `insert into evm.migrations (name) values ('${name}')`];
 }
 
@@ -73,7 +79,7 @@ async function applyAtOnce(db: Database, postponed: string[]): Promise<void> {
  * Creates or updates the chain tables, whole or not at all. Safe to run on every start, and from several processes
  * at once. Its journal is `evm.migrations`, apart from yours.
  *
- * It builds no history index on a large table, but warns with the statements that do so without blocking writes.
+ * It builds no index on a large table, but warns with the statements that do so without blocking writes.
  *
  * @example
  * await migrate(db);

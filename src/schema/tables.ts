@@ -2,7 +2,7 @@ import { sql } from 'drizzle-orm';
 import { check, index, pgSchema, primaryKey, text, timestamp } from 'drizzle-orm/pg-core';
 import { address, bytes, evmChecks, type Hex, hash, uint, uint256 } from '../columns/index.js';
 import { historyIndexes } from './history-indexes.js';
-import { type LogKey, logKeyColumns, logPosition, logPrimaryKey, natural } from './log-key.js';
+import { type LogKey, logKeyColumns, logPrimaryKey, natural } from './log-key.js';
 import { type Builders, type TableOf, typed } from './table-type.js';
 
 // Not exported, so that drizzle-kit leaves creating it to `migrate`, which needs it first for its journal.
@@ -72,7 +72,7 @@ export const transactions: TableOf<'transactions', TransactionRow> = typed<'tran
     (t) => [
       primaryKey({ name: 'transactions_pkey', columns: [t.chainId, t.blockNumber, t.transactionIndex] }),
       index('transactions_hash_idx').on(t.hash),
-      ...historyIndexes('transactions', t.chainId, [t.fromAddress, t.toAddress], [t.blockNumber, t.transactionIndex]),
+      ...historyIndexes('transactions', t, [t.fromAddress, t.toAddress]),
       index('transactions_contract_address_idx').on(t.contractAddress).where(sql`contract_address is not null`),
       ...evmChecks(t),
     ],
@@ -104,7 +104,7 @@ const logColumns = (): Builders<LogRow> => ({
 export const logs: TableOf<'logs', LogRow> = typed<'logs', LogRow>(
   evm.table('logs', logColumns(), (t) => [
     logPrimaryKey('logs_pkey', t),
-    ...historyIndexes('logs', t.chainId, [t.address], logPosition(t)),
+    ...historyIndexes('logs', t, [t.address]),
     index('logs_topic0_idx').on(t.topic0),
     ...evmChecks(t),
   ]),
@@ -141,12 +141,7 @@ export const tokenTransfers: TableOf<'token_transfers', TokenTransferRow> = type
     },
     (t) => [
       logPrimaryKey('token_transfers_pkey', t, t.batchIndex),
-      ...historyIndexes(
-        'token_transfers',
-        t.chainId,
-        [t.token, t.fromAddress, t.toAddress],
-        [...logPosition(t), t.batchIndex],
-      ),
+      ...historyIndexes('token_transfers', t, [t.token, t.fromAddress, t.toAddress]),
       check('token_transfers_standard_check', sql`standard in ('erc20', 'erc721', 'erc1155')`),
       check('token_transfers_token_id_check', sql`(token_id is null) = (standard = 'erc20')`),
       ...evmChecks(t),

@@ -239,7 +239,7 @@ test('wrong options are refused with the cause', async () => {
     [source({ address: MISTYPED }), /^sources\[0\]: .*checksum/],
     [source({ address: [] }), /at least one address/],
     [source({ address: null }), /expected an address/],
-    [source({ adress: A }), /got the string "adress"/],
+    [source({ adress: A }), /got "adress"/],
     [source({ args: { value: 1n } }), /does not index/],
     [source({ table: approvals }), /"approvals" does not exist. Has its migration run\?/],
     [{ sources: [{ table: transfers }, { table: eventTable('transfers', APPROVAL) }] }, /with another event/],

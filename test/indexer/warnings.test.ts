@@ -43,3 +43,36 @@ test('an onChange that does not ask about a reset is warned of', async () => {
   await t.sync({ onChange() {} });
   expect(warnings).toEqual([expect.stringMatching(/"live".*did not ask reset/)]);
 });
+
+test('an onChange that does not ask what a reorg removed is warned of', async () => {
+  const t = await quickRig();
+  await t.sync({ onChange() {} });
+  t.chain.reorg([[transferLog(3)], []]);
+  await t.sync({ onChange: ({ removed }) => removed(live) });
+  expect(warnings).toEqual([]);
+  t.chain.reorg([[], []]);
+  await t.sync({ onChange: ({ added }) => added(live) });
+  expect(warnings).toEqual([expect.stringMatching(/"live".*did not ask removed/)]);
+});
+
+test("an address that is undefined is warned of, and 'any' is the same filter with no warning", async () => {
+  const t = await quickRig();
+  await t.sync({ sources: [{ table: live, address: 'any' }] });
+  expect([warnings, await t.values()]).toEqual([[], [1, 2]]);
+  expect(await t.sync({ sources: [{ table: live, address: undefined }] })).toMatchObject({ blocks: 0 });
+  expect(warnings).toEqual([
+    expect.stringMatching(/sources\[0\].address is undefined, so "live" gets the logs of every/),
+  ]);
+});
+
+test('logs leave evm.undecoded_logs once a corrected signature fits them', async () => {
+  const wrong = eventTable('live', 'event Transfer(address from, address to, uint256 value)');
+  const t = await quickRig({ logs: { 5: [transferLog(1), unfitLog()], 49: [transferLog(2)] } });
+  await t.sync({ sources: [{ table: wrong }] });
+  await t.sync();
+  expect([await t.values(), await t.rows('select log_index::int from evm.undecoded_logs')]).toEqual([
+    [1, 2],
+    [{ log_index: 1 }],
+  ]);
+  expect(await t.sync()).toMatchObject({ blocks: 0 });
+});

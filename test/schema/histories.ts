@@ -43,6 +43,10 @@ export function fillSql(table, { rows, chains = 1 }) {
   return `insert into evm.${table} select ${block}, ${values[table]} from generate_series(0::bigint, ${rows - 1}) i`;
 }
 
+/** One more block on the first chain, above all others, with this many transfers of the busy token. */
+export const burstSql = (rows) => `insert into evm.token_transfers select ${CHAINS[0]}, 999999999, i / 2, i, 0, 0,
+  sha256(int8send(i)), 'erc20', ${[`'busy'`, 'i', '-i'].map(addressSql)}, i from generate_series(0::bigint, ${rows - 1}) i`;
+
 /** The latest 20 rows, asked for as anyone would. */
 export function latestQuery({ table, column }, address, chainId?) {
   const order = ['block_number', 'transaction_index', ...(table === 'transactions' ? [] : ['log_index'])];

@@ -1,10 +1,10 @@
 import { drizzle } from 'drizzle-orm/node-postgres';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { lookup } from '../../src/indexer/lookup.js';
 import { migrate } from '../../src/schema/index.js';
 import { Address } from '../../src/types/index.js';
 import { suiteDatabase } from '../support/database.js';
-import { CHAINS, FIRST_SCHEMA, fillSql, HISTORIES, latestQuery, pagesRead, SUBJECTS } from './histories.js';
+import { burstSql, CHAINS, FIRST_SCHEMA, fillSql, HISTORIES, latestQuery, pagesRead, SUBJECTS } from './histories.js';
 
 const ROWS = 30_000;
 
@@ -33,13 +33,23 @@ describe.each([1, 2])('with %i chains in the tables', (chains) => {
     }
   });
 
+  test("a token's latest 20 take under 100 pages where its last block has 3,000 transfers", async () => {
+    const client = await t.pool.connect();
+    onTestFinished(() => client.query('rollback').finally(() => client.release()));
+    await client.query(`begin; ${burstSql(3000)}`);
+    for (const chainId of [undefined, CHAINS[0]])
+      expect(await pagesRead(client, latestQuery(HISTORIES[2], SUBJECTS.busy, chainId))).toBeLessThan(100);
+  });
+
   test.each(Object.keys(SUBJECTS))("lookup lists a %s address's latest rows from a few pages", async (subject) => {
     const queries = [];
     const db = drizzle({ client: t.pool, logger: { logQuery: (text, values) => queries.push({ text, values }) } });
     const report = await lookup(db, Address.cast(SUBJECTS[subject]));
     const lists = queries.filter(({ text }) => text.includes('order by'));
-    expect(lists).toHaveLength(2);
+    expect(lists).toHaveLength(7);
     for (const query of lists) expect(await pagesRead(t.pool, query)).toBeLessThan(35);
+    // Citus refuses a subquery in LIMIT on a distributed table.
+    expect(lists.filter(({ text }) => /limit \(/.test(text))).toEqual([]);
 
     const sorted = (table, columns, last) =>
       t.rows(

@@ -94,7 +94,7 @@ test('with no transactions, a failure leaves nothing behind', async () => {
 
 test('with no transactions, the history indexes can wait too', async () => {
   const t = await testDatabase();
-  await t.rows(`${FIRST_SCHEMA} create table evm.logs_address_history_idx ()`);
+  await t.rows(`${FIRST_SCHEMA} create table evm.logs_address_block_idx ()`);
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   onTestFinished(() => warn.mockRestore());
   await migrate(overHttp(t));

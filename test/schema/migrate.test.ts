@@ -5,8 +5,9 @@ import { PGlite } from '@electric-sql/pglite';
 import { drizzle } from 'drizzle-orm/pglite';
 import { expect, test } from 'vitest';
 import { blocks, migrate } from '../../src/schema/index.js';
+import * as indexerTables from '../../src/schema/indexer-tables.js';
 import { MIGRATIONS } from '../../src/schema/migration-sql.js';
-import * as tables from '../../src/schema/tables.js';
+import * as chainTables from '../../src/schema/tables.js';
 import { createTables } from '../support/create-tables.js';
 import { testDatabase } from '../support/database.js';
 import { ROOT, run, testFolder } from '../support/processes.js';
@@ -93,7 +94,7 @@ test('the migrations build just the database that the schema describes', async (
   await migrate(migrated.db);
   await migrated.rows('drop table evm.migrations');
   await declared.rows('create schema evm');
-  await createTables(declared.db, tables);
+  await createTables(declared.db, { ...chainTables, ...indexerTables });
   const catalog = `
     select concat_ws(' ', table_name, column_name, udt_name, numeric_precision, is_nullable, column_default) fact
       from information_schema.columns where table_schema = 'evm'
@@ -110,6 +111,8 @@ test('no released migration has been edited', () => {
       .update(readFileSync(join(ROOT, 'migrations', name)))
       .digest('hex');
   expect(digest('0000_chain_tables.sql')).toBe('65eb83856b88a56e0e660065473f12dde3b94e3b7a6389ef00bcc394f4d5d929');
+  expect(digest('0001_history_indexes.sql')).toBe('90733afa08d19faf21b3362f82a690142bce23e82b5cd11836bb51c0ae45f54f');
+  expect(digest('0002_table_cursors.sql')).toBe('d7b6862b8b0eb9697fd96e8a7a511c9b30946883175b21a52d248b2da3295b1d');
 });
 
 test('the chain tables hold plain SQL to widths and ranges', async () => {

@@ -97,6 +97,13 @@ export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise =
     refusesPastHead: false,
     /** Methods that the node does not have. */
     lacks: [],
+    /** A header has the bloom of the block this far back. With `settles` it says so, as Avalanche's do. */
+    bloomLag: 0,
+    settles: false,
+    /** Below this block it has no receipts, and answers `[]` and `null` for them. */
+    prunedBelow: 0,
+    /** It cuts a list of logs off at this length, and says nothing. */
+    cutAt: Number.POSITIVE_INFINITY,
     ...given,
   };
   const firstHead = head;
@@ -150,13 +157,23 @@ export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise =
     if (to > view.head && options.refusesPastHead)
       throw refusal(-32602, 'block range extends beyond current head block');
     if (to - from >= maxRange) throw worded(WORDINGS, options.wording, { from, to, limit: maxRange });
-    return timed(view, logsIn(view, from, to, filter, maxLogs));
+    return timed(view, logsIn(view, Math.max(from, options.prunedBelow), to, filter, maxLogs).slice(0, options.cutAt));
   }
 
   const ofBlock = (view, ref, make) => (numberOf(view, ref) === undefined ? null : make(numberOf(view, ref)));
   const receipts = (view, ref) =>
-    ofBlock(view, ref, (number) => view.branch.receipts(number, timed(view, view.branch.logs(number))));
-  const block = (view, ref, whole) => ofBlock(view, ref, (number) => view.branch.block(number, whole));
+    ofBlock(view, ref, (number) =>
+      number < options.prunedBelow ? null : view.branch.receipts(number, timed(view, view.branch.logs(number))),
+    );
+  const block = (view, ref, whole) =>
+    ofBlock(view, ref, (number) => {
+      const settled = Math.max(0, number - options.bloomLag);
+      return {
+        ...view.branch.block(number, whole),
+        ...(options.bloomLag && { logsBloom: view.branch.block(settled).logsBloom }),
+        ...(options.settles && { settledHeight: hex(settled) }),
+      };
+    });
   const methods = {
     eth_chainId: () => hex(options.chainId),
     eth_blockNumber: (view) => hex(view.head),

@@ -10,6 +10,7 @@ import { attempt } from '../../types/result.js';
 import { field, Uint64 } from '../replies/fields.js';
 import { lacksParties, type Receipt, toReceipt } from '../replies/receipt.js';
 import { readTransaction, toTransaction } from '../replies/transaction.js';
+import { ZERO_HASH } from '../replies/values.js';
 import {
   type Connection,
   castDelay,
@@ -62,8 +63,8 @@ export function castWait(options: unknown = {}): Wait {
 export async function getReceipt(chain: Connection, hash: unknown): Promise<Receipt | null> {
   const [method, params] = ['eth_getTransactionReceipt', [field('hash', Hash.cast, hash)]];
   const raw = await request(chain, method, params);
-  // Some nodes give a receipt with no block for a transaction that is still in the pool.
-  if (raw === null || raw === undefined || (raw as Receipt).blockHash === null) return null;
+  // Some nodes give a receipt with no block for a transaction that is still in the pool, or in a block being built.
+  if (raw === null || raw === undefined || [null, ZERO_HASH].includes((raw as Receipt).blockHash)) return null;
   const incomplete = typeof raw === 'object' && lacksParties(raw);
   const parties = incomplete ? await request(chain, 'eth_getTransactionByHash', params, readTransaction) : undefined;
   return castReply(method, (receipt) => toReceipt(receipt, parties), raw);
@@ -91,10 +92,12 @@ async function failureOf(chain: Connection, receipt: Receipt, abi: Abi): Promise
 }
 
 async function confirmed(chain: Connection, hash: Hex, depth: bigint): Promise<Receipt | null> {
-  // The head first: a receipt read after it cannot be from a block that a reorg in between removed.
-  const head = depth ? await getBlockNumber(chain) : undefined;
+  if (!depth && !(await getReceipt(chain, hash))) return null;
+  // The head first: a receipt read after it cannot be from a block that a reorg in between removed, nor from one that
+  // is still being built, for which Base gives receipts early.
+  const head = await getBlockNumber(chain);
   const receipt = await getReceipt(chain, hash);
-  return receipt && (head === undefined || receipt.blockNumber + depth <= head) ? receipt : null;
+  return receipt && receipt.blockNumber + depth <= head ? receipt : null;
 }
 
 async function poll(chain: Connection, hash: Hex, wait: Wait): Promise<Receipt> {

@@ -38,7 +38,8 @@ function castHeader(input: unknown): Header {
     hash,
     parentHash: parentHash === ZERO_HASH ? undefined : parentHash,
     timestamp: read('timestamp', time),
-    bloom: read('logsBloom', readBloom),
+    // Avalanche's headers, since ACP-194, have the bloom of the earlier blocks that they settle.
+    bloom: (input as Fields).settledHeight === undefined ? read('logsBloom', readBloom) : undefined,
     transactions: read('transactions', transactionList).map(hashOf),
   };
 }

@@ -36,8 +36,8 @@ export function bloomExceeds(whole: Hex | undefined, parts: readonly (Hex | unde
   return (BigInt(whole) & ~parts.reduce((all, part) => (part ? all | BigInt(part) : all), 0n)) !== 0n;
 }
 
-/** Polygon, zkSync Era, Celo, and their test chains. */
-const WITH_OWN_LOGS: readonly unknown[] = [137n, 80001n, 80002n, 324n, 300n, 42220n, 44787n];
+/** Polygon, zkSync Era, Celo, Monad, and their test chains. */
+const WITH_OWN_LOGS: readonly unknown[] = [137n, 80001n, 80002n, 324n, 300n, 42220n, 44787n, 143n, 10143n];
 
-/** Whether the chain is known to emit logs of its own, which a block's bloom and its receipts may leave out. */
+/** Whether the chain is known to have logs that a block's bloom or its receipts leave out. */
 export const hasLogsOutsideBlooms = (chainId: bigint | undefined): boolean => WITH_OWN_LOGS.includes(chainId);

@@ -1,6 +1,7 @@
 import { Address } from '../../types/address.js';
 import { Bool } from '../../types/bool.js';
 import { Bytes, Hash } from '../../types/bytes.js';
+import { locate } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import type { BlockStamp } from './block.js';
 import { type Fields, fieldsOf, orNull } from './fields.js';
@@ -22,7 +23,8 @@ export interface NodeLog {
 }
 
 function topics(input: unknown): Hex[] {
-  const all = list(input);
+  // Go writes an empty list as `null`.
+  const all = input === null ? [] : list(input);
   if (all.length > 4) throw invalidBlock(`expected at most 4 topics, got ${all.length}`);
   return all.map(Hash.cast);
 }
@@ -49,7 +51,14 @@ function castLog(raw: unknown): NodeLog {
   };
 }
 
-export const readLog = (raw: unknown): NodeLog => blockData(castLog, raw);
+export function readLog(raw: unknown): NodeLog {
+  try {
+    return blockData(castLog, raw);
+  } catch (error) {
+    const block = Number((raw as Fields | null)?.blockNumber ?? Number.NaN);
+    throw Number.isInteger(block) ? locate(error, `a log of block ${block}`) : error;
+  }
+}
 
 /** Some nodes cut a reply off at a round number of logs, and say nothing. */
 export const looksCapped = (reply: readonly unknown[]): boolean => reply.length > 0 && reply.length % 1000 === 0;

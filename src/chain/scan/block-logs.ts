@@ -2,7 +2,8 @@
 
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
-import { askBlock, askRange } from './get-logs.js';
+import { bloomsHold } from './check-blooms.js';
+import { askBlock, askRange, givesMore } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import { absentFrom, type Choices } from './log-filter.js';
 import { selector } from './queries.js';
@@ -13,11 +14,12 @@ import { ruledOut, type Scan } from './scan.js';
 const WORTH_A_RANGE = 4;
 
 const isAbsent = (scan: Scan, query: Choices, header: Header): boolean =>
-  ruledOut(scan, header) || absentFrom(header, query);
+  (scan.trust.blooms !== 'wrong' || !header.bloom) && (ruledOut(scan, header) || absentFrom(header, query));
 
 /** Takes note of a log that its own block's bloom leaves out. The chain's own come first or last in a block. */
 export function checkBloom({ trust }: Scan, { address, topics }: NodeLog, header: Header): void {
-  trust.blooms &&= !absentFrom(header, [[address], topics[0] ? [topics[0]] : null]);
+  if (trust.blooms !== 'usable' || !absentFrom(header, [[address], topics[0] ? [topics[0]] : null])) return;
+  trust.blooms = header.bloom ? 'wrong' : 'witness';
 }
 
 function accepted(scan: Scan, logs: readonly NodeLog[] | undefined, header: Header): boolean {
@@ -29,11 +31,14 @@ function accepted(scan: Scan, logs: readonly NodeLog[] | undefined, header: Head
 /** The query's logs in this block. */
 export async function logsOfBlock(scan: Scan, query: Choices, header: Header): Promise<readonly NodeLog[]> {
   if (header.skipped) return [];
-  const logs = await askBlock(scan, query, header);
-  if (logs && (accepted(scan, logs, header) || (logs.length === 0 && isAbsent(scan, query, header)))) return logs;
+  const { logs, mayBeCut } = (await askBlock(scan, query, header)) ?? {};
+  const isSound = logs && (accepted(scan, logs, header) || (logs.length === 0 && isAbsent(scan, query, header)));
+  if (isSound && (!mayBeCut || (await givesMore(scan, header, logs.length)))) return logs;
   const all = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header).then(({ logs }) => logs);
   scan.receipts.set(header.number, all);
-  return (await all).filter(selector(query));
+  const found = (await all).filter(selector(query));
+  // Some nodes number the logs in their receipts otherwise.
+  return isSound && logs.length >= found.length ? logs : found;
 }
 
 /** The logs of these blocks. With `byBloom`, a block that its bloom rules out is not asked for. */
@@ -52,16 +57,17 @@ export async function logsOfBlocks(
 export async function recentLogs(scan: Scan, query: Choices, from: number, to: number): Promise<NodeLog[]> {
   const numbers = numbersIn(from, to);
   const headers = await scan.headers.of(numbers);
-  const { blooms } = scan.trust;
+  const blooms = await bloomsHold(scan, [...headers.values()]);
   const open = [...headers.values()].filter((header) => !blooms || !isAbsent(scan, query, header));
   const ranged =
     (open.length > 1 || numbers.length >= WORTH_A_RANGE) && numbers.length <= scan.planner.rangeLimit(query).safe;
   const reply = ranged ? await askRange(scan, query, from, to) : 0;
   if (typeof reply === 'number') return logsOfBlocks(scan, query, numbers, blooms);
   const byBlock = new Map<number, NodeLog[]>(numbers.map((number) => [number, []]));
-  for (const log of reply) byBlock.get(log.blockNumber)?.push(log);
+  for (const log of reply.logs) byBlock.get(log.blockNumber)?.push(log);
   const each = [...headers.values()].map((header) => {
     const logs = byBlock.get(header.number) as NodeLog[];
+    if (header.number >= reply.cutAt) return logsOfBlocks(scan, query, [header.number], blooms);
     const proved = logs.length ? accepted(scan, logs, header) : isAbsent(scan, query, header);
     return proved ? logs : logsOfBlock(scan, query, header);
   });

@@ -1,9 +1,10 @@
-// A reply to eth_getLogs does not say how far the node that gave it had got, and a lagging one answers `[]` for
-// blocks that it lacks. So a log proves only the blocks up to its own, and the silence after the last must be heard
-// again. Each query starts where the proof ends, which hears it again at no cost wherever logs are not rare.
+// Reads the logs of old blocks by range. A node that lags answers `[]` for blocks that it lacks, so a reply proves only
+// the blocks up to its last log, and an empty range is requested twice before it counts as empty. Each query starts
+// after the last log, so where logs are not rare the second request costs nothing.
 import { EvmError } from '../../types/errors.js';
 import type { NodeLog } from '../replies/log.js';
 import { logsOfBlocks } from './block-logs.js';
+import { bloomsHold } from './check-blooms.js';
 import { askRange } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import type { Choices } from './log-filter.js';
@@ -53,7 +54,8 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
     const end = Math.min(to, next + size - 1);
     if (end === next && (limit.safe === 1 || from === to)) {
       const numbers = numbersIn(next, Math.min(to, next + SINGLE_BLOCKS - 1));
-      found.push(await logsOfBlocks(scan, query, numbers, trust.blooms));
+      const byBloom = await bloomsHold(scan, [...(await headers.of(numbers)).values()]);
+      found.push(await logsOfBlocks(scan, query, numbers, byBloom));
       limit.answered(1);
       [next, silent, size] = [next + numbers.length, [], undefined];
       continue;
@@ -63,9 +65,16 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
       size = reply;
       continue;
     }
-    const { all: logs, wanted } = await vetted(scan, query, reply, [since, period[1]], found.length === 0);
+    const whole = reply.logs.filter(({ blockNumber }) => blockNumber < reply.cutAt);
+    const { all: logs, wanted } = await vetted(scan, query, whole, [since, period[1]], found.length === 0);
     since = wanted.at(-1)?.blockTimestamp ?? since;
     if (wanted.length) found.push(wanted);
+    if (reply.mayBeCut) {
+      // The next query starts with the last block, unless that would only bring the same reply.
+      if (whole.length === 0) found.push(await logsOfBlocks(scan, query, [reply.cutAt], false));
+      [next, silent, size] = [reply.cutAt + Number(whole.length === 0), [], undefined];
+      continue;
+    }
     if (logs.some(({ blockNumber }) => blockNumber <= (silent[0] ?? -1))) trust.silences = WARY_SILENCES;
     const start = next;
     next = logs.reduce((first, { blockNumber }) => Math.max(first, blockNumber + 1), next);

@@ -2,6 +2,7 @@ import { type BlockStamp, type Header, requireSeconds } from '../replies/block.j
 import { hasLogsOutsideBlooms } from '../replies/bloom.js';
 import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
+import { requireHistory, requireReceipts } from './check-history.js';
 import { Headers, numbersIn } from './headers.js';
 import { oldLogs, type Walked } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
@@ -72,7 +73,15 @@ export class LogFetcher {
   constructor({ verify = false, blooms = true, timestamps = true }: FetcherOptions = {}) {
     this.#verify = verify;
     this.#timestamps = timestamps;
-    this.#trust = { logs: !verify, probation: PROBATION, blooms: blooms && !verify, silences: 2 };
+    this.#trust = {
+      logs: !verify,
+      probation: PROBATION,
+      blooms: blooms && !verify ? 'usable' : 'witness',
+      bloomProvedAt: Number.NEGATIVE_INFINITY,
+      historyFrom: Number.POSITIVE_INFINITY,
+      longestReply: 0,
+      silences: 2,
+    };
   }
 
   /** How many blocks to ask for next. */
@@ -84,7 +93,7 @@ export class LogFetcher {
   async fetch(node: NodeClient, request: LogRequest): Promise<FetchedLogs> {
     const { filters, from } = request;
     const [planner, trust, timestamps] = [this.#planner, this.#trust, this.#timestamps];
-    trust.blooms &&= !hasLogsOutsideBlooms(node.state.chainId);
+    if (hasLogsOutsideBlooms(node.state.chainId)) trust.blooms = 'witness';
     const choices = filters.map((filter) => filter.choices()).filter(([address]) => address?.length !== 0);
     const headers = new Headers(node, request.known ?? []);
     const shared = { node, planner, trust, headers, filters, timestamps, receipts: new Map() };
@@ -97,6 +106,21 @@ export class LogFetcher {
         if (!(error instanceof StartAgain)) throw error;
       }
     }
+  }
+
+  /** Where a run begins, and again wherever a fetch is silent, since it may have reached another node by then. */
+  async #checkHistory(
+    { node, headers, trust }: Scan,
+    { from, to, known = [] }: LogRequest,
+    logs: readonly NodeLog[],
+  ): Promise<void> {
+    if (from >= trust.historyFrom && !(logs.length === 0 && headers.has(from))) return;
+    const first = (await headers.of([from])).get(from) as Header;
+    if (from >= trust.historyFrom) return requireReceipts(node, first);
+    const lastOld = Math.max(to, ...[...known].map(({ number }) => number - RECENT_BLOCKS));
+    const last = logs.reduce((least, { blockNumber }) => Math.min(least, blockNumber - 1), lastOld);
+    if (from <= last) await requireHistory(node, first, last);
+    trust.historyFrom = Math.min(trust.historyFrom, from);
   }
 
   async #fetch(scan: Scan, plan: Plan, request: LogRequest): Promise<FetchedLogs> {
@@ -121,6 +145,7 @@ export class LogFetcher {
     const to = walked.reduce((least, each) => Math.min(least, each.to), last);
     const all = walked.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
     const logs = filters.map((filter) => all.filter(filter.matches));
+    if (!request.recent && plan.queries.length) await this.#checkHistory(scan, request, all);
     await scan.headers.of([to]);
     const headers = await scan.headers.between(from, to);
     const headerWeight = recent ? 0 : HEADER_WEIGHT * Math.max(0, headers.size - 2);

@@ -41,6 +41,8 @@ export class Planner {
     shared: { span: FIRST_SPAN, waste: 0 },
     open: { span: FIRST_SPAN, waste: 0 },
   };
+  /** Some nodes refuse every query that names no contract. */
+  needsAddresses: boolean = false;
   #last: Omit<Plan, 'span'> = { way: 'exact', queries: [] };
 
   rangeLimit([address]: Choices): Limit {
@@ -71,7 +73,8 @@ export class Planner {
       const calls = queries.reduce((sum, query) => sum + 1 / Math.min(blocks, this.rangeLimit(query).safe), 0);
       const cost = calls + this.#yields[way].waste / LOGS_WORTH_A_CALL;
       const fewer = way === 'exact' || queries.length < best.queries.length;
-      if (fewer && cost < best.cost) best = { cost, way, queries };
+      const isRefused = this.needsAddresses && way === 'open' && !queries[0]?.[0];
+      if (fewer && !isRefused && cost < best.cost) best = { cost, way, queries };
     }
     this.#last = best;
     return { ...best, span: this.span };

@@ -1,6 +1,5 @@
 // All receipts of a block: the one answer that shows by itself that it is complete.
 import { Hash } from '../../types/bytes.js';
-import { EvmError } from '../../types/errors.js';
 import { type Header, transactionList } from '../replies/block.js';
 import { type BlockReceipts, matchReceipts, readReceipts, type TransactionRef } from '../replies/block-receipts.js';
 import { bloomExceeds, hasLogsOutsideBlooms } from '../replies/bloom.js';
@@ -8,7 +7,7 @@ import { type Fields, field, listOf } from '../replies/fields.js';
 import { belongsTo, looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
 import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
-import { classify, lacksBlock, lacksMethod, mayBeLimit } from '../transport/failures.js';
+import { classify, lacksBlock, lacksMethod, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
 import type { NodeClient } from './node-client.js';
 
 /** The node's list, or an empty one if it will not give them in one reply. */
@@ -18,8 +17,7 @@ async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
     const call = ['eth_getBlockReceipts', [toQuantity(header.number)]] satisfies [string, unknown[]];
     return header.transactions.length ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
   } catch (error) {
-    // Some providers refuse the method as if the key were wrong; if it is, the next call says so again.
-    const refusal = error instanceof EvmError && error.code === 'unauthorized' ? error.cause : error;
+    const refusal = unwrapRefusal(error);
     if (!mayBeLimit(refusal)) throw error;
     if (lacksMethod(refusal)) node.state.hasBlockReceipts = false;
     return [];
@@ -95,7 +93,7 @@ export async function fetchReceipts(
 /** All logs of a block, numbered as `eth_getLogs` numbers them where it will: some nodes' receipts differ. */
 export async function allLogs(node: NodeClient, header: Header): Promise<readonly NodeLog[]> {
   const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
-    if (!mayBeLimit(error)) throw error;
+    if (!mayBeLimit(unwrapRefusal(error))) throw error;
   });
   const logs = Array.isArray(reply) && !looksCapped(reply) ? reply.map(readLog) : [];
   if (logs.length && logs.every((log) => belongsTo(log, header))) return logs;

@@ -7,14 +7,23 @@ import type { LogFilter } from './log-filter.js';
 import type { NodeClient } from './node-client.js';
 import type { Planner } from './planner.js';
 
-/** How far a node is believed, over a whole run. It is only ever lost. */
+/** How far a node is believed, over a whole run. */
 export interface Trust {
   /** That an old log is of the chain's block, and that its `blockTimestamp` is right. */
   logs: boolean;
   /** How many more blocks with a log are checked against their header all the same. */
   probation: number;
-  /** That a block's bloom has all of its logs, so that a block which it rules out need not be asked for. */
-  blooms: boolean;
+  /**
+   * `'usable'`: once proved, a bloom alone rules its block out (check-blooms.ts). `'witness'`: it only confirms a reply
+   * that has no logs. `'wrong'`: it has been seen to leave a log out, and counts for nothing.
+   */
+  blooms: 'usable' | 'witness' | 'wrong';
+  bloomProvedAt: number;
+  lastHeader?: Header | undefined;
+  /** The lowest block from which the node's history has been checked (check-history.ts). */
+  historyFrom: number;
+  /** The most logs in a reply so far. A node that cuts replies short does so at one length, so a shorter one is whole. */
+  longestReply: number;
   /** How many replies must be silent about a stretch of old blocks. */
   silences: number;
 }
@@ -34,6 +43,7 @@ export interface Scan {
   unwanted: number;
   /** Set once the fetch has failed or starts again, so that its other queries stop. */
   abandoned: boolean;
+  provingBlooms?: Promise<void>;
 }
 
 /** What was learnt of the node calls for another plan, or more proof, from the fetch's first block on. */

@@ -2,6 +2,9 @@
 import { EvmError } from '../../types/errors.js';
 import { RpcError } from './rpc-error.js';
 
+/** For a reply that cannot be split, such as one transaction's receipt. 50,000 logs take about 32 MB. */
+export const MAX_REPLY_MB = 128;
+
 export type FailureKind = 'unauthorized' | 'pruned' | 'rate_limit' | 'outage' | 'timeout' | 'other';
 
 const ABOUT_SIZE =
@@ -21,7 +24,8 @@ export function classify({ kind, httpStatus, rpcCode, nodeMessage }: RpcError): 
   if (ABOUT_SIZE.test(nodeMessage)) return 'other';
   if (ABOUT_RATE.test(nodeMessage)) return 'rate_limit';
   if (kind === 'network' || (kind === 'http' && (httpStatus ?? 0) >= 500)) return 'outage';
-  if (httpStatus === 403 || ABOUT_CREDENTIALS.test(nodeMessage)) return 'unauthorized';
+  // Some providers send 403 with "invalid params" for a query that their plan does not allow.
+  if ((httpStatus === 403 && rpcCode !== -32602) || ABOUT_CREDENTIALS.test(nodeMessage)) return 'unauthorized';
   return kind === 'timeout' || httpStatus === 408 ? 'timeout' : 'other';
 }
 
@@ -31,7 +35,12 @@ export function isOutage(error: unknown): error is RpcError {
 }
 
 /** For a fault that no retry can mend, the error to stop with. */
-export function fatalError(error: RpcError): EvmError | undefined {
+export function fatalError(error: RpcError, method: string): EvmError | undefined {
+  // Only logs and a block's receipts can be asked for in smaller parts.
+  if (error.kind === 'too_large' && !/^eth_get(Logs|BlockReceipts)$/.test(method)) {
+    const limit = `The limit is ${MAX_REPLY_MB} MB, or the maxResponseBodySize of a viem client of your own`;
+    return new EvmError('invalid_length', `${error.message}. ${limit}`, { cause: error });
+  }
   const kind = classify(error);
   if (kind === 'unauthorized') {
     return new EvmError('unauthorized', `the node refused the credentials: ${error.message}`, { cause: error });
@@ -48,6 +57,11 @@ export function mayBeLimit(error: unknown): error is RpcError {
   return error instanceof RpcError && classify(error) !== 'rate_limit';
 }
 
+/** For a call that there is a way round. Some providers refuse one as if the key were wrong; if it is, the next call says so. */
+export function unwrapRefusal(error: unknown): unknown {
+  return error instanceof EvmError && error.code === 'unauthorized' ? error.cause : error;
+}
+
 /** Filecoin's word for a height with no block. */
 export function isNullRound(error: unknown): boolean {
   return error instanceof RpcError && /null round/i.test(error.nodeMessage);
@@ -55,7 +69,7 @@ export function isNullRound(error: unknown): boolean {
 
 /** Undoes `fatalError`, for the functions that throw the node's `RpcError` whatever it means. */
 export function unwrapRpcError(error: unknown): unknown {
-  const fatal = error instanceof EvmError && (error.code === 'unauthorized' || error.code === 'history_pruned');
+  const fatal = error instanceof EvmError && ['unauthorized', 'history_pruned', 'invalid_length'].includes(error.code);
   return fatal && error.cause instanceof RpcError ? error.cause : error;
 }
 

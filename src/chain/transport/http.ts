@@ -1,6 +1,7 @@
 import { createPublicClient, http } from 'viem';
 import { getHttpRpcClient } from 'viem/utils';
 import { requireMembers } from '../../types/unsupported.js';
+import { MAX_REPLY_MB } from './failures.js';
 import { secretsOf } from './redact.js';
 import { type NodeTransport, type RpcRequest, type RpcResponse, resultOf, withDeadline } from './transport.js';
 
@@ -22,12 +23,18 @@ export function httpTransport(url: URL, timeout: number): NodeTransport {
   const rpcClient = getHttpRpcClient(bare);
   requireMembers('viem', 'getHttpRpcClient()', rpcClient, { request: 'function' });
 
-  function post<Reply>({ signal, onResponse, timeout: limit = timeout }: RpcRequest, body: object): Promise<Reply> {
+  function post<Reply>(
+    { params, signal, onResponse, timeout: limit = timeout }: RpcRequest,
+    body: object,
+  ): Promise<Reply> {
+    // A range of logs keeps viem's own limit of 10 MB, since a smaller range can be asked for.
+    const { fromBlock, toBlock } = Object(params[0]) as Record<string, unknown>;
     const reply = rpcClient.request({
       body: body as never,
       timeout: limit,
       fetchOptions: { headers, signal },
       onResponse,
+      ...(fromBlock === toBlock && { maxResponseBodySize: MAX_REPLY_MB * 2 ** 20 }),
     });
     // viem before 2.57.5 drops its timeout once the headers have come, and when it is given a signal.
     return withDeadline(reply as Promise<Reply>, limit);

@@ -108,7 +108,7 @@ export class RetryingTransport implements Transport {
         const kind = classify(error);
         if (kind === 'outage' && ++outages < QUICK_TRIES) await this.pause(backoff(outages, 50));
         else if (kind === 'rate_limit' && ++limits < RATE_LIMIT_TRIES) this.#throttle.rateLimited(error, limits);
-        else throw fatalError(error) ?? error;
+        else throw fatalError(error, call.method) ?? error;
       }
     }
   }

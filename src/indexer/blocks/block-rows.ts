@@ -1,6 +1,6 @@
 import { type Header, readHeader, requireSeconds, transactionList } from '../../chain/replies/block.js';
 import type { BlockReceipts } from '../../chain/replies/block-receipts.js';
-import { fieldsOf, orNull } from '../../chain/replies/fields.js';
+import { type Fields, fieldsOf, orNull } from '../../chain/replies/fields.js';
 import { type NodeTransaction, readTransaction } from '../../chain/replies/transaction.js';
 import { blockData, lowerAddress, ZERO_HASH } from '../../chain/replies/values.js';
 import { distinctLogs } from '../../chain/scan/distinct-logs.js';
@@ -36,6 +36,9 @@ export interface BlockRows {
 
 function readSigned(raw: unknown, chainId: bigint): NodeTransaction {
   const transaction = readTransaction(raw);
+  // A legacy transaction has its chain in `v`, from 35 up. For a lower one, as Sonic's own have, nodes derive nonsense.
+  const { type, v } = raw as Fields;
+  if (!Number(type) && Number(v ?? 35) < 35) return transaction;
   // Transactions from before replay protection have none, or 0.
   const signedFor = blockData((input) => fieldsOf(input)('chainId', orNull(Uint256.cast)), raw) || chainId;
   if (signedFor === chainId) return transaction;

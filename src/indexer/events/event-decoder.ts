@@ -53,7 +53,7 @@ export function eventDecoder(args: readonly Argument[]): EventDecoder {
   const allWords = shapes.every(isWord);
 
   const readData = (data: Hex): unknown[] =>
-    allWords ? shapes.map((shape, i) => readWord(shape, data, 2 + 64 * i)) : decodeParameters(params, data);
+    allWords ? shapes.map((shape, i) => readWord(shape, data, 2 + 64 * i)) : decodeParameters(params, data, true);
 
   /** Postgres text holds neither NUL nor invalid UTF-8. Each becomes U+FFFD, and the row keeps the log's data. */
   function readText(bytes: Hex, log: NodeLog, row: Record<string, unknown>): string {

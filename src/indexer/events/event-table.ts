@@ -12,6 +12,7 @@ import { parseEvent } from '../../abi/event.js';
 import { isWord, type Shape } from '../../abi/shape.js';
 import { address, bytes, column, evmChecks, hash } from '../../columns/index.js';
 import { fitName } from '../../columns/names.js';
+import { historyIndexes } from '../../schema/history-indexes.js';
 import { type LogKey, logKeyColumns, logPrimaryKey } from '../../schema/log-key.js';
 import type { TableOf } from '../../schema/table-type.js';
 import { describe } from '../../types/describe.js';
@@ -46,6 +47,8 @@ export type EventTable<Name extends string, Event extends AbiEvent, Field extend
 export interface EventTableOptions<Row, Field extends TransactionField = TransactionField> {
   /** Fields of the log's transaction to store too, as `transactionFrom` and so on. They cost calls to the node. */
   readonly transaction?: readonly Field[] | undefined;
+  /** Columns, such as `['from', 'to']`, whose latest rows should be quick to find however many there are. */
+  readonly history?: readonly (keyof Row & string)[] | undefined;
   /** The Postgres schema, from `pgSchema`. */
   readonly schema?: PgSchema | undefined;
   /** More indexes or constraints, as in the third argument of `pgTable`. */
@@ -88,8 +91,8 @@ export function eventTable<
     throw new EvmError('invalid_argument', `${parsed.name} is anonymous, so no topic tells its logs from any others`);
   }
   const args = argumentsOf(parsed);
-  refuseNearMisses('eventTable', options, { transaction: 'tx includeTransaction', schema: '', extra: '' });
-  const { transaction = [] } = options;
+  refuseNearMisses('eventTable', options, { transaction: 'tx includeTransaction', history: '', schema: '', extra: '' });
+  const { transaction = [], history = [] } = options;
   const columns = {
     ...logKeyColumns(),
     blockHash: hash('block_hash').notNull(),
@@ -100,12 +103,23 @@ export function eventTable<
     ...(args.some(({ hasText }) => hasText) ? { rawData: bytes('raw_data') } : {}),
     ...transactionColumns(transaction, args),
   };
+  const stray = Array.isArray(history) ? history.filter((key) => !Object.hasOwn(columns, key)) : [history];
+  if (stray.length)
+    throw new EvmError(
+      'invalid_argument',
+      `expected a list of ${name}'s columns as history, got ${describe(stray[0])}`,
+    );
   type Columns = Record<string, ExtraConfigColumn> & Record<keyof LogKey, ExtraConfigColumn>;
   const constraints = (t: Columns): PgTableExtraConfigValue[] => [
     logPrimaryKey(fitName(`${name}_pkey`), t),
     ...args
-      .filter(({ indexed }) => indexed)
+      .filter(({ indexed, key }) => indexed && !history.includes(key as never))
       .map(({ key, column }) => index(fitName(`${name}_${column}_idx`)).on(t[key] as ExtraConfigColumn)),
+    ...historyIndexes(
+      name,
+      t,
+      history.map((key) => t[key] as ExtraConfigColumn),
+    ),
     ...evmChecks(t),
     ...(options.extra?.(t as never) ?? []),
   ];

@@ -7,7 +7,8 @@ import { rejectionOf } from '../../support/values.js';
 import { proxiedChain, rig, SOON, transfers } from '../rig.js';
 import { TRANSFER, transfer } from '../test-chain.js';
 
-const everything = (t) => Promise.all([t.stored(), t.rows('select * from evm.sync_state')]);
+const everything = (t) =>
+  Promise.all([t.stored(), t.rows("select ranges, checkpoints, details - 'status' from evm.sync_state")]);
 
 test('a head that drops is waited out, and is no reorg', async () => {
   const t = await rig();

@@ -1,4 +1,5 @@
 import { pgTable } from 'drizzle-orm/pg-core';
+import { encodeAbiParameters, parseAbiParameters, toEventSelector } from 'viem';
 import { expect, test } from 'vitest';
 import { address } from '../../../src/index.js';
 import { eventTable } from '../../../src/indexer/index.js';
@@ -130,4 +131,56 @@ test('what cannot be a factory is refused with the cause', async () => {
     [[{ table: live, address: [pools.child, P] }], /a column on its own/],
   ];
   for (const [sources, message] of cases) expect((await rejectionOf(t.sync({ sources }))).message).toMatch(message);
+});
+
+test.each([
+  ['address[] all', [[P, Q]], (table) => table.all],
+  [
+    '(address token, address[] pools) key',
+    [{ token: R, pools: [P, Q] }],
+    (table) => ({ column: table.key, member: 'pools' }),
+  ],
+  [
+    '(uint8, address)[] pairs',
+    [
+      [
+        [1, P],
+        [2, Q],
+      ],
+    ],
+    (table) => ({ column: table.pairs, member: '1' }),
+  ],
+])(
+  'the children in %s are followed, in the run that finds them and in later ones',
+  async (param, values, addressIn) => {
+    const signature = `event Made(${param})`;
+    const lists = eventTable('lists', signature);
+    const log = {
+      address: FACTORY,
+      topics: [toEventSelector(signature)],
+      data: encodeAbiParameters(parseAbiParameters(param), values),
+    };
+    const t = await quickRig({
+      tables: { lists, live },
+      logs: { 5: [log], 6: [of(P, 1), of(R, 2)], 40: [of(Q, 3), of(R, 4)] },
+    });
+    const both = [
+      { table: lists, address: FACTORY },
+      { table: live, address: addressIn(lists) },
+    ];
+    await t.sync({ sources: both, toBlock: 20 });
+    await t.sync({ sources: both });
+    expect(await t.values()).toEqual([1, 3]);
+  },
+);
+
+test("a child's fromBlock before its factory's is refused, with the way to its earlier logs", async () => {
+  const t = await quickRig({ tables });
+  const early = [
+    { ...sources[0], fromBlock: 1 },
+    { ...sources[1], fromBlock: 5 },
+  ];
+  expect((await rejectionOf(t.sync({ sources: early }))).message).toMatch(
+    /before its factory "pools".*add a source with its address/,
+  );
 });

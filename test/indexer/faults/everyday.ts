@@ -7,6 +7,7 @@ import { FILTERS, protocol } from './protocol.js';
 import { Run } from './run.js';
 import { count, dice } from './seeds.js';
 import { SCHEMAS, Tables } from './tables.js';
+import { wrongTrails } from './trails.js';
 import { unreliable } from './unreliable-node.js';
 import { finallyUnbalanced, lostMisfits, problemsOf, unbalanced } from './verdict.js';
 
@@ -21,13 +22,23 @@ export class Everyday {
   /** Nodes that stopped following the chain during this episode. */
   #replicas = [];
   #backup = undefined;
+  #isLastRun = false;
+  /** The feeds of the runs with projections that were last started. */
+  #projected = [];
 
   /** `without` is a pattern for the steps to leave out. */
   constructor(seed, database, without) {
     this.roll = dice(seed);
     this.timing = dice(-seed);
+    this.extra = dice(seed + 0x20000000);
     this.world = protocol(this.roll);
     this.chain = this.world.chain;
+    const habits = {
+      'blooms of earlier blocks': { bloomLag: 2, settles: this.extra(2) === 0 },
+      'replies cut short': { cutAt: 10 },
+    };
+    this.habits = Object.keys(habits).filter((name) => !without?.test(name) && this.extra(3) === 0);
+    for (const name of this.habits) Object.assign(this.chain.options, habits[name]);
     this.tables = new Tables(database, this.roll);
     this.database = database;
     this.has = (name) => !without?.test(name);
@@ -186,14 +197,21 @@ export class Everyday {
         : () => undefined,
       timeout: roll(2) && this.has('timeouts') ? roll.pick(TIMEOUTS) : undefined,
       poolSize: 1 + roll(3),
+      spare: this.has('several URLs') && this.extra(3) === 0 ? replica : undefined,
     };
     const searchPath = roll.pick(SCHEMAS);
     const described = feeds.map(({ place, filter, fromBlock }) => `${place} <- ${filter} from ${fromBlock}`);
     const settings = JSON.stringify({ ...options, searchPath, ...faults });
     this.#say(faulty ? 'runs with faults' : 'runs without', `${settings}: ${described.join('; ')}`);
     if (faults.timeout) count('pools with a timeout');
+    if (faults.spare) count('runs with several URLs');
+    // Some runs do not know the projections.
+    const projects = this.has('projections') && (this.#isLastRun || this.extra(4) > 0);
+    if (projects) count('runs with projections');
     const { books, driver, database } = this;
-    const run = new Run({ url: database.url, chain, feeds, searchPath, options, books, driver, ...faults });
+    const run = new Run({ url: database.url, chain, feeds, searchPath, options, books, projects, driver, ...faults });
+    if (this.#runs.length === 0) this.#projected = [];
+    if (projects) this.#projected.push(...feeds);
     this.#runs.push(run);
     this.#noteFeeds();
     return run;
@@ -217,7 +235,8 @@ export class Everyday {
 
   #claim(feeds, to) {
     for (const feed of feeds) {
-      const { filter, fromBlock } = feed;
+      const { filter } = feed;
+      const fromBlock = feed.isLatest ? to : feed.fromBlock;
       this.#tableOf(feed).claims.push({ filter, fromBlock, to, reorgs: this.world.forks.length });
     }
   }
@@ -226,6 +245,8 @@ export class Everyday {
     const problems = [];
     for (const table of new Set(feeds.map((feed) => this.#tableOf(feed)))) {
       problems.push(...(await problemsOf(this.world, this.tables, table, last)));
+      if (table.kind === 'transfers' && this.#projected.some(({ place }) => place === table.place))
+        problems.push(...(await wrongTrails(this.tables, table, Math.min(last, this.chain.head()))));
     }
     return problems;
   }
@@ -239,8 +260,8 @@ export class Everyday {
   }
 
   /** A run on a sound node, after which its tables must be right up to `toBlock`. */
-  async #soundRun(feeds, toBlock = undefined) {
-    const progress = await this.#start(feeds, { toBlock }, false).done;
+  async #soundRun(feeds, toBlock = undefined, options = {}) {
+    const progress = await this.#start(feeds, { toBlock, ...options }, false).done;
     await this.#stopRuns();
     this.#claim(feeds, toBlock ?? this.chain.head());
     await this.#check(feeds, toBlock ?? Number.POSITIVE_INFINITY);
@@ -260,11 +281,23 @@ export class Everyday {
     return this.#until(() => this.#runs.every(({ polls }, i) => polls >= goals[i]));
   }
 
+  /** It may stop, but whatever it claims of the pruned blocks must be true, which the next run's check shows. */
+  async #onPrunedNode(feeds, toBlock) {
+    this.#say('pruned nodes');
+    this.chain.options.prunedBelow = this.extra(this.chain.head() - 140);
+    const run = this.#start(feeds, { toBlock }, false);
+    await run.done;
+    if (run.failure?.code === 'history_pruned') run.failure = undefined;
+    await this.#stopRuns();
+    this.chain.options.prunedBelow = 0;
+  }
+
   /** Leaves some tables at a height of their own. */
   async #backFill() {
     const head = this.chain.head();
     const toBlock = this.roll.pick([head, head - this.roll(8), this.roll(head)]);
     const feeds = this.#someFeeds(toBlock);
+    if (this.has('pruned nodes') && this.world.isBusy && head > 150) await this.#onPrunedNode(feeds, toBlock);
     if (this.roll(2)) {
       const run = this.#start(feeds, { toBlock }, true);
       await sleep(this.roll(150));
@@ -287,6 +320,11 @@ export class Everyday {
     const confirmations = roll(4) || !this.has('confirmations') ? undefined : roll.pick([3, 'safe', 'finalized']);
     const options = { follow: true, ...(confirmations && { confirmations }) };
     const first = this.#someFeeds(chain.head());
+    const late = first.find(({ kind, filter }) => kind === 'transfers' && !FILTERS[filter].parent);
+    if (late && this.has('latest') && this.extra(3) === 0) {
+      this.#say("sources from 'latest'", late.place);
+      Object.assign(late, { fromBlock: 0, isLatest: true });
+    }
     this.#start(first, options, true);
     if (roll(2) && this.has('second runs')) {
       count('second runs at the same time');
@@ -326,6 +364,7 @@ export class Everyday {
   async play() {
     const { roll, world, tables } = this;
     this.#say(`seeds on ${this.driver}`);
+    for (const name of this.habits) this.#say(`seeds with ${name}`);
     await tables.create(roll(8) === 0);
     world.grow(60 + roll.pick([0, 0, 200]));
     for (let episode = 0; episode < EPISODES; episode++) {
@@ -342,7 +381,15 @@ export class Everyday {
     // Past any height that a shorter chain once had.
     world.grow(8);
     const everFed = tables.all.flatMap(({ place, kind, fed }) => fed.map((feed) => ({ place, kind, ...feed })));
-    await this.#soundRun(this.#withParents(everFed.length ? everFed : this.#someFeeds(0)));
+    const all = this.#withParents(everFed.length ? everFed : this.#someFeeds(0));
+    this.#isLastRun = true;
+    await this.#soundRun(all);
+    if (this.has('dev node') && this.extra(2)) {
+      const depth = 1 + this.extra(this.chain.head() - 1);
+      world.reorg(depth, this.extra(8));
+      this.#say('dev nodes restarted', `after block ${world.forks.at(-1)}`);
+      await this.#soundRun(all, undefined, { devNode: true });
+    }
     expect(await lostMisfits(world, tables), 'misfits that are not in evm.undecoded_logs').toEqual([]);
     if (this.books) expect(await finallyUnbalanced(world, tables), 'balances against the chain').toEqual([]);
   }

@@ -45,9 +45,10 @@ export function protocol(roll) {
   ];
   const someLogs = () => Array.from({ length: roll(5) }, () => ({ ...roll.pick(kinds)(), sameTransaction: !roll(3) }));
 
+  const [blockTimestamp, noise] = [roll(2) === 0, roll(3) > 0];
   const chain = madeUpChain({
-    blockTimestamp: roll(2) === 0,
-    noise: roll(3) > 0,
+    blockTimestamp,
+    noise,
     maxAddresses: roll.pick([2, 5, 1000]),
     maxRange: roll.pick([50, 10_000]),
     wording: roll.pick(['limit', 'suggestion', 'asked first', 'vague']),
@@ -75,6 +76,8 @@ export function protocol(roll) {
   return {
     chain,
     forks,
+    /** Whether every block has a transaction. */
+    isBusy: noise,
     grow(blocks) {
       for (let left = blocks; left > 0; left--) chain.emit(left <= 6 || roll(15) === 0 ? someLogs() : []);
     },

@@ -7,6 +7,7 @@ import { bookkeeper } from './balances.js';
 import { POOLS } from './pools.js';
 import { EVENTS, FILTERS } from './protocol.js';
 import { count } from './seeds.js';
+import { trailsOf } from './trails.js';
 
 const PASSING = ['rpc_error', 'invalid_block', 'database_error'];
 
@@ -16,13 +17,19 @@ const asksForHead = ({ method, params }) => method === 'eth_blockNumber' || /^(l
 function declare(feeds, searchPath) {
   const tables = new Map();
   for (const { place, kind } of feeds) {
+    if (tables.has(place)) continue;
     const [schema, name] = place.split('.');
     tables.set(place, eventTable(name, EVENTS[kind], schema === searchPath ? {} : { schema: pgSchema(schema) }));
   }
-  const sources = feeds.map(({ place, filter, fromBlock }) => {
+  const sources = feeds.map(({ place, filter, fromBlock, isLatest }) => {
     const { address, args, parent } = FILTERS[filter];
     const children = parent && tables.get(feeds.find((feed) => feed.filter === parent).place).child;
-    return { table: tables.get(place), address: children ?? address, args, fromBlock };
+    return {
+      table: tables.get(place),
+      address: children ?? address ?? 'any',
+      args,
+      fromBlock: isLatest ? 'latest' : fromBlock,
+    };
   });
   return { sources, tables };
 }
@@ -36,9 +43,19 @@ export class Run {
   #stopping = new AbortController();
 
   /** `handle` makes the node's faults, and `timeout` names a setting of the pool. */
-  constructor({ chain, feeds, options, books, driver, handle = undefined, ...connection }) {
+  constructor({
+    chain,
+    feeds,
+    options,
+    books,
+    projects,
+    driver,
+    handle = undefined,
+    spare = undefined,
+    ...connection
+  }) {
     const { searchPath, timeout } = connection;
-    Object.assign(this, { feeds, handle, timeout });
+    Object.assign(this, { feeds, handle, timeout, projects });
     this.pool = POOLS[driver]({ poolSize: 2, ...connection });
     const client = chain.client((call, forward) => {
       if (asksForHead(call)) this.polls++;
@@ -46,7 +63,21 @@ export class Run {
     });
     const { sources, tables } = declare(feeds, searchPath);
     const onChange = bookkeeper(tables);
-    const all = { db: this.pool.db, chain: connect(client), sources, ...(books && { onChange }) };
+    const projections = [...tables].flatMap(([place, table]) =>
+      projects && table.value ? trailsOf(place, table) : [],
+    );
+    // While there are faults, the node to fall back on is one that is behind or on an old fork.
+    const second = chain.client((call) => {
+      if (asksForHead(call)) this.polls++;
+      return this.handle && spare?.()(call.method, call.params);
+    });
+    const all = {
+      db: this.pool.db,
+      chain: connect(spare ? [client, second] : client),
+      projections,
+      sources,
+      ...(books && { onChange }),
+    };
     this.done = this.#supervise({ ...all, pollInterval: 50, signal: this.#stopping.signal, ...options })
       .catch((error) => {
         this.failure = error;

@@ -3,6 +3,7 @@ import { eventTable } from '../../../src/indexer/index.js';
 import { createStatements } from '../../support/create-tables.js';
 import { CREATE_BALANCES, EDIT, rebuilding } from './balances.js';
 import { EVENTS } from './protocol.js';
+import { createTrails } from './trails.js';
 
 export const SCHEMAS = ['prod', 'staging'];
 /** So few that a name is soon another table's. */
@@ -39,9 +40,12 @@ export class Tables {
   async create(fresh) {
     const [{ kept }] = await this.database.rows("select to_regclass('evm.sync_state') kept");
     if (fresh || !kept) await this.wipe();
-    else await this.database.rows(`${DROP_OWN}; delete from evm.sync_state; delete from evm.undecoded_logs`);
+    else
+      await this.database.rows(
+        `${DROP_OWN}; delete from evm.sync_state; delete from evm.undecoded_logs; truncate evm.projections, evm.projection_undo`,
+      );
     await this.database.rows(`${SCHEMAS.map((schema) => `create schema ${schema};`).join('')}
-      ${CREATE_BALANCES}`);
+      ${PLACES.map(createTrails).join('')} ${CREATE_BALANCES}`);
     for (const role of ['pools', 'vaults', undefined, undefined, undefined]) {
       const table = { role, kind: role ? 'children' : 'transfers', place: this.#freePlace(), fed: [], claims: [] };
       this.all.push(table);

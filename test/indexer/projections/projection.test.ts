@@ -135,9 +135,7 @@ test('one that is added later, or gets a new version, is built with no log fetch
 });
 
 test('a rebuild that is stopped goes on where it was, in pages of bounded size', async () => {
-  const logs = Object.fromEntries(
-    Array.from({ length: 25 }, (_, n) => [n + 1, Array(999).fill(give(1, 3, { sameTransaction: true }))]),
-  );
+  const logs = Object.fromEntries(Array.from({ length: 25 }, (_, n) => [n + 1, Array(999).fill(give(1, 3))]));
   const t = await ledgerRig({ logs });
   await t.sync();
   const [sizes, stopping] = [[], new AbortController()];
@@ -243,7 +241,7 @@ describe('a reorg restores rows exactly', () => {
     ['delete from parent where id = 1', false],
     ['update child set id = id + 20', false],
     [
-      "delete from parent; insert into parent (id, name) values (3, 'a'), (2, 'c'); insert into child values (12, 3)",
+      "delete from parent; insert into parent (id, name) values (3, 'a'), (4, 'c'); insert into child values (12, 3)",
       false,
     ],
     [

@@ -93,7 +93,7 @@ describe('read', () => {
 describe('transaction columns', () => {
   const one = eventTable('one', TRANSFER, { transaction: ['from', 'to'] });
   const other = eventTable('other', TRANSFER, { transaction: ['value', 'input', 'from'] });
-  const logs = { 5: [give(1, 1), give(2, 1, { sameTransaction: true })], 9: [give(3, 1), give(4, 1), give(5, 1)] };
+  const logs = { 5: [give(1, 1), { ...give(2, 1), sameTransaction: true }], 9: [give(3, 1), give(4, 1), give(5, 1)] };
 
   async function fetching(fault = (_call) => undefined) {
     const t = await quickRig({ tables: { one, other }, logs });

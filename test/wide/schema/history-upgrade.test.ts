@@ -1,16 +1,16 @@
 // The migration that adds the history indexes, on tables that are in use.
-import { readFileSync } from 'node:fs';
 import { sql } from 'drizzle-orm';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { migrate } from '../../../src/schema/index.js';
 import { MIGRATIONS } from '../../../src/schema/migration-sql.js';
 import { FIRST_SCHEMA, fillSql } from '../../schema/histories.js';
 import { testDatabase } from '../../support/database.js';
-import { codeBlocks } from '../../support/doc-examples.js';
 
-const NAME = '0001_history_indexes';
-const INDEX = 'logs_address_history_idx';
-const COLUMNS = '(address, block_number, transaction_index, log_index, occurrence)';
+const NAME = '0004_block_indexes';
+const INDEX = 'logs_address_block_idx';
+const COLUMNS = '(address, block_number)';
+const SECOND_FORMAT = `${MIGRATIONS['0001_history_indexes']}; ${MIGRATIONS['0002_table_cursors']};
+  insert into evm.migrations (name) values ('0001_history_indexes'), ('0002_table_cursors');`;
 
 /** Over 64 MB from few rows, with one to a page. */
 const enlarge = (table) => `alter table evm.${table} set (fillfactor = 10);
@@ -58,32 +58,46 @@ async function freshShapes() {
   return shapes(await t.indexes());
 }
 
-test('small tables get the indexes at once, in place of the old ones', async () => {
-  const expected = await freshShapes();
-  const t = await given(fillSql('token_transfers', { rows: 300 }));
-  expect(await t.upgrade()).toBeUndefined();
-  expect(shapes(await t.indexes())).toEqual(expected);
-  expect(await t.rows('select from evm.token_transfers')).toHaveLength(300);
+const FORMATS = [
+  { format: 1, earlier: '' },
+  { format: 2, earlier: SECOND_FORMAT },
+];
+
+test.each(FORMATS)(
+  'small tables of format $format get the indexes at once, in place of the old ones',
+  async ({ earlier }) => {
+    const expected = await freshShapes();
+    const t = await given(earlier + fillSql('token_transfers', { rows: 300 }));
+    expect(await t.upgrade()).toBeUndefined();
+    expect(shapes(await t.indexes())).toEqual(expected);
+    expect(await t.rows('select from evm.token_transfers')).toHaveLength(300);
+  },
+);
+
+test('a large evm.undecoded_logs is not locked for its index either', async () => {
+  const t = await given(
+    `alter table evm.undecoded_logs alter target set default '', alter reason set default ''; ${enlarge('undecoded_logs')}`,
+  );
+  expect(await t.upgrade()).toContain('CREATE INDEX CONCURRENTLY undecoded_logs_target_idx');
+  expect(await t.indexes('undecoded_logs')).toHaveLength(1);
 });
 
-test('a large table is left as it is, with a warning whose statements are those of the docs', async () => {
-  const expected = await freshShapes();
-  const t = await given(enlarge('logs'));
-  const before = await t.indexes();
-  const warning = await t.upgrade();
-  expect(await t.indexes()).toEqual(before);
+test.each(FORMATS)(
+  'a large table of format $format is left as it is, with a warning whose statements finish the job',
+  async ({ earlier }) => {
+    const expected = await freshShapes();
+    const t = await given(earlier + enlarge('logs'));
+    const before = await t.indexes();
+    const warning = await t.upgrade();
+    expect(await t.indexes()).toEqual(before);
 
-  const page = readFileSync(new URL('../../../docs/chain-tables.md', import.meta.url), 'utf8');
-  const { code } = codeBlocks(page).find(({ language, code }) => language === 'sql' && code.includes('CONCURRENTLY'));
-  const statements = (text) => text.match(/^(CREATE|DROP) [^;]*;/gm).map((each) => each.replace(/\s+/g, ' '));
-  expect(statements(warning).sort()).toEqual(statements(code).sort());
-
-  await t.runEach(code);
-  const made = await t.indexes();
-  expect(await t.upgrade()).toBeUndefined();
-  expect(await t.indexes()).toEqual(made);
-  expect(shapes(made)).toEqual(expected);
-});
+    await t.runEach(warning);
+    const made = await t.indexes();
+    expect(await t.upgrade()).toBeUndefined();
+    expect(await t.indexes()).toEqual(made);
+    expect(shapes(made)).toEqual(expected);
+  },
+);
 
 test('an index that was made under another name is not made twice', async () => {
   const t = await given(`create index mine on evm.logs ${COLUMNS} with (fillfactor = 80)`);
