@@ -25,6 +25,17 @@ export function distinctRows(count: number): Row[] {
   });
 }
 
+/** As on mainnet, 60% of the addresses repeat one of the last few thousand, and the rest are new. */
+export function repeatingRows(count: number): Row[] {
+  const rows = distinctRows(count);
+  for (const [at, row] of rows.entries()) {
+    for (const key of ['token', 'from', 'to'] as const) {
+      if (at && Math.random() < 0.6) row[key] = (rows[at - 1 - randomInt(Math.min(at, 1000))] as Row)[key];
+    }
+  }
+  return rows;
+}
+
 /** Mainnet's ERC-20 transfers, in order and over again until there are `count`. */
 export function mainnetRows(count?: number): Row[] | undefined {
   const logs = mainnetTransfers()?.flat();

@@ -373,10 +373,15 @@ BEGIN
 		ORDER BY i.name
 	LOOP
 		FOR found_index IN
-			SELECT indexrelid::regclass AS name FROM pg_index, generate_series(1, 2) place
+			SELECT indexrelid::regclass AS name, wanted.replaced[place][2] = btrim(wanted.columns, '()') AS fits
+			FROM pg_index, generate_series(1, 2) place
 			WHERE indexrelid = to_regclass('evm.' || wanted.replaced[place][1]) AND indrelid = wanted.relation
 				AND replace(pg_get_indexdef(indexrelid), '"', '') LIKE format('CREATE INDEX %% USING btree (%s)', wanted.replaced[place][2])
 		LOOP
+			IF found_index.fits AND to_regclass('evm.' || wanted.name) IS NULL THEN
+				last_steps := last_steps || format('ALTER INDEX %s RENAME TO %I', found_index.name, wanted.name);
+				CONTINUE;
+			END IF;
 			last_steps := last_steps || format('DROP INDEX %s', found_index.name);
 			IF wanted.relkind = 'r' THEN
 				last_by_hand := last_by_hand || format('DROP INDEX CONCURRENTLY %s;', found_index.name);

@@ -1,6 +1,7 @@
 // Hex and EIP-55 for many values a call, for bulk loads and reads. `Address` does not import it, so its bundle stays small.
 import type { AddressOptions } from './address.js';
 import { digitsToHex, eip55, instantiate, writeDigits } from './checksum.js';
+import { cachedChecksum, findSpelling, keepSpelling } from './checksum-cache.js';
 import type { ByteReader } from './codec.js';
 import type { Hex } from './hex.js';
 import { CHECKSUM_SIMD_WASM } from './wasm/binary.generated.js';
@@ -14,7 +15,7 @@ export const MAX_BATCHED_SIZE: number = 32;
 export interface BatchChecksummer {
   /** The most values in a call. */
   readonly capacity: number;
-  /** Write 20 bytes for each address here, then call `spell`. */
+  /** Write 20 bytes for each address here, then call `spell`, which overwrites them. */
   readonly bytes: Uint8Array;
   spell(count: number, letterCase: LetterCase): Hex[];
   /**
@@ -38,45 +39,8 @@ interface Kernel {
   decode(count: number, size: number, addresses: boolean): number;
 }
 
-/** Real rows repeat their tokens, routers and pools. The table takes 320 KB. */
-const SLOT_BITS = 13;
-/** An address's 40 digits, four at a time. */
-const WORDS = 10;
-/** Addresses that never repeat would only pay for the table. After this many such batches, one in as many tries it. */
+/** Addresses that never repeat would only pay for the cache. After this many such batches, one in as many tries it. */
 const PATIENCE = 16;
-
-/** By digits from the middle, since vanity addresses share their ends. */
-function slotOf(text: DataView, from: number): number {
-  const mixed = Math.imul(text.getInt32(from + 20, true), 0x9e3779b1) ^ text.getInt32(from + 24, true);
-  return WORDS * (Math.imul(mixed, 0x9e3779b1) >>> (32 - SLOT_BITS));
-}
-
-/**
- * Verifies `count` addresses in `text` by `verify`, and spares it the spellings that have passed before: those are put
- * in lower case, which carries no checksum. Each spelling has one slot that it may be in, and a newcomer takes it.
- */
-function rememberingPassed(text: DataView, verify: (count: number) => boolean): (count: number) => boolean {
-  const passed = new Int32Array(WORDS << SLOT_BITS);
-  let sinceHit = 0;
-  return (count) => {
-    if (++sinceHit > PATIENCE && sinceHit % PATIENCE !== 0) return verify(count);
-    const unknown: number[] = [];
-    for (let from = 2; from < 42 * count; from += 42) {
-      const at = slotOf(text, from);
-      let same = 0;
-      while (same < WORDS && passed[at + same] === text.getInt32(from + 4 * same, true)) same++;
-      if (same < WORDS) unknown.push(from);
-      else for (let i = 0; i < WORDS; i++) text.setInt32(from + 4 * i, (passed[at + i] as number) | 0x20202020, true);
-    }
-    if (unknown.length < count) sinceHit = 0;
-    if (!verify(count)) return false;
-    for (const from of unknown) {
-      const at = slotOf(text, from);
-      for (let i = 0; i < WORDS; i++) passed[at + i] = text.getInt32(from + 4 * i, true);
-    }
-    return true;
-  };
-}
 
 /** Two addresses at a time in WebAssembly SIMD. Throws where that is missing or forbidden. */
 export function simdChecksummer(): BatchChecksummer {
@@ -84,25 +48,59 @@ export function simdChecksummer(): BatchChecksummer {
   const capacity: number = kernel.CAPACITY.value;
   const text = new Uint8Array(kernel.memory.buffer, kernel.TEXT.value);
   const [encoder, decoder] = [new TextEncoder(), new TextDecoder()];
-  const verify = rememberingPassed(
-    new DataView(text.buffer, text.byteOffset),
-    (count) => kernel.decode(count, 20, true) !== 0,
-  );
+  const bytes = new Uint8Array(kernel.memory.buffer, kernel.BYTES.value, MAX_BATCHED_SIZE * capacity);
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  let sinceHit = 0;
+  const usesCache = (): boolean => ++sinceHit <= PATIENCE || sinceHit % PATIENCE === 0;
+
+  // The quickest way to many strings of their own. Slices would each keep the whole batch alive.
+  const spellAll = (count: number, checksummed: boolean): Hex[] =>
+    count ? JSON.parse(decoder.decode(text.subarray(0, kernel.spell(count, checksummed)))) : [];
+
+  /** Moves the addresses that the cache lacks to the front of `bytes`, and hashes only those. */
+  function spellCached(count: number): Hex[] {
+    const spellings: Hex[] = new Array(count);
+    const missed: number[] = [];
+    for (let index = 0; index < count; index++) {
+      const known = findSpelling(view, 20 * index);
+      if (known !== undefined) spellings[index] = known;
+      else {
+        const to = 20 * (missed.push(index) - 1);
+        for (let at = 0; at < 20; at += 4) view.setInt32(to + at, view.getInt32(20 * index + at, true), true);
+      }
+    }
+    // A few hits come by chance.
+    if (count - missed.length > count / 8) sinceHit = 0;
+    spellAll(missed.length, true).forEach((spelling, at) => {
+      spellings[missed[at] as number] = spelling;
+      keepSpelling(view, 20 * at, spelling);
+    });
+    return spellings;
+  }
+
+  function verifyCached(texts: readonly string[]): boolean {
+    if (kernel.decode(texts.length, 20, false) === 0) return false;
+    const decoded = bytes.slice(0, 20 * texts.length);
+    const spellings = spellCached(texts.length);
+    bytes.set(decoded);
+    const isMixed = (digits: string): boolean => /[a-f]/.test(digits) && /[A-F]/.test(digits);
+    return texts.every(
+      (given, at) => given === spellings[at] || given.slice(2) === spellings[at]?.slice(2) || !isMixed(given.slice(2)),
+    );
+  }
+
   return {
     capacity,
-    bytes: new Uint8Array(kernel.memory.buffer, kernel.BYTES.value, MAX_BATCHED_SIZE * capacity),
-    spell(count, letterCase): Hex[] {
-      if (count === 0) return [];
-      // The quickest way to many strings of their own. Slices would each keep the whole batch alive.
-      return JSON.parse(decoder.decode(text.subarray(0, kernel.spell(count, letterCase === 'checksum'))));
-    },
+    bytes,
+    spell: (count, letterCase) =>
+      letterCase === 'checksum' && usesCache() ? spellCached(count) : spellAll(count, letterCase === 'checksum'),
     decode(texts, size, addresses): boolean {
       // A character outside ASCII takes several bytes, and would shift the texts behind it.
       const length = (2 + 2 * size) * texts.length;
       const { read, written } = encoder.encodeInto(texts.join(''), text.subarray(0, length));
       if (read !== length || written !== length) return false;
-      // Input in lower case has nothing to verify, and should not pay for the table.
-      if (addresses && /[A-F]/.test(`${texts[0]}${texts.at(-1)}`)) return verify(texts.length);
+      // Input in lower case has nothing to verify, and should not pay for the cache.
+      if (addresses && /[A-F]/.test(`${texts[0]}${texts.at(-1)}`) && usesCache()) return verifyCached(texts);
       return kernel.decode(texts.length, size, addresses) !== 0;
     },
   };
@@ -119,8 +117,7 @@ export function scalarChecksummer(): BatchChecksummer {
     spell: (count, letterCase) =>
       Array.from({ length: count }, (_, index) => {
         writeDigits(sum.digits, bytes, 20 * index);
-        if (letterCase === 'checksum') sum.run();
-        return digitsToHex(sum.digits);
+        return letterCase === 'checksum' ? cachedChecksum() : digitsToHex(sum.digits);
       }),
   };
 }

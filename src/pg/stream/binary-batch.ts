@@ -49,9 +49,13 @@ function fillIn(rows: readonly unknown[], bytes: Buffer, { path, letterCase, pla
   let addresses: readonly string[] | undefined;
   if (letterCase) {
     const batch = batchChecksummer();
+    const [source, target] = [bytes, batch.bytes].map(
+      (each) => new DataView(each.buffer, each.byteOffset, each.length),
+    ) as [DataView, DataView];
     for (let row = 0; row < rows.length; row++) {
-      const from = (places[row] as number) + 4;
-      for (let i = 0; i < 20; i++) batch.bytes[20 * row + i] = bytes[from + i] as number;
+      // A row with no value here gets the bytes at the start, and no use is made of them.
+      const from = Math.min((places[row] as number) + 4, bytes.length - 20);
+      for (let i = 0; from >= 0 && i < 20; i += 4) target.setInt32(20 * row + i, source.getInt32(from + i, true), true);
     }
     addresses = batch.spell(rows.length, letterCase);
   }

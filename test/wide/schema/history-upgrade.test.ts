@@ -94,8 +94,9 @@ test.each(FORMATS)(
     await t.runEach(warning);
     const made = await t.indexes();
     expect(await t.upgrade()).toBeUndefined();
-    expect(await t.indexes()).toEqual(made);
-    expect(shapes(made)).toEqual(expected);
+    const ids = (indexes) => indexes.map(({ id }) => id).sort();
+    expect(ids(await t.indexes())).toEqual(ids(made));
+    expect(shapes(await t.indexes())).toEqual(expected);
   },
 );
 
