@@ -1,7 +1,9 @@
-// What the history indexes give and cost, beside indexes on the addresses alone.
+// What the history indexes give and cost, beside indexes on the addresses alone and on the whole position.
+import { readFileSync } from 'node:fs';
 import { copyInto } from 'drizzle-evm/pg';
 import { migrate, tokenTransfers } from 'drizzle-evm/schema';
 import {
+  burstSql,
   CHAINS,
   FIRST_SCHEMA,
   fillSql,
@@ -15,8 +17,8 @@ import { figures, heading, verdict } from './report.js';
 import type { Scratch, Server } from './server.js';
 
 const TABLE = 'token_transfers';
-const [ALONE, HISTORY] = ['addresses alone', 'history'] as const;
-type Kind = typeof ALONE | typeof HISTORY;
+const [ALONE, WHOLE, HISTORY] = ['addresses alone', 'whole position', 'history'] as const;
+type Kind = typeof ALONE | typeof WHOLE | typeof HISTORY;
 
 /** Leaves the table with its key only. The result gives it the indexes of one kind, as the migrations define them. */
 async function prepare({ db, pool }: Scratch): Promise<(kind: Kind) => Promise<void>> {
@@ -27,8 +29,10 @@ async function prepare({ db, pool }: Scratch): Promise<(kind: Kind) => Promise<v
   };
   await pool.query(FIRST_SCHEMA);
   const alone = await present();
+  await pool.query(readFileSync(new URL('../migrations/0001_history_indexes.sql', import.meta.url), 'utf8'));
+  const whole = await present();
   await migrate(db);
-  const kinds = { [ALONE]: alone, [HISTORY]: await present() };
+  const kinds = { [ALONE]: alone, [WHOLE]: whole, [HISTORY]: await present() };
   await dropAll();
   return async (kind) => {
     await dropAll();
@@ -53,6 +57,14 @@ async function benchPages(scratch: Scratch, rows: number): Promise<void> {
           most[name] = Math.max(most[name] ?? 0, await pagesRead(pool, latestQuery(history, address, chainId)));
       }
     }
+    if (kind === HISTORY) {
+      await pool.query(burstSql(3000));
+      const token = HISTORIES.find(({ column }) => column === 'token');
+      most['history: a token with 3,000 transfers in its last block'] = await pagesRead(
+        pool,
+        latestQuery(token, SUBJECTS.busy),
+      );
+    }
     figures(most, 'pages');
     if (kind === HISTORY) verdict(`the most of ${count}`, Math.max(...Object.values(most)), { atMost: 100 }, ' pages');
   }
@@ -69,18 +81,21 @@ async function benchCost(scratch: Scratch, count: number): Promise<void> {
     await pool.query(`truncate evm.${TABLE}`);
     await useIndexes(kind);
     const seconds = await timed(() => copyInto(db, tokenTransfers, rows));
-    const size = await pool.query(`select pg_total_relation_size('evm.${TABLE}')::float8 as total`);
+    const size = await pool.query(`select sum(pg_relation_size(indexrelid))::float8 as total
+      from pg_index where indrelid = 'evm.${TABLE}'::regclass and not indisprimary`);
     bytes[kind] = size.rows[0].total / count;
     return count / seconds;
   };
-  const speeds = await interleaved(3, { [ALONE]: load(ALONE), [HISTORY]: load(HISTORY) });
+  const speeds = await interleaved(3, { [ALONE]: load(ALONE), [WHOLE]: load(WHOLE), [HISTORY]: load(HISTORY) });
   figures(speeds, 'rows/s');
   verdict('load speed with history', speeds[HISTORY] / speeds[ALONE]);
-  figures(bytes, 'bytes a row, with its indexes');
-  verdict('size with history', (bytes[HISTORY] as number) / (bytes[ALONE] as number));
+  figures(bytes, 'bytes a row in the indexes on addresses');
+  verdict('their size, against the whole position', (bytes[HISTORY] as number) / (bytes[WHOLE] as number), {
+    atMost: 0.6,
+  });
 }
 
 export async function benchHistory(server: Server, rows = 3_000_000): Promise<void> {
-  for (const size of [rows / 10, rows]) await server.withDatabase((scratch) => benchPages(scratch, size));
+  await server.withDatabase((scratch) => benchPages(scratch, rows));
   await server.withDatabase((scratch) => benchCost(scratch, rows / 30));
 }

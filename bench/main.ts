@@ -2,12 +2,14 @@
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
+import { benchAdopting } from './adopting.js';
 import { benchBundle } from './bundle.js';
 import { chartOf } from './chart.js';
 import { benchChecksum } from './checksum.js';
 import { benchHistory } from './history.js';
 import { benchCalls } from './indexing/calls.js';
 import { benchIndexing } from './indexing/index.js';
+import { benchProjections } from './indexing/projections.js';
 import { benchQueries } from './queries.js';
 import { ratios } from './report.js';
 import { benchRowSizes } from './row-sizes.js';
@@ -23,7 +25,9 @@ const PARTS: Record<string, (server: Server) => Promise<void>> = {
   streaming: benchStreaming,
   sizes: benchRowSizes,
   history: benchHistory,
+  adopting: benchAdopting,
   indexing: benchIndexing,
+  projections: benchProjections,
   calls: benchCalls,
 };
 

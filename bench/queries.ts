@@ -1,72 +1,107 @@
-// What withEvm adds to the smallest query there is: one row by its key, over loopback.
-import { Address, address, param, placeholder, uint256, withEvm } from 'drizzle-evm';
-import { copyInto } from 'drizzle-evm/pg';
-import { eq, type SQL, sql } from 'drizzle-orm';
-import { pgTable } from 'drizzle-orm/pg-core';
+// What withEvm costs for a page of 20 rows, beside plain Drizzle on text columns, behind a proxy that counts round trips.
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer } from 'node:net';
+import { address, type Hex, param, uint256, withEvm } from 'drizzle-evm';
+import { eq, like, type SQL, sql } from 'drizzle-orm';
+import { drizzle } from 'drizzle-orm/node-postgres';
+import { integer, numeric, pgTable, text } from 'drizzle-orm/pg-core';
+import { createTables } from '../test/support/create-tables.js';
 import { median } from './measure.js';
 import { figures, heading, verdict } from './report.js';
 import { randomHex } from './rows.js';
 import type { Server } from './server.js';
 
-const ROWS = 10_000;
-const RUNS = 6000;
-const WARM_UP = 1000;
+const [OWNERS, PAGE] = [500, 20];
+const [RUNS, WARM_UP] = [3000, 500];
 
-const balances = pgTable('balances', { owner: address().primaryKey(), amount: uint256().notNull() });
+const ours = pgTable('ours', { id: integer().primaryKey(), owner: address(), label: text(), amount: uint256() });
+const asText = pgTable('as_text', {
+  id: integer().primaryKey(),
+  owner: text(),
+  label: text(),
+  amount: numeric({ mode: 'bigint' }),
+});
 
-type Owner = typeof balances.$inferSelect.owner;
+type Table = typeof ours;
 
-/** Median microseconds. The cases take turns query by query, so that drift in the machine hits all alike. */
-async function latencies<Name extends string>(
-  owners: readonly Owner[],
-  cases: Record<Name, (owner: Owner) => PromiseLike<unknown[]>>,
-): Promise<Record<Name, number>> {
-  const names = Object.keys(cases) as Name[];
-  const times = new Map(names.map((name) => [name, [] as number[]]));
-  for (let run = 0, next = 0; run < RUNS; run++) {
-    for (const turn of names.keys()) {
-      const name = names[(run + turn) % names.length] as Name;
-      const start = performance.now();
-      const rows = await cases[name](owners[next++ % owners.length] as Owner);
-      if (run >= WARM_UP) times.get(name)?.push(1000 * (performance.now() - start));
-      if (rows.length !== 1) throw new Error(`${name} found ${rows.length} rows`);
-    }
-  }
-  return Object.fromEntries([...times].map(([name, each]) => [name, median(each)])) as Record<Name, number>;
+const CASES: Record<string, (t: Table, owner: Hex) => SQL> = {
+  eq: (t, owner) => eq(t.owner, owner),
+  'a value beside the column, in raw SQL': (t, owner) => sql`${t.owner} = ${owner}`,
+  param: (t, owner) => sql`${t.owner} = ${t === ours ? param(t.owner, owner) : owner}`,
+  'a 0x value beside a text column': (t, owner) => eq(t.label, owner),
+  'a 0x pattern': (t, owner) => like(t.label, `${owner}%`),
+  'a 0x literal': (t, owner) => sql`${t.label} = ${sql.raw(`'${owner}'`)}`,
+  'a bare parameter': (_, owner) => sql`owner = ${owner}`,
+};
+
+/** A round trip begins each time that the client speaks after the server has. */
+async function countingProxy(url: string): Promise<{ url: string; trips: number; stop(): void }> {
+  const target = new URL(url);
+  const server = createServer({ noDelay: true }, (client) => {
+    const upstream = connect({ host: target.hostname, port: Number(target.port), noDelay: true });
+    let wasAnswered = true;
+    client.on('data', () => {
+      proxy.trips += Number(wasAnswered);
+      wasAnswered = false;
+    });
+    upstream.on('data', () => {
+      wasAnswered = true;
+    });
+    client.pipe(upstream).pipe(client);
+  });
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  const port = String((server.address() as AddressInfo).port);
+  const proxy = { url: Object.assign(new URL(url), { port }).href, trips: 0, stop: () => void server.close() };
+  return proxy;
 }
 
 export function benchQueries(server: Server): Promise<void> {
-  heading('One row by its key, on pg');
-  return server.withDatabase(async ({ db: plain }) => {
-    const db = withEvm(plain);
-    const owners = randomHex(ROWS, 20).map(Address.cast);
-    await db.execute('create table balances (owner bytea primary key, amount numeric(78, 0) not null)');
-    await copyInto(
-      db,
-      balances,
-      owners.map((owner) => ({ owner, amount: 1n })),
+  heading(`A page of ${PAGE} rows, on pg: withEvm on bytea, and plain Drizzle on text`);
+  return server.withDatabase(async (scratch) => {
+    const owners = randomHex(OWNERS, 20);
+    const rows = owners.flatMap((owner, at) =>
+      Array.from({ length: PAGE }, (_, i) => ({ id: at * PAGE + i, owner, label: owner, amount: 10n ** 18n })),
     );
-    await db.execute('analyze balances');
-    const find = (on: typeof db, where: SQL) => on.select().from(balances).where(where);
-    const byColumn = find(db, eq(balances.owner, placeholder(balances.owner, 'owner'))).prepare('by_column');
-    const byName = find(db, sql`owner = ${sql.placeholder('owner')}`).prepare('by_name');
-    const times = await latencies(owners, {
-      'eq, without withEvm': (owner) => find(plain, eq(balances.owner, owner)),
-      eq: (owner) => find(db, eq(balances.owner, owner)),
-      param: (owner) => find(db, sql`${balances.owner} = ${param(balances.owner, owner)}`),
-      'a bare value beside the column': (owner) => find(db, sql`${balances.owner} = ${owner}`),
-      'a bare value whose type is asked for': (owner) => find(db, sql`owner = ${owner}`),
-      'prepared, with placeholder': (owner) => byColumn.execute({ owner }),
-      'prepared, with a bare value whose type is asked for': (owner) => byName.execute({ owner }),
-    });
-    figures(times, 'µs');
-    verdict('no 0x string, to an unwrapped query', times.eq / times['eq, without withEvm'], { atMost: 1.05 });
-    for (const [name, peer] of [
-      ['a bare value beside the column', 'param'],
-      ['a bare value whose type is asked for', 'param'],
-      ['prepared, with a bare value whose type is asked for', 'prepared, with placeholder'],
-    ] as const) {
-      verdict(`${name}, to ${peer}`, times[name] / times[peer], { atMost: 1.1 });
+    await createTables(scratch.db, { ours, asText });
+    for (const table of [ours, asText]) {
+      await scratch.db.insert(table as Table).values(rows);
+      await scratch.db.execute(
+        sql`create index on ${table} (owner); create index on ${table} (label text_pattern_ops); analyze`,
+      );
     }
+    const proxy = await countingProxy(scratch.url);
+    const plain = drizzle(proxy.url);
+    await plain.execute('select');
+    const sides = [
+      [withEvm(plain), ours],
+      [plain, asText as unknown as Table],
+    ] as const;
+    for (const [name, where] of Object.entries(CASES)) {
+      const [times, trips]: [number[][], number[]] = [
+        [[], []],
+        [0, 0],
+      ];
+      // The sides take turns query by query, so that drift in the machine hits both alike.
+      for (let run = 0; run < 2 * RUNS; run++) {
+        const side = (run + (run >> 1)) % 2;
+        const [db, table] = sides[side] as (typeof sides)[number];
+        const [before, start] = [proxy.trips, performance.now()];
+        const found = await db
+          .select()
+          .from(table)
+          .where(where(table, owners[run % OWNERS] as Hex))
+          .limit(PAGE);
+        if (run >= 2 * WARM_UP) times[side]?.push(1000 * (performance.now() - start));
+        if (found.length !== PAGE) throw new Error(`${name} found ${found.length} rows`);
+        trips[side] = Math.max(trips[side] as number, proxy.trips - before);
+      }
+      const [ourTime, textTime] = times.map(median) as [number, number];
+      figures({ [name]: ourTime, '  on text': textTime }, 'µs');
+      const isBare = name === 'a bare parameter';
+      verdict('its time', ourTime / textTime, isBare ? undefined : { atMost: 1.1 });
+      verdict('its most round trips', trips[0] as number, { atMost: (trips[1] as number) + Number(isBare) }, '');
+    }
+    await plain.$client.end();
+    proxy.stop();
   });
 }

@@ -6,7 +6,7 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import { createTables } from '../test/support/create-tables.js';
 import { interleaved, timed } from './measure.js';
 import { figures, heading, headline, verdict } from './report.js';
-import { distinctRows, mainnetRows, type Row } from './rows.js';
+import { distinctRows, type Row, repeatingRows } from './rows.js';
 import type { Scratch, Server } from './server.js';
 import { asText, ours, oursLower, recipe } from './tables.js';
 
@@ -68,7 +68,7 @@ async function countOf(rows: AsyncIterable<unknown>): Promise<number> {
   return count;
 }
 
-async function benchSelect({ db, pool }: Scratch, judge: Judge, first: boolean): Promise<void> {
+async function benchSelect({ db, pool }: Scratch, judge: Judge, repeats: boolean): Promise<void> {
   await pool.query('vacuum analyze');
   const evm = withEvm(db);
   const rate = (count: number, read: () => PromiseLike<unknown[] | number>) => async (): Promise<number> => {
@@ -93,11 +93,12 @@ async function benchSelect({ db, pool }: Scratch, judge: Judge, first: boolean):
   verdict(
     'select under withEvm, against text',
     rates['select under withEvm'] / text,
-    first ? { atLeast: 0.75 } : undefined,
+    repeats ? { atLeast: 0.85 } : undefined,
   );
   verdict('the same in lower case', rates["select under withEvm, case: 'lower'"] / text);
   verdict('select without withEvm, against text', rates['select without withEvm'] / text);
-  judge('streamRows, against a select of text', rates.streamRows / text, 1.25);
+  if (repeats) headline('streamRows, against a select of text', rates.streamRows / text, 1.35);
+  else verdict('streamRows, against a select of text', rates.streamRows / text);
 }
 
 async function benchSize({ pool }: Scratch, first: boolean): Promise<void> {
@@ -115,17 +116,16 @@ async function benchSize({ pool }: Scratch, first: boolean): Promise<void> {
 }
 
 export async function benchStorage(server: Server): Promise<void> {
-  const cases = { 'distinct addresses': distinctRows, "mainnet's ERC-20 transfers, repeated": mainnetRows };
+  const cases = { 'distinct addresses': distinctRows, 'addresses of which 60% are recent repeats': repeatingRows };
   for (const [name, make] of Object.entries(cases)) {
     const rows = make(ROWS);
     const first = make === distinctRows;
-    heading(`${ROWS.toLocaleString('en-US')} rows of ${name}${rows ? '' : ': skipped, because CHAIN_DATA is not set'}`);
-    if (!rows) continue;
+    heading(`${ROWS.toLocaleString('en-US')} rows of ${name}`);
     const judge: Judge = first ? headline : (label, value) => verdict(label, value);
     await server.withDatabase(async (scratch) => {
       await createTables(scratch.db, { ours, asText });
       await benchLoad(scratch, rows, join(server.folder, 'rows.bin'), judge);
-      await benchSelect(scratch, judge, first);
+      await benchSelect(scratch, judge, !first);
       await benchSize(scratch, first);
     });
   }

@@ -3,17 +3,20 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtemp, rm } from 'node:fs/promises';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { PGlite } from '@electric-sql/pglite';
-import { sumOf, withEvm } from 'drizzle-evm';
+import { anyOf, sumOf, withEvm } from 'drizzle-evm';
 import { connect } from 'drizzle-evm/chain';
+import { sync } from 'drizzle-evm/indexer';
 import { tokenTransfers } from 'drizzle-evm/schema';
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/pglite';
 import { DEV_KEY, startAnvil } from './anvil.js';
 import { compile } from './compile.js';
+import * as erc20 from './erc20.js';
 
 const COMMAND = new URL('../dist/cli/main.js', import.meta.url);
 const ALICE = '0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed';
@@ -54,6 +57,31 @@ async function query(folder: string): Promise<void> {
   }
 }
 
+/** What an app of your own does: it keeps the token's events, and derives balances from them. */
+async function project(url: string): Promise<void> {
+  const db = drizzle({ client: await PGlite.create() });
+  try {
+    // In an app, drizzle-kit's migrations make these tables.
+    const kit = createRequire(import.meta.url)('drizzle-kit/api');
+    for (const statement of await kit.generateMigration(kit.generateDrizzleJson({}), kit.generateDrizzleJson(erc20)))
+      await db.execute(statement);
+    const { transfers, approvals, balances, ledger } = erc20;
+    await sync({
+      db,
+      chain: connect(url),
+      sources: [{ table: transfers }, { table: approvals }],
+      projections: [ledger],
+    });
+    const rows = await db
+      .select({ holder: balances.holder, amount: balances.amount })
+      .from(balances)
+      .where(anyOf(balances.holder, [ALICE, BOB]));
+    console.log('\nBalances, from the projection in examples/erc20.ts:', rows);
+  } finally {
+    await db.$client.close();
+  }
+}
+
 async function tour(): Promise<void> {
   const folder = await mkdtemp(join(tmpdir(), 'drizzle-evm-'));
   const db = join(folder, 'db');
@@ -64,6 +92,7 @@ async function tour(): Promise<void> {
     await command('index', '--rpc', anvil.url, '--db', db);
     await command('lookup', ALICE.toLowerCase(), '--db', db);
     await query(db);
+    await project(anvil.url);
   } finally {
     await anvil.stop();
     await rm(folder, { recursive: true });

@@ -1,11 +1,14 @@
-import { fork } from 'node:child_process';
-import { once } from 'node:events';
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { eventTable } from 'drizzle-evm/indexer';
 import { createTables } from '../../test/support/create-tables.js';
+import { RELEASES } from '../../test/support/releases.js';
+import { TRANSFER_TOPIC } from '../mainnet.mjs';
 import { inProcess, interleaved, median, timed } from '../measure.js';
 import { figures, heading, headline, verdict } from '../report.js';
 import type { Scratch, Server } from '../server.js';
 import { installPonder, runPonder } from './ponder.js';
+import { startReplay } from './replay.js';
 
 const LOGS = 500_000;
 const transfers = eventTable('transfers', 'event Transfer(address indexed from, address indexed to, uint256 value)');
@@ -17,11 +20,11 @@ const SUMMARY = `select count(*)::int logs, concat_ws(' ', sum(value), sum(block
 export async function benchIndexing(server: Server): Promise<void> {
   if (!process.env.CHAIN_DATA) return heading('Indexing: skipped, because CHAIN_DATA is not set');
   const ponder = `Ponder ${installPonder()}`;
-  const replay = fork(new URL('replay-server.mjs', import.meta.url), { execArgv: [] });
-  const [{ url, counts }] = (await once(replay, 'message')) as [{ url: string; counts: number[] }];
-  const perCycle = counts.reduce((sum, count) => sum + count);
-  const cycles = Math.ceil(LOGS / perCycle);
-  const [logs, lastBlock] = [cycles * perCycle, cycles * counts.length];
+  const { url, logs, lastBlock, stop } = await startReplay(LOGS, TRANSFER_TOPIC);
+  // In the release's folder, the same script imports that release.
+  const release = RELEASES.at(-1) as (typeof RELEASES)[number];
+  release.build();
+  copyFileSync(new URL('ours.mjs', import.meta.url), join(release.folder, 'ours.mjs'));
   const digests = new Set<string>();
 
   /** Logs a second, from the start of the process. */
@@ -37,10 +40,10 @@ export async function benchIndexing(server: Server): Promise<void> {
       });
   const script = (name: string, databaseUrl: string, last: number): Promise<number> =>
     inProcess(new URL(name, import.meta.url), url, databaseUrl, last);
-  const ours = (times: number, peaks: number[]) =>
+  const ours = (times: number, peaks: number[], file = 'ours.mjs') =>
     rate(async ({ db, url: databaseUrl }) => {
       await createTables(db, { transfers });
-      peaks.push(await script('ours.mjs', databaseUrl, times * lastBlock));
+      peaks.push(await script(file, databaseUrl, times * lastBlock));
     }, times);
 
   try {
@@ -48,6 +51,7 @@ export async function benchIndexing(server: Server): Promise<void> {
     const peaks = { ours: [] as number[], script: [] as number[], tenfold: [] as number[] };
     const rates = await interleaved(3, {
       sync: ours(1, peaks.ours),
+      released: ours(1, [], join(release.folder, 'ours.mjs')),
       script: rate(async (scratch) => peaks.script.push(await script('script.mjs', scratch.url, lastBlock))),
     });
     // Once: it takes longer than all the rounds of the other two, and is far from its target.
@@ -55,16 +59,23 @@ export async function benchIndexing(server: Server): Promise<void> {
     const tenfold = await ours(10, peaks.tenfold)();
     const plain = 'viem and Drizzle insert';
     figures(
-      { sync: rates.sync, 'sync, ten times the logs': tenfold, [plain]: rates.script, [ponder]: ponderRate },
+      {
+        sync: rates.sync,
+        [`sync of ${release.commit}`]: rates.released,
+        'sync, ten times the logs': tenfold,
+        [plain]: rates.script,
+        [ponder]: ponderRate,
+      },
       'logs/s',
     );
     const [peak, tenfoldPeak] = [median(peaks.ours), median(peaks.tenfold)];
     figures({ sync: peak, 'sync, ten times the logs': tenfoldPeak, [plain]: median(peaks.script) }, 'MB at peak');
     headline('Indexing, against a plain script', rates.sync / rates.script, 4);
     headline('Indexing, against Ponder', rates.sync / ponderRate, 3);
+    verdict('against the last release', rates.sync / rates.released, { atLeast: 0.95 });
     verdict('peak memory', peak, { atMost: 400 }, ' MB');
     verdict('peak memory at ten times the logs', tenfoldPeak / peak, { atMost: 1 });
   } finally {
-    replay.disconnect();
+    stop();
   }
 }

@@ -22,11 +22,11 @@ export interface Ponder {
 }
 
 /** Starts the project in the folder `root` of bench/ponder. */
-export async function startPonder(root: string, settings: Record<string, string>): Promise<Ponder> {
+export async function startPonder(root: string, settings: Record<string, string>, schema = 'public'): Promise<Ponder> {
   const port = await freePort();
   // Ponder sends several queries at once on one pg client, of which pg warns.
   const env = { ...process.env, ...settings, PONDER_TELEMETRY_DISABLED: '1', NODE_NO_WARNINGS: '1' };
-  const flags = { root, schema: 'public', hostname: '127.0.0.1', port, 'log-level': 'error' };
+  const flags = { root, schema, hostname: '127.0.0.1', port, 'log-level': 'error' };
   const args = ['start', ...Object.entries(flags).map(([name, value]) => `--${name}=${value}`)];
   const child = spawn(join(cwd, 'node_modules/.bin/node'), [join(cwd, 'node_modules/.bin/ponder'), ...args], {
     cwd,
@@ -49,9 +49,19 @@ export async function startPonder(root: string, settings: Record<string, string>
   };
 }
 
-/** Indexes transfers until it is ready. */
-export async function runPonder(url: string, databaseUrl: string, lastBlock: number): Promise<void> {
-  const ponder = await startPonder('.', { RPC_URL: url, DATABASE_URL: databaseUrl, LAST_BLOCK: String(lastBlock) });
+/** Runs a project until it is ready. A new `schema` in the same database starts from its cache. */
+export async function runPonder(
+  url: string,
+  databaseUrl: string,
+  lastBlock: number,
+  root = '.',
+  schema = 'public',
+): Promise<void> {
+  const ponder = await startPonder(
+    root,
+    { RPC_URL: url, DATABASE_URL: databaseUrl, LAST_BLOCK: String(lastBlock) },
+    schema,
+  );
   try {
     for (const deadline = Date.now() + 30 * 60_000; !(await ponder.ready()); await sleep(200)) {
       if (Date.now() > deadline) throw new Error('Ponder did not finish');

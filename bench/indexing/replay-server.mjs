@@ -1,8 +1,9 @@
-// A node that serves mainnet's ERC-20 transfers over and over, under new block numbers and hashes.
+// A node that serves mainnet's ERC-20 transfers over and over, under new block numbers and hashes. Its arguments are the
+// first topics to serve.
 import { createHash } from 'node:crypto';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
-import { mainnetTransfers } from '../mainnet.mjs';
+import { mainnetTransfers, TRANSFER_TOPIC } from '../mainnet.mjs';
 
 /** As hosted nodes do, it refuses a reply with more logs than this, and suggests a range. */
 const MAX_LOGS = 10_000;
@@ -18,7 +19,12 @@ const NOBODY = `0x${'0'.repeat(40)}`;
 
 // Each block's replies are put together once, with the stamp of its number left open, so that serving takes little
 // of the CPU that the indexers are measured on. A transaction's hash is half its own and half its block's.
-const templates = mainnetTransfers().map((logs) => {
+const EVENTS = process.argv.slice(2);
+// Some tokens announce amounts that no balance could hold.
+const isPlausible = ({ topics, data }) =>
+  EVENTS.length === 1 || topics[0] !== TRANSFER_TOPIC || BigInt(data) < 2n ** 200n;
+const templates = mainnetTransfers(EVENTS).map((all) => {
+  const logs = all.filter(isPlausible);
   const hashes = [...new Set(logs.map(({ transactionHash }) => transactionHash))];
   const transactionOf = (log) => hashes.indexOf(log.transactionHash);
   return {
@@ -46,10 +52,10 @@ function stampOf(number) {
   return { place: `"blockNumber":"${hex(number)}","blockHash":"${hash}"`, half: hash.slice(0, 34) };
 }
 
-function logsJson(number) {
+function logsJson(number, event = '') {
   const { place, half } = stampOf(number);
   const start = `{${place},"blockTimestamp":"${timestamp(number)}","transactionHash":"${half}`;
-  const { logs } = templateOf(number);
+  const logs = templateOf(number).logs.filter((log) => log.includes(`"topics":["${event}`));
   return logs.length ? start + logs.join(`,${start}`) : '';
 }
 
@@ -74,7 +80,7 @@ function blockJson(number, whole) {
 }
 
 /** Each block's logs, ready to send. Ten times as many would take gigabytes, so only the first are kept. */
-const encode = (number) => Buffer.from(logsJson(number), 'latin1');
+const encode = (number, event) => Buffer.from(logsJson(number, event), 'latin1');
 const encoded = Array.from({ length: 5000 }, (_, number) => encode(number));
 const COMMA = Buffer.from(',');
 
@@ -101,7 +107,12 @@ function answer({ method, params }) {
     const message = `query returned more than ${MAX_LOGS} results. Try with this block range [${hex(from)}, ${hex(number - 1)}].`;
     return `"error":${JSON.stringify({ code: -32005, message })}`;
   }
-  const blocks = Array.from({ length: to - from + 1 }, (_, i) => encoded[from + i] ?? encode(from + i));
+  const asked = [filter.topics?.[0] ?? EVENTS].flat();
+  const only = asked.length < EVENTS.length ? asked[0] : undefined;
+  const blocks = Array.from(
+    { length: to - from + 1 },
+    (_, i) => (!only && encoded[from + i]) || encode(from + i, only),
+  );
   return [
     '"result":[',
     ...blocks
