@@ -56,7 +56,7 @@ async function countingProxy(url: string): Promise<{ url: string; trips: number;
 }
 
 export function benchQueries(server: Server): Promise<void> {
-  heading(`A page of ${PAGE} rows, on pg: withEvm on bytea, and plain Drizzle on text`);
+  heading(`A page of ${PAGE} rows, on pg: withEvm, beside plain Drizzle on text`);
   return server.withDatabase(async (scratch) => {
     const owners = randomHex(OWNERS, 20);
     const rows = owners.flatMap((owner, at) =>
@@ -75,15 +75,13 @@ export function benchQueries(server: Server): Promise<void> {
     const sides = [
       [withEvm(plain), ours],
       [plain, asText as unknown as Table],
+      [withEvm(plain), asText as unknown as Table],
     ] as const;
     for (const [name, where] of Object.entries(CASES)) {
-      const [times, trips]: [number[][], number[]] = [
-        [[], []],
-        [0, 0],
-      ];
-      // The sides take turns query by query, so that drift in the machine hits both alike.
-      for (let run = 0; run < 2 * RUNS; run++) {
-        const side = (run + (run >> 1)) % 2;
+      const [times, trips] = [sides.map((): number[] => []), sides.map(() => 0)];
+      // The sides take turns query by query, so that drift in the machine hits all alike.
+      for (let run = 0; run < sides.length * RUNS; run++) {
+        const side = (run + Math.floor(run / sides.length)) % sides.length;
         const [db, table] = sides[side] as (typeof sides)[number];
         const [before, start] = [proxy.trips, performance.now()];
         const found = await db
@@ -91,14 +89,15 @@ export function benchQueries(server: Server): Promise<void> {
           .from(table)
           .where(where(table, owners[run % OWNERS] as Hex))
           .limit(PAGE);
-        if (run >= 2 * WARM_UP) times[side]?.push(1000 * (performance.now() - start));
+        if (run >= sides.length * WARM_UP) times[side]?.push(1000 * (performance.now() - start));
         if (found.length !== PAGE) throw new Error(`${name} found ${found.length} rows`);
         trips[side] = Math.max(trips[side] as number, proxy.trips - before);
       }
-      const [ourTime, textTime] = times.map(median) as [number, number];
-      figures({ [name]: ourTime, '  on text': textTime }, 'µs');
+      const [ourTime, textTime, wrappedTime] = times.map(median) as [number, number, number];
+      figures({ [name]: ourTime, '  plain Drizzle, on text': textTime, '  withEvm, on text': wrappedTime }, 'µs');
       const isBare = name === 'a bare parameter';
-      verdict('its time', ourTime / textTime, isBare ? undefined : { atMost: 1.1 });
+      verdict('its time on text', wrappedTime / textTime, isBare ? undefined : { atMost: 1.1 });
+      verdict('its time on bytea, with checksums', ourTime / textTime, isBare ? undefined : { atMost: 1.1 });
       verdict('its most round trips', trips[0] as number, { atMost: (trips[1] as number) + Number(isBare) }, '');
     }
     await plain.$client.end();

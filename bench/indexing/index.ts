@@ -10,7 +10,7 @@ import type { Scratch, Server } from '../server.js';
 import { installPonder, runPonder } from './ponder.js';
 import { startReplay } from './replay.js';
 
-const LOGS = 500_000;
+const LOGS = 250_000;
 const transfers = eventTable('transfers', 'event Transfer(address indexed from, address indexed to, uint256 value)');
 
 /** The same text for the same rows, whether addresses are stored as text or as bytes. */

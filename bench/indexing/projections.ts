@@ -10,7 +10,7 @@ import type { Scratch, Server } from '../server.js';
 import { installPonder, runPonder } from './ponder.js';
 import { startReplay } from './replay.js';
 
-const EVENTS = 250_000;
+const EVENTS = 200_000;
 const ROUNDS = 3;
 
 /** The same text for the same rows, whether addresses are stored as text or as bytes. */

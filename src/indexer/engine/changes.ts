@@ -35,13 +35,11 @@ export function selectRows(
   return uncachedSelect(tx, rows.table, sql`${scopeOf(rows)} and ${where}`, fields);
 }
 
-export const inChainOrder = (a: LogKey, b: LogKey): number =>
-  Number(
-    a.blockNumber - b.blockNumber ||
-      a.transactionIndex - b.transactionIndex ||
-      a.logIndex - b.logIndex ||
-      a.occurrence - b.occurrence,
-  );
+export function inChainOrder(a: LogKey, b: LogKey): number {
+  if (a.blockNumber !== b.blockNumber) return a.blockNumber < b.blockNumber ? -1 : 1;
+  if (a.transactionIndex !== b.transactionIndex) return a.transactionIndex < b.transactionIndex ? -1 : 1;
+  return a.logIndex === b.logIndex ? Number(a.occurrence - b.occurrence) : a.logIndex < b.logIndex ? -1 : 1;
+}
 
 /** What one commit does to a run's event tables. The rows are read from the tables, so they are what a query gives. */
 export class Changes {

@@ -53,6 +53,8 @@ const FEW_RETRIES = 2;
 const DEV_NODE_PAUSE_MS = 1000;
 /** A node that lags for fewer polls in a row is not worth a warning. */
 const AHEAD_POLLS = 3;
+/** In a backfill, consumers get several commits' rows at once, which they write in fewer statements. */
+const CONSUME_EVERY_MS = 2000;
 
 type Outcome = 'done' | 'idle' | 'busy';
 
@@ -280,14 +282,17 @@ export class Engine<F extends Feed> {
     work: Work<F>,
     continued: Cursors,
   ): Promise<boolean> {
-    let isConsumed = true;
+    let [isConsumed, consumedAt] = [true, Date.now()];
     for await (const batch of prefetch(fetcher, work)) {
       if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
         throw new HashMismatchError(work.from - 1);
       }
       this.#stored([batch], await commit(search.store, this.#job, heartbeat, [batch]));
       this.#report();
-      isConsumed = await this.#consume(search.store, fetcher.node, heartbeat);
+      if (batch.to === work.to || !isConsumed || Date.now() > consumedAt + CONSUME_EVERY_MS) {
+        isConsumed = await this.#consume(search.store, fetcher.node, heartbeat);
+        consumedAt = Date.now();
+      }
       if (this.#stopped) break;
     }
     return isConsumed;

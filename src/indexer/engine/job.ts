@@ -78,7 +78,7 @@ export interface ConsumerRound {
 
 /** What works on from the stored rows in transactions of its own, as a projection does. */
 export interface Consumer {
-  /** Called after each commit, and in each round that has none. Resolves with false if it has more to do. */
+  /** Called after commits, and in each round that has none. Resolves with false if it has more to do. */
   catchUp(round: ConsumerRound): Promise<boolean>;
 }
 

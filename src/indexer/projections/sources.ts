@@ -1,7 +1,8 @@
 // A projection's event tables on one chain: what has changed in them, and their next page of events.
 import { sql } from 'drizzle-orm';
-import type { PgTable } from 'drizzle-orm/pg-core';
+import type { PgDatabase, PgQueryResultHKT, PgTable } from 'drizzle-orm/pg-core';
 import { type Database, queryRows } from '../../drivers/database.js';
+import { streamRows } from '../../pg/stream/stream-rows.js';
 import type { Cursor } from '../cursor/cursor.js';
 import { firstEditSince, type TableVersion, versionOf } from '../cursor/edit-log.js';
 import { findCurrentCursors } from '../cursor/find-current.js';
@@ -12,7 +13,9 @@ import type { Projection } from './projection.js';
 import type { ChainState } from './state.js';
 
 /** About the most events of one table that `apply` gets at once. A block is never split. */
-const PAGE = 10_000;
+const PAGE = 20_000;
+/** Over more blocks than this, a cursor's few extra statements are worth its faster reading. */
+const FEW_BLOCKS = 16;
 
 export interface EventSource extends TableRows {
   readonly key: string;
@@ -96,8 +99,16 @@ export async function nextPage(
   for (const source of sources) to = Math.min(to, await blockOfRow(tx, source, from, to, PAGE));
   const events: StoredEvent[] = [];
   for (const source of sources.filter(({ stored }) => versionOf(stored).top >= from)) {
-    for (const row of await selectRows(tx, source, inBlocks(source, from, to)))
-      events.push({ source: source.key, row });
+    const where = inBlocks(source, from, to);
+    if (to - from < FEW_BLOCKS)
+      for (const row of await selectRows(tx, source, where)) events.push({ source: source.key, row });
+    else {
+      const select = (tx as PgDatabase<PgQueryResultHKT>)
+        .select()
+        .from(source.table)
+        .where(sql`${scopeOf(source)} and ${where}`);
+      for await (const row of streamRows(tx, select)) events.push({ source: source.key, row: row as StoredRow });
+    }
   }
   // The sort is stable, so a log that two tables hold comes in the order of `from`.
   return { events: events.sort((a, b) => inChainOrder(a.row, b.row)), to };

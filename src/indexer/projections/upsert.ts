@@ -11,6 +11,7 @@ import { uncachedSelect } from '../engine/changes.js';
 import { CHECK_WRITE } from './apply.js';
 
 type Row = Record<string, unknown>;
+type Branch = Map<string, Branch | Row>;
 type NumberKey<Values> = {
   [Key in keyof Values]-?: NonNullable<Values[Key]> extends bigint | number ? Key : never;
 }[keyof Values];
@@ -70,27 +71,35 @@ export async function upsert<Table extends PgTable>(
   if (!Array.isArray(add) || add.some((name) => !Object.hasOwn(columns, name) || key.some(([own]) => own === name)))
     throw new EvmError('invalid_argument', `upsert expected columns of ${getTableName(table)} outside its key as add`);
   const texts = key.map(keyText);
-  // Text in Postgres holds no NUL.
-  const idOf = (row: Row): string => texts.map((text) => text(row)).join('\0');
+  const merged: Row[] = [];
+  const byKey: Branch = new Map();
+  /** The one row for this key. A map for each column is several times faster than a map of joined keys. */
+  function mergedRow(row: Row, mayAdd: boolean): Row | undefined {
+    let node: Branch | Row | undefined = byKey;
+    for (let at = 0; node && at < texts.length; at++) {
+      const [branch, text]: [Branch, string] = [node as Branch, (texts[at] as (row: Row) => string)(row)];
+      node = branch.get(text);
+      if (node || !mayAdd) continue;
+      node = at < texts.length - 1 ? new Map() : {};
+      branch.set(text, node);
+      if (at === texts.length - 1) merged.push(node as Row);
+    }
+    return node as Row | undefined;
+  }
 
-  const merged = new Map<string, Row>();
   for (const row of rows as Iterable<Row>) {
-    const id = idOf(row);
-    const into = merged.get(id) ?? {};
-    merged.set(id, into);
+    const into = mergedRow(row, true) as Row;
     for (const name in row) {
       if (add.includes(name)) into[name] = plus(columns[name] as Column, into[name], row[name]);
       else if (row[name] !== undefined) into[name] = row[name];
     }
   }
-  if (merged.size === 0) return;
+  if (merged.length === 0) return;
 
   // Summed here, because ON CONFLICT would hold a negative amount to the column's CHECK before it adds it.
   if (add.length) {
     const names = key.map(([, column]) => storedName(tx, column));
-    const wanted = [...merged.keys()].map((id) =>
-      Object.fromEntries(id.split('\0').map((text, at) => [names[at], text])),
-    );
+    const wanted = merged.map((row) => Object.fromEntries(texts.map((text, at) => [names[at], text(row)])));
     const list = sql.join(
       names.map((name) => sql.identifier(name)),
       sql`, `,
@@ -98,14 +107,14 @@ export async function upsert<Table extends PgTable>(
     const where = sql`(${list}) in (select ${list} from json_populate_recordset(null::${table}, ${JSON.stringify(wanted)}::text::json))`;
     const fields = Object.fromEntries([...key, ...add.map((name) => [name, columns[name]])]);
     for (const stored of await uncachedSelect<Row>(tx, table, where, fields)) {
-      const row = merged.get(idOf(stored));
+      const row = mergedRow(stored, false);
       if (!row)
         throw new EvmError(
           'invalid_argument',
-          `upsert expected keys of ${getTableName(table)} spelt as they are read back, such as ${describe(idOf(stored))}`,
+          `upsert expected keys of ${getTableName(table)} spelt as they are read back, such as ${describe(texts.map((text) => text(stored)).join(', '))}`,
         );
       for (const name of add) row[name] = plus(columns[name] as Column, stored[name], row[name]);
     }
   }
-  await copyInto(tx, table, [...merged.values()] as InferInsertModel<Table>[], { onConflict: 'update' });
+  await copyInto(tx, table, merged as InferInsertModel<Table>[], { onConflict: 'update' });
 }

@@ -135,15 +135,15 @@ test('one that is added later, or gets a new version, is built with no log fetch
 });
 
 test('a rebuild that is stopped goes on where it was, in pages of bounded size', async () => {
-  const logs = Object.fromEntries(Array.from({ length: 25 }, (_, n) => [n + 1, Array(999).fill(give(1, 3))]));
+  const logs = Object.fromEntries(Array.from({ length: 30 }, (_, n) => [n + 1, Array(999).fill(give(1, 3))]));
   const t = await ledgerRig({ logs });
   await t.sync();
   const [sizes, stopping] = [[], new AbortController()];
   const counting = t.define({ apply: ({ events }) => sizes.push(events.length) && stopping.abort() });
   await t.project({ projections: [counting], signal: stopping.signal });
-  expect(await syncStatus(t.db, counting)).toMatchObject([{ block: 11n }]);
+  expect(await syncStatus(t.db, counting)).toMatchObject([{ block: 21n }]);
   await t.project({ projections: [counting] });
-  expect(sizes).toEqual([11 * 999, 11 * 999, 3 * 999]);
+  expect(sizes).toEqual([21 * 999, 9 * 999]);
 });
 
 test('three processes apply each event once', async () => {
