@@ -1,3 +1,4 @@
+// `drizzle-evm/abi`: ABI coding in canonical values. shape.ts lays out a type, which encode.ts and decode.ts walk.
 export { loadAbi, loadBytecode } from './artifact.js';
 export { decodeResponse, encodeCall } from './call.js';
 export { decode, decodeWord } from './decode.js';

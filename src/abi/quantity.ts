@@ -7,6 +7,12 @@ import type { IntegerInput } from './values.js';
 
 const TAGS = ['latest', 'safe', 'finalized', 'earliest', 'pending'] as const;
 
+/**
+ * A node's name for a block.
+ *
+ * @example
+ * const tag: BlockTag = 'finalized';
+ */
 export type BlockTag = (typeof TAGS)[number];
 
 export function isBlockTag(input: unknown): input is BlockTag {

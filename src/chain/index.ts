@@ -1,3 +1,5 @@
+// `drizzle-evm/chain`. Start at api/connect.ts. transport/ sends a request, replies/ parses the answer, scan/ finds all logs
+// on a node that cannot be trusted to give them, and wallet/ signs.
 export { decodeEvent, defineEvent } from '../abi/log.js';
 export type { BlockRef } from './api/block-ref.js';
 export type { Balance } from './api/blocks.js';

@@ -1,3 +1,4 @@
+// The `drizzle-evm` command. Start here: each *-command.ts has one command's flags and printing.
 import { Command } from 'commander';
 import { VERSION } from '../types/singleton.js';
 import { addAdoptCommand } from './adopt-command.js';

@@ -1,7 +1,12 @@
 // A Drizzle database as this package needs it, whatever the driver and the Drizzle version.
 import type { SQL } from 'drizzle-orm';
 
-/** What `drizzle()` returns for any Postgres driver, or a transaction of it. */
+/**
+ * What `drizzle()` returns for any Postgres driver, or a transaction of it.
+ *
+ * @example
+ * const load = (db: Database) => copyInto(db, payments, rows);
+ */
 export interface Database {
   execute(query: SQL | string): PromiseLike<unknown>;
   transaction<Value>(run: (tx: Database) => Promise<Value>): Promise<Value>;

@@ -1,3 +1,5 @@
+// This folder holds all that differs between database drivers. Start here: each is a `Driver`, listed in registry.ts.
+// connection/ runs our work on any of them.
 import type { CopyDriver } from './copy.js';
 import type { Planner } from './late-binding.js';
 

@@ -40,14 +40,14 @@ export function driverOf(db: Database): AnyDriver {
 }
 
 /** What `use` makes of a client by its driver. `caller` is named if that is nothing. */
-export function mendClient<Client extends object>(
+export function wrapClient<Client extends object>(
   caller: string,
   client: Client,
   use: (driver: AnyDriver) => object | undefined,
 ): Client {
   const driver = Object(client) === client ? DRIVERS.find((each) => each.isClient?.(client)) : undefined;
-  const mended = driver && use(driver);
-  if (mended) return mended as Client;
+  const fixed = driver && use(driver);
+  if (fixed) return fixed as Client;
   const expected = 'a pg pool or client, a postgres.js client or a PGlite';
   const got = driver ? `a client of ${driver.name} that it cannot serve` : describe(client);
   const remedy = "For a Drizzle database on any driver, use withEvm(), from 'drizzle-evm'";

@@ -18,7 +18,7 @@ export const ARRAY_OIDS: readonly (readonly [array: number, element: number])[] 
   [1016, 20],
 ];
 
-export function mendJson(parsers: Parsers): void {
+export function keepJsonDigits(parsers: Parsers): void {
   parsers[JSON_OID] = keepingDigits(parsers[JSON_OID] ?? JSON.parse);
 }
 

@@ -1,3 +1,4 @@
+// This folder holds every use of Drizzle's private members, and what differs between 0.x and 1.0. Start here.
 // What a Drizzle column says of itself, on 0.x and on 1.0. column-builder.ts makes ours.
 import { Column, getTableName, is, SQL, StringChunk, sql, type Table } from 'drizzle-orm';
 import { type EvmError, locate } from '../types/errors.js';

@@ -1,9 +1,7 @@
 // What streamRows needs of a select's internals, on Drizzle 0.x and 1.0. Rows are always made by Drizzle's own mapper,
 // whose rules for nested objects and codecs differ from version to version.
 import { Column, getTableColumns, is, SQL, Subquery, sql, Table } from 'drizzle-orm';
-import type { Database } from '../drivers/database.js';
-import { driverOf, sessionOf } from '../drivers/registry.js';
-import { speedUpRows } from './prepared.js';
+import { type DecodeEarly, speedUpRows } from './prepared.js';
 
 export interface Select<Row> {
   readonly dialect: object;
@@ -33,7 +31,7 @@ export function isSelect<Row>(query: unknown): query is Select<Row> {
  * The database that awaiting the select would ask: `db`, or the replica that it chose. `undefined` if the select is
  * another database's. A database shares its dialect with its transactions, and with nothing else.
  */
-export function databaseFor(db: Database, select: Select<unknown>): Database | undefined {
+export function databaseFor<Database extends object>(db: Database, select: Select<unknown>): Database | undefined {
   const { $replicas, $primary } = db as { $replicas?: readonly Database[]; $primary?: Database };
   const built = (each: Database): boolean => (each as { dialect?: object }).dialect === select.dialect;
   // Before 0.44 the replicas are not listed.
@@ -60,8 +58,14 @@ const SILENT = { logQuery(): void {} };
  * A statement on `tx` whose rows are read as the select's would be, and never from Drizzle's cache. With a `client`,
  * that answers in the driver's place.
  */
-export function readAs<Row>(select: Select<Row>, tx: Database, text: string, client?: object): Prepared<Row> {
-  const own = sessionOf(tx);
+export function readAs<Row>(
+  select: Select<Row>,
+  tx: object,
+  text: string,
+  decodeEarly: DecodeEarly | undefined,
+  client?: object,
+): Prepared<Row> {
+  const own = (tx as { session: object }).session;
   const session: object = client ? Object.create(own, { client: { value: client }, logger: { value: SILENT } }) : own;
   const standIn: Select<Row> = Object.create(select, {
     session: { value: session },
@@ -70,6 +74,6 @@ export function readAs<Row>(select: Select<Row>, tx: Database, text: string, cli
     cacheConfig: { value: { enable: false, enabled: false } },
   });
   const prepared = standIn._prepare();
-  speedUpRows(prepared, driverOf(tx).decodeEarly);
+  speedUpRows(prepared, decodeEarly);
   return prepared;
 }

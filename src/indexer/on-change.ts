@@ -12,7 +12,12 @@ import { targetOf } from './events/source.js';
 
 type TransactionOf<Db extends Database> = Parameters<Parameters<Db['transaction']>[0]>[0];
 
-/** What one commit does to the tables of a run. Apply `removed` before `added`. */
+/**
+ * What one commit does to the tables of a run. Apply `removed` before `added`.
+ *
+ * @example
+ * const onChange = ({ added }: SyncChange) => console.log(added(transfers).length);
+ */
 export interface SyncChange<Db extends Database = Database, Event extends AbiEvent = AbiEvent> {
   /** The commit's transaction, in which the tables already have the change. Write through it, and not through `db`. */
   readonly tx: TransactionOf<Db>;

@@ -12,7 +12,12 @@ import { checkOptionNames } from './option-names.js';
 import { type AnyProjection, checkProjections } from './projections/projection.js';
 import { Projector } from './projections/projector.js';
 
-/** Where a run stands. Whatever it reports as stored is committed. */
+/**
+ * Where a run stands. Whatever it reports as stored is committed.
+ *
+ * @example
+ * const onProgress = ({ block, remaining }: SyncProgress) => console.log(block, remaining);
+ */
 export interface SyncProgress {
   readonly chainId: bigint;
   /** The last block that this run stored or, while it has nothing to store, the last up to which all is stored. */
@@ -38,6 +43,12 @@ export interface SyncProgress {
   readonly retrying?: EvmError;
 }
 
+/**
+ * The options of `sync`.
+ *
+ * @example
+ * await sync({ db, chain, sources, follow: true, confirmations: 2 });
+ */
 export interface SyncOptions<Events extends readonly AbiEvent[] = readonly AbiEvent[], Db extends Database = Database>
   extends RunSettings {
   readonly db: Db;

@@ -1,5 +1,5 @@
 // What `withEvm` does for Drizzle, one level down: for the client of a driver.
-import { mendClient } from '../drivers/registry.js';
+import { wrapClient } from '../drivers/registry.js';
 
 /**
  * Makes a `0x` string arrive as bytes wherever Postgres expects `bytea`, and leaves every other parameter alone.
@@ -11,7 +11,7 @@ import { mendClient } from '../drivers/registry.js';
  * await pool.query('select amount from payments where payer = $1', ['0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed']);
  */
 export function evmClient<Client extends object>(client: Client): Client {
-  return mendClient('evmClient', client, (driver) => driver.convert?.(client));
+  return wrapClient('evmClient', client, (driver) => driver.convert?.(client));
 }
 
 /**
@@ -27,5 +27,5 @@ export function evmClient<Client extends object>(client: Client): Client {
  * const db = drizzle(exactNumbers(new Pool()), { schema });
  */
 export function exactNumbers<Client extends object>(client: Client): Client {
-  return mendClient('exactNumbers', client, (driver) => driver.exact?.(client));
+  return wrapClient('exactNumbers', client, (driver) => driver.exact?.(client));
 }

@@ -1,3 +1,4 @@
+// `drizzle-evm/pg`: bulk loads (copy/), bulk reads (stream/), and changing existing columns (adopt/).
 export type { Database } from '../drivers/database.js';
 export * from './adopt/index.js';
 export { evmClient, exactNumbers } from './clients.js';

@@ -17,7 +17,12 @@ interface BlockRow {
   timestamp: Date;
 }
 
-/** `evm.blocks`. A block is here only together with all its transactions, logs and transfers. */
+/**
+ * `evm.blocks`. A block is here only together with all its transactions, logs and transfers.
+ *
+ * @example
+ * await db.select().from(blocks).where(eq(blocks.number, 21_000_000n));
+ */
 export const blocks: TableOf<'blocks', BlockRow> = typed<'blocks', BlockRow>(
   evm.table(
     'blocks',
@@ -53,7 +58,12 @@ interface TransactionRow {
   contractAddress: Hex | null;
 }
 
-/** `evm.transactions`, each with the outcome from its receipt. */
+/**
+ * `evm.transactions`, each with the outcome from its receipt.
+ *
+ * @example
+ * await db.select().from(transactions).where(eq(transactions.hash, hash));
+ */
 export const transactions: TableOf<'transactions', TransactionRow> = typed<'transactions', TransactionRow>(
   evm.table(
     'transactions',
@@ -100,7 +110,12 @@ const logColumns = (): Builders<LogRow> => ({
   data: bytes('data').notNull(),
 });
 
-/** `evm.logs`: every log, as the node gave it. */
+/**
+ * `evm.logs`: every log, as the node gave it.
+ *
+ * @example
+ * await db.select().from(logs).where(eq(logs.address, usdc)).limit(20);
+ */
 export const logs: TableOf<'logs', LogRow> = typed<'logs', LogRow>(
   evm.table('logs', logColumns(), (t) => [
     logPrimaryKey('logs_pkey', t),
@@ -124,7 +139,12 @@ interface TokenTransferRow extends LogKey {
   tokenId: bigint | null;
 }
 
-/** `evm.token_transfers`: the logs that have exactly the shape of an ERC-20, ERC-721 or ERC-1155 transfer. */
+/**
+ * `evm.token_transfers`: the logs that have exactly the shape of an ERC-20, ERC-721 or ERC-1155 transfer.
+ *
+ * @example
+ * await db.select().from(tokenTransfers).where(eq(tokenTransfers.toAddress, wallet));
+ */
 export const tokenTransfers: TableOf<'token_transfers', TokenTransferRow> = typed<'token_transfers', TokenTransferRow>(
   evm.table(
     'token_transfers',
@@ -155,7 +175,12 @@ interface UndecodedLogRow extends LogRow {
   reason: string;
 }
 
-/** `evm.undecoded_logs`: logs that `sync` found for an event table, but that do not fit its event. */
+/**
+ * `evm.undecoded_logs`: logs that `sync` found for an event table, but that do not fit its event.
+ *
+ * @example
+ * await db.select({ reason: undecodedLogs.reason }).from(undecodedLogs);
+ */
 export const undecodedLogs: TableOf<'undecoded_logs', UndecodedLogRow> = typed<'undecoded_logs', UndecodedLogRow>(
   evm.table(
     'undecoded_logs',

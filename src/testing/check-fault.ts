@@ -3,7 +3,7 @@ import { type SQL, sql } from 'drizzle-orm';
 import { checkCondition } from '../columns/checks.js';
 import type { Database } from '../drivers/database.js';
 import { storageOf } from '../types/storage.js';
-import type { Fault } from './finding.js';
+import type { Mismatch } from './finding.js';
 import { type DeclaredColumn, type LiveCheck, type LiveColumn, queryJson, quoteName } from './live-columns.js';
 
 interface Probe {
@@ -47,12 +47,16 @@ export async function verdicts(db: Database, name: string, check: LiveCheck, val
   return (await queryJson<boolean[]>(db, sql`select to_json(${list})::text as json`)) ?? [];
 }
 
-export function staleCheck({ table }: DeclaredColumn, { name }: LiveCheck, verdict: string): Fault {
+export function staleCheck({ table }: DeclaredColumn, { name }: LiveCheck, verdict: string): Mismatch {
   const remedy = `Drop it from ${table}, then push again, or add it anew in a migration`;
   return { problem: 'stale_check', message: `the check ${quoteName(name)} ${verdict}. ${remedy}` };
 }
 
-export async function checkFault(db: Database, declared: DeclaredColumn, live: LiveColumn): Promise<Fault | undefined> {
+export async function checkFault(
+  db: Database,
+  declared: DeclaredColumn,
+  live: LiveColumn,
+): Promise<Mismatch | undefined> {
   const hasBounds = checkCondition(declared, sql``) !== undefined;
   const probes = probesOf(declared).filter(({ isValid }) => isValid || hasBounds);
   const [open, close] = ['array[', ']'].map((part) => sql.raw(part.repeat(declared.dimensions)));

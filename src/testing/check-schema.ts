@@ -4,13 +4,13 @@ import { hooksOf } from '../drizzle/session.js';
 import { EvmError } from '../types/errors.js';
 import { checkFault } from './check-fault.js';
 import { defaultFault } from './default-fault.js';
-import type { Fault, SchemaFinding } from './finding.js';
+import type { Mismatch, SchemaFinding } from './finding.js';
 import { literalFaults } from './literal-fault.js';
 import { type DeclaredColumn, declaredColumns } from './live-columns.js';
 import { spellingFault } from './spelling-fault.js';
 import { missingFault, typeFault } from './type-fault.js';
 
-async function faultsOf(db: Database, declared: DeclaredColumn): Promise<(Fault | undefined)[]> {
+async function faultsOf(db: Database, declared: DeclaredColumn): Promise<(Mismatch | undefined)[]> {
   const { live } = declared;
   if (typeof live === 'string') return [missingFault(live)];
   // On another type, a check and a default mean something else.

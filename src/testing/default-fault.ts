@@ -5,7 +5,7 @@ import { Bytes } from '../types/bytes.js';
 import { printable } from '../types/describe.js';
 import { attempt } from '../types/result.js';
 import { storageOf } from '../types/storage.js';
-import { type Fault, show } from './finding.js';
+import { type Mismatch, show } from './finding.js';
 import { type DeclaredColumn, type LiveColumn, queryJson } from './live-columns.js';
 
 const LITERAL = /^(-?\d+|true|false|'[^']*(''[^']*)*')$/;
@@ -41,13 +41,13 @@ function spelledHex(bytes: Uint8Array, size: number | undefined): string | undef
   return pattern.test(text) ? text : undefined;
 }
 
-const wrongDefault = (message: string): Fault => ({ problem: 'wrong_default', message: printable(message) });
+const wrongDefault = (message: string): Mismatch => ({ problem: 'wrong_default', message: printable(message) });
 
 export async function defaultFault(
   db: Database,
   declared: DeclaredColumn,
   live: LiveColumn,
-): Promise<Fault | undefined> {
+): Promise<Mismatch | undefined> {
   const { type } = declared;
   const expected = declaredDefault(declared);
   if (live.default === null) {

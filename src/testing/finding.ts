@@ -1,5 +1,11 @@
 import { printable } from '../types/describe.js';
 
+/**
+ * The kind of a finding of `checkSchema`.
+ *
+ * @example
+ * const tolerated: SchemaProblem[] = ['missing_check'];
+ */
 export type SchemaProblem =
   | 'missing_table'
   | 'missing_column'
@@ -12,7 +18,12 @@ export type SchemaProblem =
   | 'bytea_as_text'
   | 'unwrapped_replica';
 
-/** One way in which the database differs from a declared EVM column. */
+/**
+ * One way in which the database differs from a declared EVM column.
+ *
+ * @example
+ * const findings: SchemaFinding[] = await checkSchema(db, schema);
+ */
 export interface SchemaFinding {
   /** With its schema in front, where the declaration has one. */
   readonly table: string;
@@ -23,7 +34,7 @@ export interface SchemaFinding {
   readonly message: string;
 }
 
-export type Fault = Pick<SchemaFinding, 'problem' | 'message'>;
+export type Mismatch = Pick<SchemaFinding, 'problem' | 'message'>;
 
 /** A value in a message: whole, unless it is longer than any integer. These are samples and defaults, not secrets. */
 export function show(value: unknown): string {

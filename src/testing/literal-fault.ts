@@ -3,7 +3,7 @@ import { sql } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
 import { Bytes } from '../types/bytes.js';
 import { printable } from '../types/describe.js';
-import { type Fault, show } from './finding.js';
+import { type Mismatch, show } from './finding.js';
 import { type DeclaredColumn, type LiveColumn, queryJson } from './live-columns.js';
 
 interface Rule {
@@ -42,10 +42,10 @@ function literalsIn(definition: string): string[] {
   });
 }
 
-export async function literalFaults(db: Database, { type }: DeclaredColumn, live: LiveColumn): Promise<Fault[]> {
+export async function literalFaults(db: Database, { type }: DeclaredColumn, live: LiveColumn): Promise<Mismatch[]> {
   if (type.sqlType !== 'bytea') return [];
   const spellsHex = new RegExp(`^0x([0-9a-f]{2})${type.size === undefined ? '*' : `{${type.size}}`}$`, 'i');
-  return (await rulesOn(db, live)).flatMap(({ name, definition }): Fault[] => {
+  return (await rulesOn(db, live)).flatMap(({ name, definition }): Mismatch[] => {
     const text = literalsIn(definition).find((literal) => spellsHex.test(literal));
     if (text === undefined) return [];
     const got = `${printable(name)} holds the ${text.length} characters of ${show(text)}, which no value equals`;

@@ -15,6 +15,12 @@ import { distinctSamples, SAMPLE_NAMES, type SampleOptions } from './samples.js'
 import { type Shield, shieldOf } from './shield.js';
 import { missingFault, typeFault } from './type-fault.js';
 
+/**
+ * The options of `assertRoundTrip`.
+ *
+ * @example
+ * await assertRoundTrip(db, payments, { values: { amount: [5n] } });
+ */
 export interface RoundTripOptions<Row = Record<string, unknown>> extends SampleOptions {
   /** By key, the values to send in place of a column's samples. */
   readonly values?: { readonly [Key in keyof Row]?: readonly Row[Key][] } | undefined;

@@ -7,6 +7,12 @@ import { attempt } from '../types/result.js';
 import { wholeNumber } from '../types/whole-number.js';
 import { type Random, spellingsOf } from './spellings.js';
 
+/**
+ * The options of `samples`.
+ *
+ * @example
+ * samples(Address, { count: 1000, seed: 7 });
+ */
 export interface SampleOptions {
   /** Exactly this many, up to a million. By default 64, or all the values of a type that has fewer. */
   readonly count?: number | undefined;

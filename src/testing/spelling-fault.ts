@@ -1,7 +1,7 @@
 import { sql } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
 import { isStoredAsText } from '../types/storage.js';
-import type { Fault } from './finding.js';
+import type { Mismatch } from './finding.js';
 import { type DeclaredColumn, type LiveColumn, queryJson, quoteName } from './live-columns.js';
 
 /** Text that holds `\x…`, as `bytea` code or a plain cast from `bytea` leaves it. With a valid CHECK no row is read. */
@@ -9,7 +9,7 @@ export async function spellingFault(
   db: Database,
   { type }: DeclaredColumn,
   live: LiveColumn,
-): Promise<Fault | undefined> {
+): Promise<Mismatch | undefined> {
   if (!isStoredAsText(type) || live.checks.some(({ isValid }) => isValid)) return undefined;
   const holds = `strpos(${quoteName(live.name)}::text collate "C", chr(92) || 'x') > 0`;
   const query = `select exists (select from ${live.relation} where ${holds})::text as json`;

@@ -1,12 +1,12 @@
 import { fitsText, isStoredAsText } from '../types/storage.js';
-import type { Fault } from './finding.js';
+import type { Mismatch } from './finding.js';
 import type { DeclaredColumn, LiveColumn } from './live-columns.js';
 
 /** The length, or the precision and scale. `numeric(78)` is `numeric(78, 0)`. */
 const modifiers = (sqlType: string): string =>
   (/\(.*\)/.exec(sqlType)?.[0] ?? '').replaceAll(' ', '').replace(',0)', ')');
 
-export function missingFault(part: 'table' | 'column'): Fault {
+export function missingFault(part: 'table' | 'column'): Mismatch {
   return { problem: `missing_${part}`, message: `the database has no such ${part}. Has its migration run?` };
 }
 
@@ -15,7 +15,7 @@ function holdsText({ type }: DeclaredColumn, { elementType }: LiveColumn): boole
   return isStoredAsText(type) && fitsText(elementType, type.size);
 }
 
-export function typeFault(declared: DeclaredColumn, live: LiveColumn): Fault | undefined {
+export function typeFault(declared: DeclaredColumn, live: LiveColumn): Mismatch | undefined {
   const { type, dimensions } = declared;
   // Postgres does not hold an array column to its number of dimensions.
   const sameShape = live.isArray === dimensions > 0;

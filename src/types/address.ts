@@ -8,6 +8,12 @@ import { defineType, type EvmType } from './evm-type.js';
 import { DIGIT, type Hex, INVALID, LOWER, prefixLength, UPPER } from './hex.js';
 import { attempt, type Result } from './result.js';
 
+/**
+ * How an address is spelt.
+ *
+ * @example
+ * address({ case: 'lower' });
+ */
 export interface AddressOptions {
   /** The canonical spelling. `'lower'` skips the checksum on reads, and still checks mixed-case input. */
   readonly case?: 'checksum' | 'lower' | undefined;
@@ -15,6 +21,12 @@ export interface AddressOptions {
   readonly eip1191ChainId?: number | bigint | undefined;
 }
 
+/**
+ * The type of `Address`, and of what `addressType` gives.
+ *
+ * @example
+ * const Rootstock: AddressType = addressType({ eip1191ChainId: 30 });
+ */
 export interface AddressType extends EvmType<Hex, Uint8Array> {
   /** Checks text for length, then characters, then checksum. */
   validate(text: string): Result<Hex>;

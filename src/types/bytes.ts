@@ -14,7 +14,12 @@ import { EvmError } from './errors.js';
 import { defineType, type EvmType } from './evm-type.js';
 import { DIGIT, encodeHex, type Hex, INVALID, prefixLength, UPPER } from './hex.js';
 
-/** A type whose value is lower-case hex, stored as `bytea`. */
+/**
+ * A type whose value is lower-case hex, stored as `bytea`.
+ *
+ * @example
+ * const Selector: BytesType = bytesType(4);
+ */
 export type BytesType = EvmType<Hex, Uint8Array>;
 
 /** The flags of all digits from `start` on. A pattern takes three times as long: random digits defeat its branches. */

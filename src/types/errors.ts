@@ -1,6 +1,11 @@
 import { singleton } from './singleton.js';
 
-/** Why a call failed. A code keeps its meaning from release to release; a message may be reworded. */
+/**
+ * Why a call failed. A code keeps its meaning from release to release; a message may be reworded.
+ *
+ * @example
+ * const statuses: Partial<Record<EvmErrorCode, number>> = { not_found: 404 };
+ */
 export type EvmErrorCode =
   // Values
   | 'invalid_type'
@@ -41,7 +46,12 @@ export type EvmErrorCode =
   | 'projection_outdated'
   | 'unauthorized';
 
-/** One bad field of a row. */
+/**
+ * One bad field of a row.
+ *
+ * @example
+ * const line = ({ field, message }: FieldIssue) => `${field}: ${message}`;
+ */
 export interface FieldIssue {
   /** The column's key in the schema. */
   readonly field: string;

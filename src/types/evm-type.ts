@@ -1,7 +1,12 @@
 import { codecOf } from './codec.js';
 import { attempt, type Result } from './result.js';
 
-/** What a type must bring of its own; `defineType` adds the rest. */
+/**
+ * What a type must bring of its own; `defineType` adds the rest.
+ *
+ * @example
+ * const definition: TypeDefinition<bigint, string> = { ...Uint256, name: 'wei' };
+ */
 export interface TypeDefinition<Value, Stored> {
   /** Such as `'address'`, `'bytes32'` or `'uint256'`. */
   readonly name: string;
@@ -21,7 +26,12 @@ export interface TypeDefinition<Value, Stored> {
   toJson(value: NoInfer<Value>): string | boolean;
 }
 
-/** An EVM value's one form in JavaScript, its one form in Postgres, and the ways between them. */
+/**
+ * An EVM value's one form in JavaScript, its one form in Postgres, and the ways between them.
+ *
+ * @example
+ * const castAll = <Value>(type: EvmType<Value>, inputs: unknown[]) => inputs.map(type.cast);
+ */
 export interface EvmType<Value = unknown, Stored = unknown> extends TypeDefinition<Value, Stored> {
   /** `cast`, with a `Result` in place of an exception. */
   safeCast(input: unknown): Result<Value>;

@@ -1,4 +1,9 @@
-/** Hex digits behind `0x`: the canonical form of every byte type, and the same type as viem's. */
+/**
+ * Hex digits behind `0x`: the canonical form of every byte type, and the same type as viem's.
+ *
+ * @example
+ * const selector: Hex = '0xa9059cbb';
+ */
 export type Hex = `0x${string}`;
 
 /** Set in a `DIGIT` entry, and in what `decodeHex` returns, for the letters a to f. */

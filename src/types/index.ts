@@ -1,3 +1,4 @@
+// `drizzle-evm/types`: each EVM value's cast, dump, load and equal, with no Drizzle. Start at evm-type.ts, then address.ts.
 export { Address, type AddressOptions, type AddressType, addressType } from './address.js';
 export { Bool } from './bool.js';
 export { Bytes, type BytesType, bytesType, Hash } from './bytes.js';

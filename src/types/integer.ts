@@ -5,7 +5,12 @@ import { defineType, type EvmType } from './evm-type.js';
 import { objectHint, textHint } from './hints.js';
 import { trim } from './trim.js';
 
-/** A type whose value is a `bigint`. `dump` gives decimal text, the one form that every driver sends exactly. */
+/**
+ * A type whose value is a `bigint`. `dump` gives decimal text, the one form that every driver sends exactly.
+ *
+ * @example
+ * const Fee: IntegerType = uintType(24);
+ */
 export interface IntegerType extends EvmType<bigint, string> {
   readonly range: { readonly min: bigint; readonly max: bigint };
 }
@@ -114,8 +119,18 @@ export function intType(bits: number): IntegerType {
   return integerType(true, bits);
 }
 
-/** `uintType(256)`, stored as `numeric(78, 0)`. */
+/**
+ * `uintType(256)`, stored as `numeric(78, 0)`.
+ *
+ * @example
+ * Uint256.cast('0x10'); // 16n
+ */
 export const Uint256: IntegerType = /* @__PURE__ */ uintType(256);
 
-/** `intType(256)`, stored as `numeric(77, 0)`. */
+/**
+ * `intType(256)`, stored as `numeric(77, 0)`.
+ *
+ * @example
+ * Int256.cast('-5'); // -5n
+ */
 export const Int256: IntegerType = /* @__PURE__ */ intType(256);

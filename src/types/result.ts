@@ -1,8 +1,14 @@
 import { type EvmError, toEvmError } from './errors.js';
 
-/** A value, or the reason why there is none. */
+/**
+ * A value, or the reason why there is none.
+ *
+ * @example
+ * const result: Result<Hex> = Address.safeCast(input);
+ */
 export type Result<Value> =
-  { readonly ok: true; readonly value: Value } | { readonly ok: false; readonly error: EvmError };
+  | { readonly ok: true; readonly value: Value }
+  | { readonly ok: false; readonly error: EvmError; readonly value?: undefined };
 
 /**
  * Turns a throwing call, sync or async, into a `Result`. An error from outside this package becomes the

@@ -7,7 +7,12 @@ import type { EvmType } from './evm-type.js';
 import { type IntegerType, intType, uintType } from './integer.js';
 import { Text } from './text.js';
 
-/** The type that `solidityType` gives for a name. */
+/**
+ * The type that `solidityType` gives for a name.
+ *
+ * @example
+ * const Fee: SolidityType<'uint24'> = solidityType('uint24');
+ */
 export type SolidityType<Name extends string> = Name extends 'address'
   ? AddressType
   : Name extends 'bool'

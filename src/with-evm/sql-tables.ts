@@ -2,7 +2,7 @@
 import { type Node, nameOf, textOf } from './sql-nodes.js';
 
 /** A column as the text names it. Tables are named as by `qualifiedName`. */
-export interface ColumnName {
+export interface ColumnReference {
   readonly parts: readonly string[];
   /** The tables that Postgres searches first. If one of them has such a column, this is it. */
   readonly tables: readonly string[];
@@ -61,7 +61,7 @@ export function scopeOf(nodes: readonly Node[], statement: Statement, isNested: 
   return { statement, references, isNested };
 }
 
-export function resolveName(parts: readonly string[], { statement, references, isNested }: Scope): ColumnName {
+export function resolveName(parts: readonly string[], { statement, references, isNested }: Scope): ColumnReference {
   const isStored = ({ table }: Reference): boolean => table !== undefined && !statement.cteNames.has(table);
   const stored = (list: readonly Reference[]): string[] => list.filter(isStored).map(({ table }) => table as string);
   const qualifier = parts.at(-2);

@@ -3,7 +3,7 @@
 import { holdsHex } from '../drivers/hex-parameters.js';
 import { lateCastParameters } from './late-casts.js';
 import { KEYWORDS, type Node, nameOf, parseNodes, splitAtCommas, textOf } from './sql-nodes.js';
-import { type ColumnName, resolveName, type Scope, scopeOf } from './sql-tables.js';
+import { type ColumnReference, resolveName, type Scope, scopeOf } from './sql-tables.js';
 
 /** `'cast text'` is a column cast to text, which for bytes gives `\x…`. `'late bytes'` is text that is cast to them. */
 export type Holds = 'bytes' | 'hex text' | 'cast text' | 'late bytes' | 'other';
@@ -12,8 +12,8 @@ export type Holds = 'bytes' | 'hex text' | 'cast text' | 'late bytes' | 'other';
 export type Role = 'whole' | 'bound' | 'like' | 'ilike';
 
 /** Where a type comes from: a column, what the text itself says, or both for `toHex` of a column. */
-export interface Source {
-  readonly column?: ColumnName;
+export interface FromItem {
+  readonly column?: ColumnReference;
   /** For a value in an `insert` with no list of columns: its place in the table. */
   readonly position?: number;
   readonly holds?: Holds;
@@ -23,7 +23,7 @@ export interface Use {
   /** A parameter, or a `0x` literal. */
   readonly value: Node & { readonly kind: 'parameter' | 'string' };
   /** It has the type of each of these, or that of an element or an array of it. */
-  readonly sources: readonly Source[];
+  readonly sources: readonly FromItem[];
   readonly role: Role;
   /** Whether an array operator or function is involved. */
   readonly inArray: boolean;
@@ -80,7 +80,7 @@ function membersOf(node: Node | undefined): Node[] {
 const namesIn = (node: Node): (readonly string[])[] =>
   node.kind === 'group' ? node.nodes.flatMap(namesIn) : node.kind === 'cast' ? namesIn(node.of) : [nameOf(node) ?? []];
 
-function sourcesOf(node: Node, scope: Scope): Source[] {
+function sourcesOf(node: Node, scope: Scope): FromItem[] {
   const name = nameOf(node);
   if (name) return [{ column: resolveName(name, scope) }];
   if (node.kind === 'cast') {
@@ -101,7 +101,7 @@ function sourcesOf(node: Node, scope: Scope): Source[] {
   if (!isJoined || prefix.text !== '0x' || !/^(encode|lower)$/.test(callOf(digits))) return [];
   const columns = namesIn(digits as Node).filter((parts) => parts.length);
   return [
-    ...columns.map((parts): Source => ({ column: resolveName(parts, scope), holds: 'hex text' })),
+    ...columns.map((parts): FromItem => ({ column: resolveName(parts, scope), holds: 'hex text' })),
     { holds: 'hex text' },
   ];
 }
@@ -115,7 +115,7 @@ class Reader {
     return this.#found.flatMap((resolve) => resolve());
   }
 
-  #note(members: readonly Node[], sources: (scope: Scope) => Source[], role: Role = 'bound', inArray = false): void {
+  #note(members: readonly Node[], sources: (scope: Scope) => FromItem[], role: Role = 'bound', inArray = false): void {
     const values = members.flatMap((member) => {
       const isText = member.kind === 'cast' && /^(text|varchar)$/.test(member.type);
       const value = isText ? member.of : member;
@@ -148,7 +148,7 @@ class Reader {
     // `coalesce(column, x)` may hold a value that the column cannot.
     const mixes = nodes.some((node) => !/^(any|all|some|array)?$/.test(callOf(node)));
     const inArray = isOnArrays || parts.length > 0 || nodes.some(involvesArray);
-    const sources = (scope: Scope): Source[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
+    const sources = (scope: Scope): FromItem[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
     this.#note(members, sources, role === 'whole' && mixes ? 'bound' : role, inArray);
   }
 
@@ -209,7 +209,7 @@ class Reader {
     const rows = valuesAt < 0 ? [itemsOf(rest.slice(1, end < 0 ? undefined : end))] : head.slice(valuesAt).map(tupleOf);
     for (const row of rows) {
       row?.forEach((item, position) => {
-        const source = (scope: Scope): Source => ({
+        const source = (scope: Scope): FromItem => ({
           column: resolveName(['excluded', names?.[position]?.[0] ?? ''], scope),
           ...(!names && { position }),
         });

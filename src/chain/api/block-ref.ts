@@ -6,7 +6,12 @@ import { EvmError } from '../../types/errors.js';
 import { type Hex, isBytes } from '../../types/hex.js';
 import { field, Uint64 } from '../replies/fields.js';
 
-/** A number, a tag, a hash, or a block that was fetched, which stands for its hash. */
+/**
+ * A number, a tag, a hash, or a block that was fetched, which stands for its hash.
+ *
+ * @example
+ * const hashAt = async (block: BlockRef) => (await chain.getBlock(block)).hash;
+ */
 export type BlockRef =
   bigint | number | BlockTag | (string & {}) | Uint8Array | { readonly number: bigint; readonly hash: Hex };
 

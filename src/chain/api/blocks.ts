@@ -14,7 +14,12 @@ import { isNullRound } from '../transport/failures.js';
 import { blockParameter, type ParsedBlock, parseBlock } from './block-ref.js';
 import { forQuery } from './query-options.js';
 
-/** An account's ether, and the block at which it was read. */
+/**
+ * An account's ether, and the block at which it was read.
+ *
+ * @example
+ * const { wei, blockNumber }: Balance = await chain.getBalance(owner);
+ */
 export interface Balance<BlockHash = Hex> {
   readonly address: Hex;
   readonly wei: bigint;

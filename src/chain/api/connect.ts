@@ -1,3 +1,4 @@
+// `connect`, and the `Chain` that it gives. Start here: each group of its methods has a file in this folder.
 import type { PublicClient } from 'viem';
 import type { AbiOf } from '../../abi/artifact.js';
 import type { EventOf, EventSource } from '../../abi/log.js';
@@ -27,12 +28,23 @@ import { forQuery, type QueryOptions, queryOptionsIn } from './query-options.js'
 import { castWait, getReceipt, type WaitOptions, waitForReceipt } from './receipt.js';
 import { type WatchOptions, watchEvents } from './watch.js';
 
+/**
+ * The options of `connect`.
+ *
+ * @example
+ * connect(url, { timeout: 5000 });
+ */
 export interface ConnectOptions {
   /** For each request, in milliseconds. Ten seconds unless given; a client of your own keeps its own. */
   readonly timeout?: number | undefined;
 }
 
-/** A node. Every input goes through `cast`, and every result is canonical. */
+/**
+ * A node. Every input goes through `cast`, and every result is canonical.
+ *
+ * @example
+ * const chain: Chain = connect('http://127.0.0.1:8545');
+ */
 export interface Chain<Client extends ViemClient = ViemClient> extends Connection<Client> {
   /**
    * @example
@@ -184,10 +196,10 @@ export interface Chain<Client extends ViemClient = ViemClient> extends Connectio
  * const chain = connect('http://127.0.0.1:8545', { timeout: 5000 });
  * const steady = connect([primaryUrl, spareUrl]);
  */
-export function connect<Target extends string | URL | ViemClient | readonly (string | URL | ViemClient)[]>(
-  target: Target,
+export function connect<Endpoints extends string | URL | ViemClient | readonly (string | URL | ViemClient)[]>(
+  target: Endpoints,
   options: ConnectOptions = {},
-): Chain<Target extends ViemClient ? Target : PublicClient> {
+): Chain<Endpoints extends ViemClient ? Endpoints : PublicClient> {
   onlyFields(options, ['timeout']);
   const timeout = options.timeout === undefined ? undefined : castDelay('timeout', options.timeout);
   const chain = openConnection(openTransport(target, timeout));
@@ -215,5 +227,5 @@ export function connect<Target extends string | URL | ViemClient | readonly (str
     contract: (contract) => bindContract(chain, contract),
     deploy: (deployment) => deploy(chain, deployment),
   };
-  return Object.assign(chain, methods) as Chain<Target extends ViemClient ? Target : PublicClient>;
+  return Object.assign(chain, methods) as Chain<Endpoints extends ViemClient ? Endpoints : PublicClient>;
 }

@@ -32,7 +32,12 @@ import { type WatchOptions, watchEvents } from './watch.js';
 export type SendOptions = TransactionOptions &
   ({ readonly key: PrivateKey; readonly from?: undefined } | { readonly from: AddressInput; readonly key?: undefined });
 
-/** A contract at an address. Functions and events go by name, or by full signature where a name is overloaded. */
+/**
+ * A contract at an address. Functions and events go by name, or by full signature where a name is overloaded.
+ *
+ * @example
+ * const token: Contract<typeof abi> = chain.contract({ abi, address });
+ */
 export interface Contract<ContractAbi extends Abi = Abi> {
   readonly address: Hex;
   readonly abi: ContractAbi;

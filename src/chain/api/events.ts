@@ -12,7 +12,12 @@ import type { Connection } from '../transport/connection.js';
 import { addressFilter, fetchLogs, type LogRange, type LogSource, RANGE_FIELDS, rangeFilter } from './logs.js';
 import { forQuery, type QueryOptions } from './query-options.js';
 
-/** A log with its event's name and arguments. */
+/**
+ * A log with its event's name and arguments.
+ *
+ * @example
+ * const blockOf = (event: EventLog) => event.blockNumber;
+ */
 export type EventLog<Event extends AbiEvent = AbiEvent> = Event extends AbiEvent
   ? Log & { readonly name: Event['name']; readonly args: EventArgs<Event> }
   : never;

@@ -21,6 +21,12 @@ export interface FilterOptions<Event extends AbiEvent> extends EventSelection<Ev
   readonly toBlock?: BlockRef | undefined;
 }
 
+/**
+ * A filter that is installed in the node.
+ *
+ * @example
+ * const events = await (await chain.createEventFilter(Transfer)).getChanges();
+ */
 export interface EventFilter<Event extends AbiEvent = AbiEvent> {
   /** The node's name for the filter, as it spelled it. */
   readonly id: string;

@@ -98,7 +98,7 @@ function requireLinked(headers: ReadonlyMap<number, Header>): void {
 }
 
 /** Asks the node what comes next. Leaves the marks as they are, so that it can be tried again. */
-async function look(node: NodeClient, { fetcher, filter, confirmations }: Listener, cursor: Cursor): Promise<Step> {
+async function pollOnce(node: NodeClient, { fetcher, filter, confirmations }: Listener, cursor: Cursor): Promise<Step> {
   const { behind } = cursor;
   cursor.behind = undefined;
   const known = behind === undefined ? [await node.header('latest')] : [];
@@ -127,7 +127,7 @@ async function lookOnce(listener: Listener, cursor: Cursor): Promise<Step> {
   const close = (): void => node.close();
   listener.stop.addEventListener('abort', close);
   try {
-    return await look(node, listener, cursor);
+    return await pollOnce(node, listener, cursor);
   } finally {
     close();
     listener.stop.removeEventListener('abort', close);

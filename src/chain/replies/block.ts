@@ -52,7 +52,12 @@ export function requireSeconds({ number, timestamp }: BlockStamp): void {
   throw invalidBlock(`timestamp of block ${number}: expected seconds since 1970, got ${timestamp.getTime() / 1000}`);
 }
 
-/** A block's header, with its transactions as hashes or in full. */
+/**
+ * A block's header, with its transactions as hashes or in full.
+ *
+ * @example
+ * const { hash, timestamp }: Block = await chain.getBlock('latest');
+ */
 export interface Block<Entry = Hex> {
   readonly number: bigint;
   readonly hash: Hex;

@@ -68,6 +68,12 @@ export function belongsTo(log: NodeLog, block: BlockStamp): boolean {
   return !log.removed && log.blockHash === block.hash && log.blockNumber === block.number;
 }
 
+/**
+ * A log that is not decoded.
+ *
+ * @example
+ * const logs: Log[] = await chain.getLogs({ address, fromBlock: 21_000_000n });
+ */
 export interface Log {
   readonly address: Hex;
   readonly topics: Hex[];

@@ -55,6 +55,12 @@ function castReceipt(raw: unknown, header: Header): NodeReceipt {
 export const readReceipt = (raw: unknown, header: Header): NodeReceipt =>
   blockData((input) => castReceipt(input, header), raw);
 
+/**
+ * The outcome of a mined transaction.
+ *
+ * @example
+ * const { status, logs }: Receipt = await chain.waitForReceipt(hash);
+ */
 export interface Receipt {
   readonly transactionHash: Hex;
   readonly transactionIndex: bigint;

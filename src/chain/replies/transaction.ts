@@ -38,7 +38,12 @@ function castTransaction(raw: unknown): NodeTransaction {
 
 export const readTransaction = (raw: unknown): NodeTransaction => blockData(castTransaction, raw);
 
-/** A transaction in a block. */
+/**
+ * A transaction in a block.
+ *
+ * @example
+ * const all: BlockTransaction[] = (await chain.getBlock('latest', { transactions: true })).transactions;
+ */
 export interface BlockTransaction {
   readonly hash: Hex;
   readonly transactionIndex: bigint;

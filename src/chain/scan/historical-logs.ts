@@ -10,10 +10,10 @@ import { numbersIn } from './headers.js';
 import type { Choices } from './log-filter.js';
 import { TARGET_WEIGHT } from './planner.js';
 import type { Scan } from './scan.js';
-import { type Period, vetted } from './verify-logs.js';
+import { type Period, verifyLogs } from './verify-logs.js';
 
-/** How many replies must be silent once the node has been caught lagging. */
-const WARY_SILENCES = 6;
+/** How many replies must be empty once the node has been caught lagging. */
+const EMPTY_REPLIES_AFTER_LAG = 6;
 /** How often a node may leave out logs that are known to be there. */
 const MAX_OMISSIONS = 5;
 /** Read together from a node that takes no range at all. */
@@ -25,25 +25,25 @@ export interface Stretch {
   readonly from: number;
   readonly to: number;
   readonly period: Period;
-  /** A silence at the end is proved block by block if that takes no more headers than this. */
+  /** An empty range at the end is checked block by block if that takes no more headers than this. */
   readonly provable: number;
 }
 
-export interface Walked {
+export interface RangeLogs {
   /** The last block that the logs are complete for. */
   readonly to: number;
   readonly logs: readonly NodeLog[];
 }
 
 /** The query's logs in blocks that no reorg is expected to reach, to the stretch's end or until there are enough. */
-export async function oldLogs(scan: Scan, query: Choices, { from, to, period, provable }: Stretch): Promise<Walked> {
+export async function oldLogs(scan: Scan, query: Choices, { from, to, period, provable }: Stretch): Promise<RangeLogs> {
   const { trust, headers } = scan;
   const limit = scan.planner.rangeLimit(query);
   const found: (readonly NodeLog[])[] = [];
   let next = from;
   let [since] = period;
-  /** The ends of the replies that were silent from `next` on, the furthest first. */
-  let silent: number[] = [];
+  /** The ends of the replies that were empty from `next` on, the furthest first. */
+  let emptyUpTo: number[] = [];
   /** The size of the next query, where the last one has settled it. */
   let size: number | undefined;
   let omissions = 0;
@@ -57,7 +57,7 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
       const byBloom = await bloomsHold(scan, [...(await headers.of(numbers)).values()]);
       found.push(await logsOfBlocks(scan, query, numbers, byBloom));
       limit.answered(1);
-      [next, silent, size] = [next + numbers.length, [], undefined];
+      [next, emptyUpTo, size] = [next + numbers.length, [], undefined];
       continue;
     }
     const reply = await askRange(scan, query, next, end);
@@ -66,40 +66,41 @@ export async function oldLogs(scan: Scan, query: Choices, { from, to, period, pr
       continue;
     }
     const whole = reply.logs.filter(({ blockNumber }) => blockNumber < reply.cutAt);
-    const { all: logs, wanted } = await vetted(scan, query, whole, [since, period[1]], found.length === 0);
+    const { all: logs, wanted } = await verifyLogs(scan, query, whole, [since, period[1]], found.length === 0);
     since = wanted.at(-1)?.blockTimestamp ?? since;
     if (wanted.length) found.push(wanted);
     if (reply.mayBeCut) {
       // The next query starts with the last block, unless that would only bring the same reply.
       if (whole.length === 0) found.push(await logsOfBlocks(scan, query, [reply.cutAt], false));
-      [next, silent, size] = [reply.cutAt + Number(whole.length === 0), [], undefined];
+      [next, emptyUpTo, size] = [reply.cutAt + Number(whole.length === 0), [], undefined];
       continue;
     }
-    if (logs.some(({ blockNumber }) => blockNumber <= (silent[0] ?? -1))) trust.silences = WARY_SILENCES;
+    if (logs.some(({ blockNumber }) => blockNumber <= (emptyUpTo[0] ?? -1)))
+      trust.emptyReplies = EMPTY_REPLIES_AFTER_LAG;
     const start = next;
     next = logs.reduce((first, { blockNumber }) => Math.max(first, blockNumber + 1), next);
-    silent = [...silent, end].filter((last) => last >= next).sort((a, b) => b - a);
+    emptyUpTo = [...emptyUpTo, end].filter((last) => last >= next).sort((a, b) => b - a);
 
-    if (silent[0] === to) {
+    if (emptyUpTo[0] === to) {
       const rest = to - next <= provable ? numbersIn(next, to) : undefined;
       if (rest && rest.filter((number) => !headers.has(number)).length <= provable) {
         found.push(await logsOfBlocks(scan, query, rest, true));
         return { to, logs: found.flat() };
       }
       // The last block is the one that a lagging node lacks first.
-      if (silent[trust.silences - 1] === to && (await logsOfBlocks(scan, query, [to], true)).length) {
-        trust.silences = WARY_SILENCES;
+      if (emptyUpTo[trust.emptyReplies - 1] === to && (await logsOfBlocks(scan, query, [to], true)).length) {
+        trust.emptyReplies = EMPTY_REPLIES_AFTER_LAG;
         if (++omissions >= MAX_OMISSIONS) {
           throw new EvmError(
             'rpc_error',
             `the node keeps leaving out logs of blocks ${next} to ${to}: it may be behind`,
           );
         }
-        silent = [];
+        emptyUpTo = [];
       }
     }
-    next = Math.max(next, (silent[trust.silences - 1] ?? -1) + 1);
-    silent = silent.filter((last) => last >= next);
+    next = Math.max(next, (emptyUpTo[trust.emptyReplies - 1] ?? -1) + 1);
+    emptyUpTo = emptyUpTo.filter((last) => last >= next);
     size = next === start ? end - start + 1 : undefined;
   }
   return { to: next - 1, logs: found.flat() };

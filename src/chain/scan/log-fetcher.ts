@@ -4,7 +4,7 @@ import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
 import { requireHistory, requireReceipts } from './check-history.js';
 import { Headers, numbersIn } from './headers.js';
-import { oldLogs, type Walked } from './historical-logs.js';
+import { oldLogs, type RangeLogs } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
 import type { NodeClient } from './node-client.js';
 import { type Plan, Planner } from './planner.js';
@@ -15,10 +15,10 @@ import { secondsOf } from './verify-logs.js';
 export const RECENT_BLOCKS = 128;
 /** Blocks fetched together near the head. */
 const RECENT_SPAN = 32;
-/** A silence up to this long at the end of a fetch is proved block by block; a longer one is asked for again. */
+/** An empty range up to this long at the end of a fetch is checked block by block; a longer one is asked for again. */
 const PROVED_BLOCKS = 8;
 /** The blocks with a log that are checked against their header at the start of every run. */
-const PROBATION = 16;
+const FIRST_CHECKED_BLOCKS = 16;
 /** A header costs a request, and so counts for this many logs. */
 const HEADER_WEIGHT = 10;
 
@@ -75,12 +75,12 @@ export class LogFetcher {
     this.#timestamps = timestamps;
     this.#trust = {
       logs: !verify,
-      probation: PROBATION,
+      blocksToCheck: FIRST_CHECKED_BLOCKS,
       blooms: blooms && !verify ? 'usable' : 'witness',
       bloomProvedAt: Number.NEGATIVE_INFINITY,
       historyFrom: Number.POSITIVE_INFINITY,
       longestReply: 0,
-      silences: 2,
+      emptyReplies: 2,
     };
   }
 
@@ -108,7 +108,7 @@ export class LogFetcher {
     }
   }
 
-  /** Where a run begins, and again wherever a fetch is silent, since it may have reached another node by then. */
+  /** Where a run begins, and again wherever a fetch has no log, since it may have reached another node by then. */
   async #checkHistory(
     { node, headers, trust }: Scan,
     { from, to, known = [] }: LogRequest,
@@ -137,13 +137,13 @@ export class LogFetcher {
     const first = ends.get(from);
     const period = [first && !first.skipped ? secondsOf(first) : 0, secondsOf(ends.get(last) as Header)] as const;
     const stretch = { from, to: last, period, provable: final ? 1 : PROVED_BLOCKS };
-    const walked: Walked[] = await Promise.all(
+    const fetched: RangeLogs[] = await Promise.all(
       plan.queries.map(async (query) =>
         recent ? { to: last, logs: await recentLogs(scan, query, from, last) } : oldLogs(scan, query, stretch),
       ),
     );
-    const to = walked.reduce((least, each) => Math.min(least, each.to), last);
-    const all = walked.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
+    const to = fetched.reduce((least, each) => Math.min(least, each.to), last);
+    const all = fetched.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
     const logs = filters.map((filter) => all.filter(filter.matches));
     if (!request.recent && plan.queries.length) await this.#checkHistory(scan, request, all);
     await scan.headers.of([to]);

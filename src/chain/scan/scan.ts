@@ -12,7 +12,7 @@ export interface Trust {
   /** That an old log is of the chain's block, and that its `blockTimestamp` is right. */
   logs: boolean;
   /** How many more blocks with a log are checked against their header all the same. */
-  probation: number;
+  blocksToCheck: number;
   /**
    * `'usable'`: once proved, a bloom alone rules its block out (check-blooms.ts). `'witness'`: it only confirms a reply
    * that has no logs. `'wrong'`: it has been seen to leave a log out, and counts for nothing.
@@ -24,8 +24,8 @@ export interface Trust {
   historyFrom: number;
   /** The most logs in a reply so far. A node that cuts replies short does so at one length, so a shorter one is whole. */
   longestReply: number;
-  /** How many replies must be silent about a stretch of old blocks. */
-  silences: number;
+  /** How often a range of old blocks must come back empty before it counts as empty. */
+  emptyReplies: number;
 }
 
 export interface Scan {

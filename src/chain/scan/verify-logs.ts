@@ -21,7 +21,7 @@ function agree(logs: readonly NodeLog[], [first, last]: Period): boolean {
   });
 }
 
-export interface Vetted {
+export interface VerifiedLogs {
   readonly all: readonly NodeLog[];
   /** Those that a filter selected as they came. An address that joins a filter later has not had its logs checked. */
   readonly wanted: readonly NodeLog[];
@@ -31,39 +31,39 @@ export interface Vetted {
  * The reply, with each block that has a log of another fork read again by its hash. While the node is trusted only
  * some blocks are checked: the first of the run, those whose header is needed anyway, and with `sample` the last.
  */
-export async function vetted(
+export async function verifyLogs(
   scan: Scan,
   query: Choices,
   reply: readonly NodeLog[],
   period: Period,
   sample: boolean,
-): Promise<Vetted> {
+): Promise<VerifiedLogs> {
   const { trust, headers } = scan;
   const trusted = trust.logs;
   const wanted = reply.filter((log) => isWanted(scan, log)).sort((a, b) => a.blockNumber - b.blockNumber);
   const needsHeader = (log: NodeLog, i: number): boolean => {
     if (log.blockNumber === wanted[i + 1]?.blockNumber) return false;
     if (!trusted || headers.has(log.blockNumber) || (scan.timestamps && !log.blockTimestamp)) return true;
-    return trust.probation-- > 0 || (sample && i === wanted.length - 1);
+    return trust.blocksToCheck-- > 0 || (sample && i === wanted.length - 1);
   };
   const checked = await headers.of(wanted.filter(needsHeader).map(({ blockNumber }) => blockNumber));
-  const doubted = new Set<Header>();
+  const mismatched = new Set<Header>();
   let sound = !trusted || agree(wanted, period);
   for (const [i, log] of wanted.entries()) {
     const header = checked.get(log.blockNumber);
     if (!header) continue;
-    if (!belongsTo(log, header)) doubted.add(header);
+    if (!belongsTo(log, header)) mismatched.add(header);
     else if (wanted[i - 1]?.blockNumber !== wanted[i + 1]?.blockNumber || wanted.length === 1)
       checkBloom(scan, log, header);
     sound &&= (log.blockTimestamp ?? secondsOf(header)) === secondsOf(header);
   }
-  if (trusted && (!sound || doubted.size)) {
+  if (trusted && (!sound || mismatched.size)) {
     trust.logs = false;
     throw new StartAgain();
   }
-  if (doubted.size === 0) return { all: reply, wanted };
-  const reread = await Promise.all([...doubted].map((header) => logsOfBlock(scan, query, header)));
-  const mended = (logs: readonly NodeLog[]): NodeLog[] =>
-    logs.filter(({ blockNumber }) => !doubted.has(checked.get(blockNumber) as Header)).concat(...reread);
-  return { all: mended(reply), wanted: mended(wanted) };
+  if (mismatched.size === 0) return { all: reply, wanted };
+  const reread = await Promise.all([...mismatched].map((header) => logsOfBlock(scan, query, header)));
+  const corrected = (logs: readonly NodeLog[]): NodeLog[] =>
+    logs.filter(({ blockNumber }) => !mismatched.has(checked.get(blockNumber) as Header)).concat(...reread);
+  return { all: corrected(reply), wanted: corrected(wanted) };
 }

@@ -6,7 +6,12 @@ import { Uint256 } from '../../types/integer.js';
 import { onlyFields } from '../../types/option-names.js';
 import { trim } from '../../types/trim.js';
 
-/** Wei, or `{ gwei: '1.5' }`. */
+/**
+ * Wei, or `{ gwei: '1.5' }`.
+ *
+ * @example
+ * const tip: Amount = { gwei: '1.5' };
+ */
 export type Amount = IntegerInput | { readonly gwei: string | number | bigint };
 
 /** A decimal of this many digits survives being a `number`. */

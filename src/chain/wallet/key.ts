@@ -4,7 +4,12 @@ import { EvmError } from '../../types/errors.js';
 import { encodeHex, type Hex, isBytes } from '../../types/hex.js';
 import { trim } from '../../types/trim.js';
 
-/** 32 bytes, or 64 hex digits with or without `0x`. */
+/**
+ * 32 bytes, or 64 hex digits with or without `0x`.
+ *
+ * @example
+ * const sender = (key: PrivateKey) => addressFromKey(key);
+ */
 export type PrivateKey = string | Uint8Array;
 
 /** The order of secp256k1. */

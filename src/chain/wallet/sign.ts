@@ -11,6 +11,12 @@ import { field, fieldsOf } from '../replies/fields.js';
 import { addressFromKey, CURVE_ORDER, castKey, type PrivateKey } from './key.js';
 import { buildTransaction, type Transaction } from './transaction.js';
 
+/**
+ * A transaction with its sender, hash and signature.
+ *
+ * @example
+ * const { hash }: SignedTransaction = await signTransaction(transaction, key);
+ */
 export interface SignedTransaction extends Transaction {
   readonly from: Hex;
   /** The hash that it will have on the chain. */

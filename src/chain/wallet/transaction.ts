@@ -23,13 +23,24 @@ export interface TransactionOptions {
     | undefined;
 }
 
+/**
+ * What to send. The node fills in what is left out.
+ *
+ * @example
+ * const request: TransactionRequest = { to, value: 10n ** 18n };
+ */
 export interface TransactionRequest extends TransactionOptions {
   /** Left out, or `null`, to create a contract from `data`. */
   readonly to?: AddressInput | null | undefined;
   readonly data?: BytesInput | undefined;
 }
 
-/** An unsigned EIP-1559 transaction, in canonical values. */
+/**
+ * An unsigned EIP-1559 transaction, in canonical values.
+ *
+ * @example
+ * const transaction: Transaction = buildTransaction({ to, chainId: 1, nonce: 0 });
+ */
 export interface Transaction {
   readonly type: 'eip1559';
   readonly chainId: bigint;

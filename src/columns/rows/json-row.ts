@@ -33,7 +33,12 @@ type ColumnJson<Value, Parameter> = Value extends null | undefined
         ? ColumnJson<Element, Extract<Parameter, readonly unknown[]>[number]>[]
         : WithoutBigints<Value>;
 
-/** What `toJsonRow` gives for a row of this table. */
+/**
+ * What `toJsonRow` gives for a row of this table.
+ *
+ * @example
+ * function send(row: JsonRow<typeof payments>) {}
+ */
 export type JsonRow<T extends Table, Row = InferSelectModel<T>> = {
   [Key in keyof Row]: Key extends keyof T['_']['columns']
     ? ColumnJson<Row[Key], T['_']['columns'][Key]['_']['driverParam']>

@@ -1,3 +1,4 @@
+// `pg`, and Neon over WebSocket. describe.ts asks for parameter types, copy.ts loads, and fetch.ts reads in binary.
 import { MAX_INT32 } from '../../types/whole-number.js';
 import type { Driver } from '../driver.js';
 import { BYTEA_OID, ByteaTypes } from '../late-binding.js';

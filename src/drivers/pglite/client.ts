@@ -3,7 +3,7 @@ import { requireMembers, unsupported } from '../../types/unsupported.js';
 import { storedText } from '../bytea.js';
 import type { StatementClient } from '../driver.js';
 import { BYTEA_OID, ByteaTypes, type Planner, planHex, unknownType } from '../late-binding.js';
-import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parsers } from '../text-parsers.js';
+import { ARRAY_OIDS, arrayParser, givenHex, keepJsonDigits, type Parsers } from '../text-parsers.js';
 import { CONVERTS, unconverted, WRAPPED_CLIENT } from '../wrapped-client.js';
 
 type Serializers = Record<number, ((value: unknown) => string) | undefined>;
@@ -29,10 +29,10 @@ const NAME = '@electric-sql/pglite';
 const TEXT_OID = 25;
 
 /** 0.2 and 0.3 do not know NULL in an array, and no version reads `bytea_output = 'escape'`. */
-function mendedParsers(own: Parsers): Parsers {
-  const mended: Parsers = { [BYTEA_OID]: own[BYTEA_OID] && givenHex(own[BYTEA_OID]) };
-  for (const [array, element] of ARRAY_OIDS) mended[array] = arrayParser(() => mended[element] ?? own[element]);
-  return mended;
+function fixedParsers(own: Parsers): Parsers {
+  const fixed: Parsers = { [BYTEA_OID]: own[BYTEA_OID] && givenHex(own[BYTEA_OID]) };
+  for (const [array, element] of ARRAY_OIDS) fixed[array] = arrayParser(() => fixed[element] ?? own[element]);
+  return fixed;
 }
 
 /** The parser gets the answer while the lookup still has its turn, so it is in before the next statement starts. */
@@ -93,7 +93,7 @@ export function statementClient(root: PGlite): StatementClient<PGlite> | undefin
   if (typeof root.query !== 'function') return undefined;
   const isTransaction = 'rollback' in root;
   if (!isTransaction) requireMembers(NAME, 'PGlite', root, { parsers: 'object' });
-  const parsers = isTransaction ? undefined : mendedParsers(root.parsers);
+  const parsers = isTransaction ? undefined : fixedParsers(root.parsers);
   const types = new ByteaTypes();
   return (client, planner) => {
     const query = planner ? lateQuery(unconverted(client), planner, types) : client.query.bind(client);
@@ -105,8 +105,8 @@ export function statementClient(root: PGlite): StatementClient<PGlite> | undefin
 }
 
 export function exactPGlite(client: PGlite): PGlite {
-  mendJson(client.parsers);
-  for (const [oid, parser] of Object.entries(mendedParsers(client.parsers))) {
+  keepJsonDigits(client.parsers);
+  for (const [oid, parser] of Object.entries(fixedParsers(client.parsers))) {
     // It installs its own parsers for arrays once it has started, which may be before this call or after it.
     Object.defineProperty(client.parsers, oid, { configurable: true, enumerable: true, get: () => parser, set() {} });
   }

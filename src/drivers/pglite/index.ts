@@ -1,3 +1,4 @@
+// PGlite. client.ts binds a parameter once its type is known, and copy.ts loads.
 import type { Driver } from '../driver.js';
 import { convertPGlite, exactPGlite, type PGlite, statementClient } from './client.js';
 import { type PGliteClient, pgliteCopy } from './copy.js';

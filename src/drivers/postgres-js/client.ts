@@ -6,7 +6,7 @@ import { holdsHex } from '../hex-parameters.js';
 import { ByteaTypes, type Planner, planHex } from '../late-binding.js';
 import { CONVERTS, unconverted, WRAPPED_CLIENT } from '../wrapped-client.js';
 import { type Handle, isOrdered, lateQuery, lookUpTypes, type Query } from './late-query.js';
-import { keepingBom, mendParsers } from './parsers.js';
+import { fixParsers, keepingBom } from './parsers.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -42,7 +42,7 @@ export function convertPostgresJs(handle: Handle, types: ByteaTypes = new ByteaT
 export function statementClient(root: Handle): StatementClient<Handle> | undefined {
   // `drizzle.mock()` has a plain object for a client.
   if (typeof root !== 'function') return undefined;
-  mendParsers(root);
+  fixParsers(root);
   const types = new ByteaTypes();
 
   function unsafe(

@@ -1,3 +1,4 @@
+// postgres.js 3 and 4. late-query.ts binds a parameter once its type is known.
 import type { Driver } from '../driver.js';
 import { convertPostgresJs, statementClient } from './client.js';
 import type { Handle } from './late-query.js';

@@ -1,15 +1,15 @@
 // Repairs for what postgres.js reads.
 import { singleton } from '../../types/singleton.js';
 import { BYTEA_OID } from '../late-binding.js';
-import { ARRAY_OIDS, arrayParser, givenHex, mendJson, type Parser } from '../text-parsers.js';
+import { ARRAY_OIDS, arrayParser, givenHex, keepJsonDigits, type Parser } from '../text-parsers.js';
 import type { Handle, Query } from './late-query.js';
 
 /** Version 3 takes any `bytea` for hex, and does not know NULL in an array. Version 4 reads both right. */
-export function mendParsers(client: Handle): void {
-  const mended = singleton('mended postgres.js parsers', () => new WeakSet<object>());
+export function fixParsers(client: Handle): void {
+  const fixed = singleton('fixed postgres.js parsers', () => new WeakSet<object>());
   const parsers = client.options?.parsers;
-  if (!parsers || client.batch || mended.has(parsers)) return;
-  mended.add(parsers);
+  if (!parsers || client.batch || fixed.has(parsers)) return;
+  fixed.add(parsers);
   parsers[BYTEA_OID] &&= givenHex(parsers[BYTEA_OID]);
   for (const [oid, element] of ARRAY_OIDS) {
     let installed = parsers[oid];
@@ -31,8 +31,8 @@ export function mendParsers(client: Handle): void {
 }
 
 export function exactPostgresJs(client: Handle): Handle {
-  if (client.options) mendJson(client.options.parsers);
-  mendParsers(client);
+  if (client.options) keepJsonDigits(client.options.parsers);
+  fixParsers(client);
   return client;
 }
 

@@ -1,3 +1,4 @@
+// This folder fills the chain tables, for `drizzle-evm index`. block-job.ts is the engine's job, and block-rows.ts makes the rows.
 import { connect } from '../../chain/api/connect.js';
 import type { Database } from '../../drivers/database.js';
 import { Engine } from '../engine/engine.js';

@@ -1,3 +1,4 @@
+// This folder fills event tables. event-table.ts declares one, source.ts resolves what feeds it, and this is the engine's job.
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { BlockStamp, Header } from '../../chain/replies/block.js';
 import type { NodeLog } from '../../chain/replies/log.js';

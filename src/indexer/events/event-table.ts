@@ -31,7 +31,12 @@ export interface OfEvent<Event extends AbiEvent = AbiEvent> {
   readonly [EVENT_TYPE]: Event;
 }
 
-/** The Drizzle table that `eventTable` returns. */
+/**
+ * The Drizzle table that `eventTable` returns.
+ *
+ * @example
+ * type Transfers = EventTable<'transfers', typeof transferEvent>;
+ */
 export type EventTable<Name extends string, Event extends AbiEvent, Field extends TransactionField = never> = TableOf<
   Name,
   EventRow<Event> & TransactionRow<Field>

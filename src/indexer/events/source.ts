@@ -28,7 +28,12 @@ type ArgsByName<Event extends AbiEvent> = {
   > as Param['name']]?: Choice<Param>;
 };
 
-/** Which logs go to which table. */
+/**
+ * Which logs go to which table.
+ *
+ * @example
+ * const sources = [{ table: transfers, address: usdc, args: { to: treasury } }] satisfies Source[];
+ */
 export interface Source<Event extends AbiEvent = AbiEvent> {
   /** From `eventTable`. */
   readonly table: PgTable & OfEvent<Event>;

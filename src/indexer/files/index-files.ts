@@ -1,3 +1,4 @@
+// `drizzle-evm index --files`: fills the chain tables from saved replies, with no node.
 import { atomically } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
 import { migrate } from '../../schema/migrate.js';

@@ -13,6 +13,12 @@ import type { TargetColumn } from './steps.js';
 import { findColumn, type StoredColumn, withDescendants } from './stored-column.js';
 import { familyOf, requireReadable, resolveTarget } from './target.js';
 
+/**
+ * The options of `auditColumn`.
+ *
+ * @example
+ * await auditColumn(db, 'payments', 'payer', { as: 'address', examples: 20 });
+ */
 export interface AuditOptions {
   /** A type, its Solidity name, or `'hash'`. For an array column, the type of an element. */
   readonly as: string | TypeDefinition<unknown, unknown>;

@@ -9,7 +9,7 @@ import { select, selectDefinitions, withSettings } from './session.js';
 import { quoteName, quoteText, requote } from './sql-text.js';
 import type { Change, Step, TargetColumn } from './steps.js';
 import { columnIds, tableSql } from './stored-column.js';
-import { familyOf, type Target } from './target.js';
+import { familyOf, type TargetType } from './target.js';
 
 /** In a parsed expression, any node but a literal, an array of them or a cast. */
 const COMPUTED =
@@ -24,7 +24,7 @@ interface Default {
 
 const depthOf = (value: unknown): number => (Array.isArray(value) ? 1 + depthOf(value[0]) : 0);
 
-function convertedLiteral(type: Target, stored: unknown): string {
+function convertedLiteral(type: TargetType, stored: unknown): string {
   const dimensions = depthOf(stored);
   const value = dimensions ? mapElements(stored, dimensions, type.cast) : stored === null ? null : type.cast(stored);
   const literal = requote(render(toLiteral({ type, dimensions }, value)));

@@ -7,7 +7,7 @@ import { label } from './report.js';
 import { dollarQuote, indent, quoteName, quoteText, requote } from './sql-text.js';
 import type { TargetColumn } from './steps.js';
 import type { StoredColumn } from './stored-column.js';
-import type { Target } from './target.js';
+import type { TargetType } from './target.js';
 
 const SPACE = `[${BLANKS}]*`;
 const DIGIT = '[0-9a-fA-F]';
@@ -41,7 +41,7 @@ const BOOLEAN: Reading = {
   value: (text) => `(${text} ~ '[tT1]')`,
 };
 
-function readingOf(type: Target): Reading {
+function readingOf(type: TargetType): Reading {
   if (isInteger(type)) return INTEGER;
   return storageOf(type) ? HEX : BOOLEAN;
 }
@@ -53,7 +53,7 @@ export function asText({ family }: StoredColumn, value: string): string {
 }
 
 /** Equal for two values just when they will be equal once converted. Never fails, and needs no function. */
-export function identitySql(column: StoredColumn, type: Target, value: string): string {
+export function identitySql(column: StoredColumn, type: TargetType, value: string): string {
   const reading = readingOf(type);
   const identity = (element: string): string => {
     const text = asText(column, element);

@@ -9,8 +9,14 @@ import { type AuditReport, type ColumnName, columnLabel, formatReport, label } f
 import { auditedScript, lockNotice, lockStatement, standaloneScript } from './script.js';
 import { databaseError, execute, readOnly, withSettings } from './session.js';
 import { findColumn } from './stored-column.js';
-import { familyOf, heldToPlainReading, isBuiltIn, resolveTarget, type Target } from './target.js';
+import { familyOf, heldToPlainReading, isBuiltIn, resolveTarget, type TargetType } from './target.js';
 
+/**
+ * The options of `convertColumn` and `conversionSql`.
+ *
+ * @example
+ * await convertColumn(db, 'payments', 'payer', { as: 'address', lockTimeoutMs: 1000 });
+ */
 export interface ConvertOptions extends AuditOptions {
   /** How long to wait for each lock, while other queries on the table wait behind us. 5000 unless given. */
   readonly lockTimeoutMs?: number | undefined;
@@ -18,7 +24,12 @@ export interface ConvertOptions extends AuditOptions {
   readonly onProgress?: ((message: string) => void) | undefined;
 }
 
-/** The result of `convertColumn`. */
+/**
+ * The result of `convertColumn`.
+ *
+ * @example
+ * const { columns, notes }: Conversion = await adoptSchema(db, schema);
+ */
 export interface Conversion {
   /** The column and those tied to it by foreign keys, each with the number of rows in its table. */
   readonly columns: readonly (ColumnName & { readonly rows: number })[];
@@ -30,7 +41,7 @@ interface Request {
   readonly table: string;
   readonly column: string;
   readonly schema: string | undefined;
-  readonly type: Target;
+  readonly type: TargetType;
   readonly examples: number;
   readonly timeoutMs: number;
   readonly progress: (message: string) => void;

@@ -5,7 +5,7 @@ import { attempt } from '../../types/result.js';
 import { isStoredAsText } from '../../types/storage.js';
 import type { AuditFinding } from './report.js';
 import type { StoredColumn } from './stored-column.js';
-import type { Target } from './target.js';
+import type { TargetType } from './target.js';
 
 export interface Fault {
   readonly kind: AuditFinding['kind'];
@@ -14,7 +14,7 @@ export interface Fault {
 
 const KINDS = ['invalid_length', 'invalid_characters', 'invalid_checksum', 'out_of_range'] as const;
 
-function castFault(type: Target, input: unknown): Fault | undefined {
+function castFault(type: TargetType, input: unknown): Fault | undefined {
   try {
     type.cast(input);
     return undefined;
@@ -25,7 +25,7 @@ function castFault(type: Target, input: unknown): Fault | undefined {
   }
 }
 
-function bytesFault(type: Target, digits: string): Fault | undefined {
+function bytesFault(type: TargetType, digits: string): Fault | undefined {
   const bytes = Buffer.from(digits, 'hex');
   const fault = castFault(type, bytes);
   // Bytes of the right width are taken at their word. With no width to go by, only the `0x` gives text away.
@@ -36,7 +36,7 @@ function bytesFault(type: Target, digits: string): Fault | undefined {
 }
 
 /** What is wrong with a value or an element, given as `asText` selects it. */
-export function judge(column: StoredColumn, type: Target, text: string): Fault | undefined {
+export function judge(column: StoredColumn, type: TargetType, text: string): Fault | undefined {
   if (column.family === 'bytea') return bytesFault(type, text);
   const fault = castFault(type, text);
   if (fault || !isStoredAsText(type) || type.dump(text) === text) return fault;

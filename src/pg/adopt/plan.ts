@@ -10,7 +10,7 @@ import { findDependents } from './dependents.js';
 import { columnLabel, tableLabel } from './report.js';
 import type { Change, Step } from './steps.js';
 import { type StoredColumn, withTiedColumns } from './stored-column.js';
-import { hasType, requireReadable, type Target } from './target.js';
+import { hasType, requireReadable, type TargetType } from './target.js';
 
 export interface Plan extends Change, Pick<ConstraintPlan, 'checks'> {
   /** For each view that is made anew: SQL that gives the text of a statement which only locks it. */
@@ -34,7 +34,7 @@ export function blocked(subject: string, why: string): EvmError {
   return new EvmError('convert_blocked', `cannot convert ${subject}: ${why}`);
 }
 
-export async function findChange(tx: Database, named: StoredColumn, type: Target): Promise<Change> {
+export async function findChange(tx: Database, named: StoredColumn, type: TargetType): Promise<Change> {
   if (named.isInherited) throw blocked(columnLabel(named), 'it is inherited. Convert the column of the parent table');
   const columns = (await withTiedColumns(tx, named)).map((column) => ({ ...column, type, hasCheck: true }));
   for (const column of columns) {

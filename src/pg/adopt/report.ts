@@ -1,21 +1,36 @@
 // What an audit gives, and how it reads.
 import { printable } from '../../types/describe.js';
 
-/** A column, by its names in the database. */
+/**
+ * A column, by its names in the database.
+ *
+ * @example
+ * const label = ({ table, column }: ColumnName) => `${table}.${column}`;
+ */
 export interface ColumnName {
   readonly schema: string;
   readonly table: string;
   readonly column: string;
 }
 
-/** One row at fault. Long values are shortened and control characters escaped, so it is safe to log. */
+/**
+ * One row at fault. Long values are shortened and control characters escaped, so it is safe to log.
+ *
+ * @example
+ * const rowOf = ({ row }: AuditExample) => row; // 'id = 2, ctid (0,2)'
+ */
 export interface AuditExample {
   /** Which row: its primary key, its `ctid` and its partition, as far as it has them. */
   readonly row: string;
   readonly reason: string;
 }
 
-/** All rows with one kind of fault. */
+/**
+ * All rows with one kind of fault.
+ *
+ * @example
+ * const line = ({ kind, rows }: AuditFinding) => `${kind}: ${rows}`;
+ */
 export interface AuditFinding {
   /** The code that `cast` throws; `hex_as_text` for hex stored as ASCII; `wrong_spelling` in text storage; or `collision`. */
   readonly kind:
@@ -33,7 +48,12 @@ export interface AuditFinding {
   readonly examples: readonly AuditExample[];
 }
 
-/** The result of `auditColumn`. */
+/**
+ * The result of `auditColumn`.
+ *
+ * @example
+ * const { ok, findings }: AuditReport = await auditColumn(db, 'payments', 'payer', { as: 'address' });
+ */
 export interface AuditReport extends ColumnName {
   /** True when there are no findings. */
   readonly ok: boolean;

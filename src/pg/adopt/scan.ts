@@ -8,7 +8,7 @@ import type { RowNames } from './row-names.js';
 import { execute } from './session.js';
 import { quoteName } from './sql-text.js';
 import { type StoredColumn, tableSql } from './stored-column.js';
-import type { Target } from './target.js';
+import type { TargetType } from './target.js';
 
 const MAX_BATCH_ROWS = 10_000;
 const BATCH_CHARACTERS = 8_000_000;
@@ -39,7 +39,7 @@ function valueSql(column: StoredColumn): string {
 }
 
 export interface ScanOptions {
-  readonly type: Target;
+  readonly type: TargetType;
   readonly names: RowNames;
   readonly examples: number;
   /** A condition on the rows to read. */

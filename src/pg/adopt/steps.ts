@@ -1,9 +1,9 @@
 import type { StoredColumn } from './stored-column.js';
-import type { Target } from './target.js';
+import type { TargetType } from './target.js';
 
 /** A column with the type that it is to have. */
 export interface TargetColumn extends StoredColumn {
-  readonly type: Target;
+  readonly type: TargetType;
   /** Whether it is to have the type's CHECK. */
   readonly hasCheck: boolean;
 }

@@ -15,16 +15,16 @@ import { fitsText, isStoredAsText } from '../../types/storage.js';
 import { columnLabel, label } from './report.js';
 import type { Family, StoredColumn } from './stored-column.js';
 
-export type Target = TypeDefinition<unknown, unknown>;
+export type TargetType = TypeDefinition<unknown, unknown>;
 
-const bytesOrSame = (type: Target): Target => (isStoredAsText(type) ? type.bytea : type);
+const bytesOrSame = (type: TargetType): TargetType => (isStoredAsText(type) ? type.bytea : type);
 
-function named(name: string): Target | undefined {
-  const result = attempt((): Target => (name === 'hash' ? Hash : solidityType(name)));
+function named(name: string): TargetType | undefined {
+  const result = attempt((): TargetType => (name === 'hash' ? Hash : solidityType(name)));
   return result.ok ? result.value : undefined;
 }
 
-export function resolveTarget(as: string | Target): Target {
+export function resolveTarget(as: string | TargetType): TargetType {
   const type = typeof as === 'string' ? named(as) : as;
   if (typeof type?.cast === 'function' && typeof type.sqlType === 'string') return type;
   const names = 'address, hash, bytes, bytes1 to bytes32, uint8 to uint256, int8 to int256, bool or string';
@@ -32,25 +32,25 @@ export function resolveTarget(as: string | Target): Target {
 }
 
 /** Whether the type's rules are the ones that the conversion's SQL knows. */
-export function isBuiltIn(given: Target): boolean {
+export function isBuiltIn(given: TargetType): boolean {
   const type = bytesOrSame(given);
   return hasBuiltInRules(type) && codecOf(type).writer?.checksum !== 'eip1191';
 }
 
-export function familyOf(type: Target): Family | undefined {
+export function familyOf(type: TargetType): Family | undefined {
   if (isInteger(type)) return type.sqlType.startsWith('numeric') ? 'numeric' : 'integer';
   return (['text', 'bytea', 'boolean'] as const).find((family) => family === type.sqlType);
 }
 
 export const isNumber = (family: Family | null | undefined): boolean => family === 'integer' || family === 'numeric';
 
-export function hasType(column: StoredColumn, type: Target): boolean {
+export function hasType(column: StoredColumn, type: TargetType): boolean {
   if (isStoredAsText(type))
     return column.family === 'text' && (column.isDomain || fitsText(column.sqlType.replace('[]', ''), type.size));
   return column.sqlType.replace('[]', '') === type.sqlType.replace(', ', ',');
 }
 
-export function requireReadable(column: StoredColumn, type: Target): void {
+export function requireReadable(column: StoredColumn, type: TargetType): void {
   const family = familyOf(bytesOrSame(type));
   if (column.family === 'text' || column.family === family || (isNumber(column.family) && isNumber(family))) return;
   const why = /^(real|double precision)$/.test(column.baseType)
@@ -60,7 +60,7 @@ export function requireReadable(column: StoredColumn, type: Target): void {
   throw new EvmError('invalid_type', message);
 }
 
-function plainReadings(type: Target): Target[] {
+function plainReadings(type: TargetType): TargetType[] {
   if (isInteger(type)) return [Uint256, Int256];
   return type.sqlType === 'bytea' ? [Bytes] : [Bool];
 }
@@ -69,14 +69,14 @@ function plainReadings(type: Target): Target[] {
  * A conversion stores what the digits say. A user's type may read them otherwise, as ether for wei, so its `cast`
  * is held to that reading, value by value.
  */
-export function heldToPlainReading(type: Target): Target {
+export function heldToPlainReading(type: TargetType): TargetType {
   if (isBuiltIn(type)) return type;
   if (isStoredAsText(type)) return { ...type, cast: heldToPlainReading(type.bytea).cast };
   const readings = plainReadings(type);
   const cast = (input: unknown): unknown => {
     const value = type.cast(input);
     const stored = storedText(type.dump(value));
-    const agrees = (plain: Target): boolean => {
+    const agrees = (plain: TargetType): boolean => {
       const result = attempt(() => storedText(plain.dump(input)));
       return result.ok && result.value === stored;
     };

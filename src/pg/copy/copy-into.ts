@@ -1,3 +1,5 @@
+// `copyInto`. Start here: plan.ts reads the table, source.ts the rows, and loader.ts sends each run of rows by COPY
+// (copy-run.ts) or by INSERT (insert-run.ts).
 import { getTableName, type InferInsertModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import { connectionOf, hasTransactions } from '../../drivers/connection/index.js';
@@ -12,6 +14,12 @@ import { OneRequest } from './one-request.js';
 import { type OnConflict, planLoad } from './plan.js';
 import { Source } from './source.js';
 
+/**
+ * The options of `copyInto`.
+ *
+ * @example
+ * await copyInto(db, payments, rows, { onConflict: 'ignore' });
+ */
 export interface CopyOptions {
   /**
    * For a row whose unique key is taken: fail (the default), skip the row, or set the columns that it gives.

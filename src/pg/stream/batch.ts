@@ -1,4 +1,5 @@
 import type { Database } from '../../drivers/database.js';
+import { driverOf } from '../../drivers/registry.js';
 import { readAs, type Select } from '../../drizzle/select.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
@@ -36,7 +37,7 @@ function sizeOf(value: unknown, depth: number): number {
 /** On any driver: the rows come the way that a select's do. */
 export function fetchByDriver<Row>(select: Select<Row>): Fetch<Row> {
   return async (tx, text) => {
-    const rows = await readAs(select, tx, text).execute();
+    const rows = await readAs(select, tx, text, driverOf(tx).decodeEarly).execute();
     const step = Math.ceil(rows.length / SAMPLES);
     let size = 0;
     for (let at = 0; at < rows.length; at += step) size += step * sizeOf(rows[at], 0);

@@ -7,7 +7,7 @@ import { BYTEA_OID } from '../../drivers/late-binding.js';
 import { canFetch, DATA_ROW, describeCursor, type Fetched, fetchRows } from '../../drivers/pg/fetch.js';
 import type { TypeParsers } from '../../drivers/pg/parsers.js';
 import type { PgWireClient } from '../../drivers/pg/wire.js';
-import { pgClientOf } from '../../drivers/registry.js';
+import { driverOf, pgClientOf } from '../../drivers/registry.js';
 import { specOf } from '../../drizzle/column.js';
 import { fieldsOf, readAs, type Select, type SelectedField } from '../../drizzle/select.js';
 import { MAX_BYTES } from '../../types/byte-input.js';
@@ -145,7 +145,7 @@ export async function fetchInBinary<Row>(
       rethrow,
     );
     rooms.push(fetched.bytes);
-    const mapper = readAs(select, current, text, new Slices(fetched, types, own));
+    const mapper = readAs(select, current, text, driverOf(current).decodeEarly, new Slices(fetched, types, own));
     async function read(): Promise<Row[]> {
       const rows = await mapper.execute();
       for (const column of own) if (column) fillIn(rows, fetched.bytes, column);

@@ -1,3 +1,4 @@
+// `streamRows`. Start here: cursor.ts fetches batches, host.ts holds their connection, and binary-batch.ts is the fast path.
 import type { SQLWrapper } from 'drizzle-orm';
 import { hasTransactions } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
@@ -8,6 +9,12 @@ import { EvmError } from '../../types/errors.js';
 import { refuseNearMisses } from '../../types/option-names.js';
 import { Cursor } from './cursor.js';
 
+/**
+ * The options of `streamRows`.
+ *
+ * @example
+ * streamRows(db, query, { signal: AbortSignal.timeout(60_000) });
+ */
 export interface StreamOptions {
   /** Ends the read: the loop throws the signal's reason. */
   readonly signal?: AbortSignal | undefined;

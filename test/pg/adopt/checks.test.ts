@@ -36,7 +36,7 @@ test('converted columns have the types and CHECKs that evmChecks and drizzle-kit
 });
 
 test('the documented repair of hex stored as ASCII lets the column pass', async () => {
-  const page = readFileSync(join(ROOT, 'docs/audit-and-convert.md'), 'utf8');
+  const page = readFileSync(join(ROOT, 'docs/adopt-reference.md'), 'utf8');
   const repair = codeBlocks(page).find(({ language }) => language === 'sql').code;
   const { db, values } = await databaseWith(`
     create table payments (payer bytea); insert into payments values ('${A}'), ('\\x${a.slice(2)}'); ${repair}`);
