@@ -5,7 +5,7 @@ import { EvmError } from '../../types/errors.js';
 import { singleton } from '../../types/singleton.js';
 import { requireMembers, unsupported } from '../../types/unsupported.js';
 import { type Bind, type ByteaTypes, type Plan, unknownType } from '../late-binding.js';
-import type { PgConnection } from './wire.js';
+import { CONNECTION, type PgConnection, QUERY, queryPrototype } from './wire.js';
 
 /** What `pg` hands the connection to: its own Query, or a cursor. A query stream has its statement in `cursor`. */
 export interface Submittable {
@@ -150,8 +150,6 @@ function describeFirst(query: Submittable, connection: PgConnection, statement: 
   send(source.text as string, source.types, () => connection.describe({ type: 'S' }));
 }
 
-const CONNECTION = ['parse', 'describe', 'bind', 'execute', 'flush', 'sync', 'on', 'removeListener'];
-
 /** Hooks one query object, or the prototype of all. A query with no markers is submitted as ever. */
 export function hookSubmit(owner: Submittable): void {
   if (hooked.has(owner)) return;
@@ -163,22 +161,17 @@ export function hookSubmit(owner: Submittable): void {
     const { values } = this.cursor ?? this;
     const late = Array.isArray(values) && markers.get(values.find((value) => markers.has(value as object)) as object);
     if (!late) return submit.call(this, connection);
-    const missing = CONNECTION.find((key) => typeof Reflect.get(connection, key) !== 'function');
+    const missing = Object.keys(CONNECTION).find((key) => typeof Reflect.get(connection, key) !== 'function');
     if (missing) return unsupported('pg', `Connection.${missing}`);
     describeFirst(this, connection, late.statement);
     return null;
   };
 }
 
-/** The prototype of the queries that a pool or a client makes. */
-export function queryPrototype(client: object): Submittable | undefined {
-  const { Client = client.constructor } = client as { Client?: unknown };
-  return (Client as { Query?: { prototype: Submittable } }).Query?.prototype;
-}
-
 /** `pg` makes the query object itself, so only the class offers a place to hook. */
 export function hookQueryClass(client: object): void {
   const prototype = queryPrototype(client);
   if (!prototype) throw unsupported('pg', 'Client.Query');
-  hookSubmit(prototype);
+  if (!hooked.has(prototype)) requireMembers('pg', 'Query', prototype, QUERY);
+  hookSubmit(prototype as Submittable);
 }

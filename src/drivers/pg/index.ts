@@ -4,9 +4,9 @@ import type { Driver } from '../driver.js';
 import { BYTEA_OID, ByteaTypes } from '../late-binding.js';
 import { convertPg, isPool, lateQuery, lease, type PgClient } from './client.js';
 import { pgCopy } from './copy.js';
-import { MAX_DESCRIBED, queryPrototype } from './describe.js';
+import { MAX_DESCRIBED } from './describe.js';
 import { exact, type Parser, type TypeParsers } from './parsers.js';
-import { cancelStatement, type PgWireClient, wireOf } from './wire.js';
+import { cancelStatement, type PgWireClient, queryPrototype, wireOf } from './wire.js';
 
 /** `pg-native`, whose queries alone have a `then`, leaves the protocol to libpq. `drizzle.mock()` has no `query`. */
 const canDescribe = (client: PgClient): boolean =>

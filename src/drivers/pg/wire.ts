@@ -1,4 +1,5 @@
 // What lies under a `pg` client's `query`: the connection that a statement of our own making is handed.
+import { requireMembers } from '../../types/unsupported.js';
 
 type DataListener = (bytes: Uint8Array) => void;
 
@@ -47,9 +48,32 @@ export interface PgWireClient {
   query(statement: unknown): unknown;
 }
 
+const functions = (names: string): Record<string, 'function'> =>
+  Object.fromEntries(names.split(' ').map((name) => [name, 'function']));
+
+/** What we call on a connection, and what `pg` calls on a statement. */
+export const CONNECTION: Record<string, 'function'> = /* @__PURE__ */ functions(
+  'parse describe bind execute flush sync on removeListener',
+);
+export const QUERY: Record<string, 'function'> = /* @__PURE__ */ functions(
+  'submit handleError handleRowDescription handleDataRow handleCommandComplete handleReadyForQuery',
+);
+
+/** The prototype of the queries that a pool or a client makes. */
+export function queryPrototype(client: object): object | undefined {
+  const { Client = client.constructor } = client as { Client?: unknown };
+  return (Client as { Query?: { prototype: object } }).Query?.prototype;
+}
+
 /** The client's connection, if it lets a statement speak the protocol by itself. */
 export function wireOf(client: PgWireClient): PgConnection | undefined {
-  return typeof client.connection?.sendCopyFail === 'function' && !client.pipeline ? client.connection : undefined;
+  const { connection } = client;
+  if (typeof connection?.sendCopyFail !== 'function' || client.pipeline) return undefined;
+  requireMembers('pg', 'Connection', connection, { ...CONNECTION, endCopyFrom: 'function' });
+  // Our statements have the methods of pg's own. If it called others, they would wait for ever.
+  const own = queryPrototype(client);
+  if (own) requireMembers('pg', 'Query', own, { ...QUERY, handleCopyInResponse: 'function' });
+  return connection;
 }
 
 const CANCEL_TIMEOUT_MS = 5000;

@@ -129,8 +129,8 @@ test('what npm installs to build a git URL is what the build needs, and no test 
     Object.keys(JSON.parse(readFileSync(join(clone, folder, 'package.json'), 'utf8')).devDependencies);
   const isInstalled = (name) => existsSync(join(clone, 'node_modules', name));
   expect(needs('.').filter(isInstalled)).toEqual(needs('.'));
-  // npm adds an optional peer that is in the lockfile, and these are Drizzle's and viem's.
-  expect(needs('test/dependencies').filter(isInstalled)).toEqual(['postgres', 'zod']);
+  // npm adds an optional peer that is in the lockfile, and this is one.
+  expect(needs('test/dependencies').filter(isInstalled)).toEqual(['postgres']);
 });
 
 test('pnpm builds a git URL once the package is on its allow-list', { timeout: LONG }, async () => {

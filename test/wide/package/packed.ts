@@ -67,11 +67,11 @@ export async function tarball() {
   return join(folder, `${manifest.name}-${manifest.version}.tgz`);
 }
 
-/** A new folder for an app, which sees the installed tarball, Drizzle, pg and viem, and nothing else. */
+/** A new folder for an app, which sees the installed tarball, Drizzle, pg, viem and zod, and nothing else. */
 export async function appFolder() {
   const installation = await once('apps', async (folder) => {
     writeFileSync(join(folder, 'package.json'), '{ "private": true }');
-    await npm(folder, 'install', await tarball(), ...['drizzle-orm', 'pg', 'viem'].map(locked));
+    await npm(folder, 'install', await tarball(), ...['drizzle-orm', 'pg', 'viem', 'zod'].map(locked));
   });
   return mkdtempSync(join(installation, 'app-'));
 }

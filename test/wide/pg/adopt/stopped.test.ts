@@ -100,7 +100,7 @@ onEachPostgres((given, { isPrivate }) => {
       const { message } = await refusal(
         `${TABLE} create view seen as select left(v, 4) from t; create index part on t (left(v, 4))`,
       );
-      expect(message).toMatch(/seen.*\n.*part/);
+      expect(message).toMatch(/part.*\n.*seen/);
     });
 
     test('stops where integer division would become exact', async () => {
