@@ -63,8 +63,8 @@ export function asText(target: Target, value: unknown): unknown {
   }
   if (isStored && target.role === 'whole' && target.foundBy !== 'guess') return type.dump(value);
   if (!isHexText(value) || (storageOf(type) === 'text' && /^0x[0-9a-f]*$/.test(value))) return value;
-  const isWhole = target.foundBy === 'guess' ? { ...target, role: 'bound' as const } : target;
-  if (isJudgedBy(type, isWhole, value)) return type.dump(value);
+  const judged = target.foundBy === 'guess' ? { ...target, role: 'bound' as const } : target;
+  if (isJudgedBy(type, judged, value)) return type.dump(value);
   return storageOf(type) === 'text' ? trim(value).toLowerCase() : value;
 }
 
@@ -78,7 +78,7 @@ export function convert(target: Target, value: unknown): unknown {
   if (holds === 'bytes') return asBytes(target, value);
   if (holds === 'hex text' || holds === 'stored text') return asText(target, value);
   if (holds === 'cast text' && holdsHex(value)) throw castRefusal(value);
-  if (holds === 'late bytes' && isWholeHex(value)) {
+  if (holds === 'cast bytes' && isWholeHex(value)) {
     const cause = `${describe(value)} becomes text, and a cast of that to bytea gives its characters`;
     throw refusal(`${cause}. Put ::bytea right after the value, or use param(column, value)`);
   }

@@ -17,14 +17,14 @@ interface Reference {
 }
 
 /** One statement's tables. Filled while it is read, and asked only afterwards. */
-export interface Statement {
+export interface StatementTables {
   readonly references: Reference[];
   readonly cteNames: Set<string | undefined>;
 }
 
 /** One `select`, `update` and so on, without the queries inside it. */
 export interface Scope {
-  readonly statement: Statement;
+  readonly statement: StatementTables;
   readonly references: readonly Reference[];
   readonly isNested: boolean;
 }
@@ -43,7 +43,7 @@ function referenceAt(nodes: readonly Node[], start: number, isTarget: boolean): 
 }
 
 /** The scope of one query's nodes. Its tables are also added to the statement. */
-export function scopeOf(nodes: readonly Node[], statement: Statement, isNested: boolean): Scope {
+export function scopeOf(nodes: readonly Node[], statement: StatementTables, isNested: boolean): Scope {
   const references: Reference[] = [];
   let inFromList = false;
   nodes.forEach((node, at) => {

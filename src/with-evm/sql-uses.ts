@@ -1,18 +1,18 @@
 // Which values of a statement must have the type of a column, by what the text alone shows. Whatever is in doubt
 // is left out: a wrong answer here would send a value as the wrong type.
 import { holdsHex } from '../drivers/hex-parameters.js';
-import { lateCastParameters } from './late-casts.js';
+import { indirectCastParameters } from './indirect-casts.js';
 import { KEYWORDS, type Node, nameOf, parseNodes, splitAtCommas, textOf } from './sql-nodes.js';
 import { type ColumnReference, resolveName, type Scope, scopeOf } from './sql-tables.js';
 
-/** `'cast text'` is a column cast to text, which for bytes gives `\x…`. `'late bytes'` is text that is cast to them. */
-export type Holds = 'bytes' | 'hex text' | 'cast text' | 'late bytes' | 'other';
+/** `'cast text'` is a column cast to text, which for bytes gives `\x…`. `'cast bytes'` is text that is cast to them. */
+export type Holds = 'bytes' | 'hex text' | 'cast text' | 'cast bytes' | 'other';
 
-/** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may be any. */
+/** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may have any length. */
 export type Role = 'whole' | 'bound' | 'like' | 'ilike';
 
 /** Where a type comes from: a column, what the text itself says, or both for `toHex` of a column. */
-export interface FromItem {
+export interface TypeSource {
   readonly column?: ColumnReference;
   /** For a value in an `insert` with no list of columns: its place in the table. */
   readonly position?: number;
@@ -23,7 +23,7 @@ export interface Use {
   /** A parameter, or a `0x` literal. */
   readonly value: Node & { readonly kind: 'parameter' | 'string' };
   /** It has the type of each of these, or that of an element or an array of it. */
-  readonly sources: readonly FromItem[];
+  readonly sources: readonly TypeSource[];
   readonly role: Role;
   /** Whether an array operator or function is involved. */
   readonly inArray: boolean;
@@ -80,7 +80,7 @@ function membersOf(node: Node | undefined): Node[] {
 const namesIn = (node: Node): (readonly string[])[] =>
   node.kind === 'group' ? node.nodes.flatMap(namesIn) : node.kind === 'cast' ? namesIn(node.of) : [nameOf(node) ?? []];
 
-function sourcesOf(node: Node, scope: Scope): FromItem[] {
+function sourcesOf(node: Node, scope: Scope): TypeSource[] {
   const name = nameOf(node);
   if (name) return [{ column: resolveName(name, scope) }];
   if (node.kind === 'cast') {
@@ -101,7 +101,7 @@ function sourcesOf(node: Node, scope: Scope): FromItem[] {
   if (!isJoined || prefix.text !== '0x' || !/^(encode|lower)$/.test(callOf(digits))) return [];
   const columns = namesIn(digits as Node).filter((parts) => parts.length);
   return [
-    ...columns.map((parts): FromItem => ({ column: resolveName(parts, scope), holds: 'hex text' })),
+    ...columns.map((parts): TypeSource => ({ column: resolveName(parts, scope), holds: 'hex text' })),
     { holds: 'hex text' },
   ];
 }
@@ -115,7 +115,12 @@ class Reader {
     return this.#found.flatMap((resolve) => resolve());
   }
 
-  #note(members: readonly Node[], sources: (scope: Scope) => FromItem[], role: Role = 'bound', inArray = false): void {
+  #note(
+    members: readonly Node[],
+    sources: (scope: Scope) => TypeSource[],
+    role: Role = 'bound',
+    inArray = false,
+  ): void {
     const values = members.flatMap((member) => {
       const isText = member.kind === 'cast' && /^(text|varchar)$/.test(member.type);
       const value = isText ? member.of : member;
@@ -148,7 +153,7 @@ class Reader {
     // `coalesce(column, x)` may hold a value that the column cannot.
     const mixes = nodes.some((node) => !/^(any|all|some|array)?$/.test(callOf(node)));
     const inArray = isOnArrays || parts.length > 0 || nodes.some(involvesArray);
-    const sources = (scope: Scope): FromItem[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
+    const sources = (scope: Scope): TypeSource[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
     this.#note(members, sources, role === 'whole' && mixes ? 'bound' : role, inArray);
   }
 
@@ -209,7 +214,7 @@ class Reader {
     const rows = valuesAt < 0 ? [itemsOf(rest.slice(1, end < 0 ? undefined : end))] : head.slice(valuesAt).map(tupleOf);
     for (const row of rows) {
       row?.forEach((item, position) => {
-        const source = (scope: Scope): FromItem => ({
+        const source = (scope: Scope): TypeSource => ({
           column: resolveName(['excluded', names?.[position]?.[0] ?? ''], scope),
           ...(!names && { position }),
         });
@@ -240,7 +245,7 @@ function involvesArray(node: Node | undefined): boolean {
   return node?.kind === 'group' && (ON_ARRAYS.test(callOf(node)) || node.nodes.some(involvesArray));
 }
 
-/** The uses in each statement of a script. DDL has none. */
+/** The uses in each statement of a script. The literals of CREATE and ALTER are left alone. */
 export function usesIn(script: string): Use[] {
   const statements: Node[][] = [[]];
   for (const node of parseNodes(script)) textOf(node) === ';' ? statements.push([]) : statements.at(-1)?.push(node);
@@ -249,10 +254,10 @@ export function usesIn(script: string): Use[] {
     const reader = new Reader();
     reader.read(nodes, false);
     const isDdl = /^(create|alter)$/.test(textOf(nodes[0]) ?? '');
-    const late = hasCasts ? lateCastParameters(nodes) : [];
+    const late = hasCasts ? indirectCastParameters(nodes) : [];
     const asUse = (index: number): Use => ({
       value: { kind: 'parameter', index },
-      sources: [{ holds: 'late bytes' }],
+      sources: [{ holds: 'cast bytes' }],
       role: 'bound',
       inArray: false,
     });

@@ -1,4 +1,11 @@
 // One pass over a built statement. Each value is left alone, converted now, or bound once the server has said its type.
+//
+//   the value stands beside         it is
+//   a bytea column of Drizzle's     converted now
+//   the bare name of such a column  bound after Describe, since the name may mean another column
+//   a column with text storage      respelt now, and cast to text; while adopting, bound after Describe
+//   a column of any other type      left alone
+//   nothing that we know            bound after Describe if it is a 0x string, and else left alone
 import type { Column, Query, SQL } from 'drizzle-orm';
 import { holdsHex } from '../drivers/hex-parameters.js';
 import { JsonText } from '../drivers/json-text.js';
@@ -47,8 +54,8 @@ export class Statement {
   readonly isAdopting: boolean;
   /** The parameters for each `bytea` column, of which one must show that the column is not text. */
   readonly byteaParameters: Map<Column, number[]> = new Map();
-  /** A `bytea` column whose value has a cast, as in `anyOf` and `param`, which shows the same. */
-  byteaByCast: Column | undefined;
+  /** The `bytea` columns whose value has a cast, as in `anyOf` and `param`, which shows the same. */
+  readonly byteaByCast: Set<Column> = new Set();
   /** The columns whose values got a cast to text, and for a literal its text. */
   readonly castToText: { readonly target: Target; readonly literal?: string }[] = [];
 
@@ -68,6 +75,7 @@ export class Statement {
     else if (params.length > maxDescribed) this.#unaskable = `${name} cannot ask for over ${maxDescribed} types`;
 
     const tree = readTree(source, params);
+    // A cursor's FETCH does not name its tables.
     this.isAdopting = settings.adopting && (text.startsWith('fetch ') || involvesEvm(text, tree));
     const open = new Set<number>();
     tree.origins.forEach((origin, index) => {
@@ -141,9 +149,9 @@ export class Statement {
       this.#planText(index, { holds, role: 'whole', foundBy: 'column', column }, isList ? 'varchar[]' : undefined);
     } else if (holds === 'bytes' && form === 'list') {
       this.#casts.set(index, 'bytea[]');
-      this.byteaByCast = column;
+      this.byteaByCast.add(column);
     } else if (holds === 'bytes' && form === 'direct') this.#expectBytea(column, index);
-    else if (holds === 'bytes') this.byteaByCast = column;
+    else if (holds === 'bytes') this.byteaByCast.add(column);
     else if (this.#settings.driver.encodesJsonText && isJson(spec))
       this.#convert(index, (json) => (typeof json === 'string' ? new JsonText(json) : json));
     return true;

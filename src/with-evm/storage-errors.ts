@@ -6,14 +6,17 @@ import { EvmError, locate } from '../types/errors.js';
 import { literalRefusal } from './conversions.js';
 import type { Statement } from './statement.js';
 
-export function isStillText(column: Column, cause?: unknown): EvmError {
+/** Postgres does not always say which of a statement's columns it means. */
+const oneOf = (columns: Column | readonly Column[]): string => [...new Set([columns].flat().map(labelOf))].join(' or ');
+
+export function isStillText(column: Column | readonly Column[], cause?: unknown): EvmError {
   const remedy = "Is the column still text? Declare storage: 'text', or run `drizzle-evm adopt`";
-  return new EvmError('invalid_type', `${labelOf(column)}: expected bytea in the database. ${remedy}`, { cause });
+  return new EvmError('invalid_type', `${oneOf(column)}: expected bytea in the database. ${remedy}`, { cause });
 }
 
-export function isByteaNow(column: Column, cause?: unknown): EvmError {
+export function isByteaNow(column: Column | readonly Column[], cause?: unknown): EvmError {
   const remedy = 'Is the column bytea now? Drop `storage`, or use withEvm(db, { adopting: true })';
-  return new EvmError('invalid_type', `${labelOf(column)}: expected text in the database. ${remedy}`, { cause });
+  return new EvmError('invalid_type', `${oneOf(column)}: expected text in the database. ${remedy}`, { cause });
 }
 
 const INVALID_ENCODING = '22021';
@@ -41,7 +44,8 @@ export function explain(error: unknown, statement: Statement | undefined): unkno
     const refusal = locate(literalRefusal(cast.literal as string), labelOf(cast.target.column as Column));
     return Object.assign(refusal, { cause });
   }
-  if (cast && isColumnBytea) return isByteaNow(cast.target.column as Column, cause);
-  const column = columns[0]?.[0] ?? statement.byteaByCast;
-  return column && !isColumnBytea ? isStillText(column, cause) : error;
+  const declaredText = statement.castToText.flatMap(({ target }) => target.column ?? []);
+  if (isColumnBytea) return cast ? isByteaNow(declaredText, cause) : error;
+  const declaredBytea = [...statement.byteaParameters.keys(), ...statement.byteaByCast];
+  return declaredBytea.length ? isStillText(declaredBytea, cause) : error;
 }

@@ -4,7 +4,7 @@ import { columnOf, specOf, storedName } from '../drizzle/column.js';
 import { declaredTables, hasEvmColumn, qualifiedName } from '../drizzle/declared-tables.js';
 import { kindOf, type Tree } from '../drizzle/tree.js';
 import { storageOf } from '../types/storage.js';
-import type { FromItem, Holds, Role, Use } from './sql-uses.js';
+import type { Holds, Role, TypeSource, Use } from './sql-uses.js';
 
 /**
  * How a column was found. `'column'`: Drizzle wrote it. `'name'`: by its bare name, in a table that Drizzle wrote.
@@ -61,7 +61,7 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
   }
   const tables = new Map<string, Table>(tree.tables.map((table) => [qualifiedName(table), table]));
 
-  function find({ column: name, position }: FromItem): Pick<Target, 'column' | 'foundBy'> | undefined {
+  function find({ column: name, position }: TypeSource): Pick<Target, 'column' | 'foundBy'> | undefined {
     if (!name) return undefined;
     const key = name.parts.slice(-2).join('\0');
     if (written.has(key)) return { column: written.get(key), foundBy: 'column' };
@@ -79,7 +79,7 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
       : undefined;
   }
 
-  function targetOf(source: FromItem, { role, inArray }: Use): Target | undefined {
+  function targetOf(source: TypeSource, { role, inArray }: Use): Target | undefined {
     const { holds } = source;
     if (!source.column)
       return holds && (isEvm || holds === 'bytes' || holds === 'other')

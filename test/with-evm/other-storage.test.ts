@@ -44,6 +44,18 @@ describe.each(Object.keys(DRIVERS))('on %s', (driver) => {
     return { db, stored: () => rowsOf(db.execute(sql`select t::text from t`)) };
   }
 
+  test('where Postgres does not say which column has changed, the error names each that it may be', async () => {
+    const db = withEvm((await DRIVERS[driver]())());
+    await db.execute(sql`create table two (a text, b bytea)`);
+    const two = pgTable('two', { a: address({ storage: 'text' }), b: address({ storage: 'text' }) });
+    const query = async () =>
+      db
+        .select()
+        .from(two)
+        .where(sql`${eq(two.a, A)} and ${eq(two.b, A)}`);
+    await expect(query()).rejects.toThrow(/two\.a or two\.b: expected text/);
+  });
+
   test.each([
     ['bytea', 'text', /Is the column still text\?/],
     ['text', 'bytea', /Is the column bytea now\?/],

@@ -38,8 +38,8 @@ test.each([
   "x = E'\\' and COL = $1 or y = '",
 ])('%s does not', (condition) => expect(besideColumn(condition)).toBe(false));
 
-const castLate = (statement) =>
-  usesIn(statement).flatMap(({ value, sources }) => (sources[0].holds === 'late bytes' ? [value.index + 1] : []));
+const castIndirectly = (statement) =>
+  usesIn(statement).flatMap(({ value, sources }) => (sources[0].holds === 'cast bytes' ? [value.index + 1] : []));
 
 test.each([
   ['select v.a::bytea from (values ($1, $2), ($3, $4::text), (5, null)) as v(id, a)', [2, 4]],
@@ -51,9 +51,10 @@ test.each([
   ['select s.a::bytea from (select $1 as id, $2 as a) s', [2]],
   ['select v.a::bytea from (values ($1::bytea), ($2)) v(a)', []],
   ['select a::bytea from unnest($1::bytea[]) a', []],
+  ['select $1 as a, t.a::bytea, length(a::bytea) from t', []],
   ['select v.a, t.b::bytea from t, (values ($1)) v(a)', []],
 ])('in %s, the parameters %j are text that is cast to bytea', (statement, parameters) => {
-  expect(castLate(statement)).toEqual(parameters);
+  expect(castIndirectly(statement)).toEqual(parameters);
 });
 
 const tablesOf = (statement) =>

@@ -1,3 +1,5 @@
+// Start here. Old blocks are read by range (historical-logs.ts, sized by planner.ts), and recent ones block by block
+// (block-logs.ts). Each check-*.ts and verify-logs.ts tests one thing about the node that is not taken on trust.
 import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
 import { hasLogsOutsideBlooms } from '../replies/bloom.js';
 import type { NodeLog } from '../replies/log.js';

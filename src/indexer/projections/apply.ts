@@ -33,18 +33,18 @@ export async function applyEvents(
   projection: Projection,
   events: readonly StoredEvent[],
   reads: Reads,
-  scope: Omit<ReadScope, 'blockHashes'>,
+  scope: Omit<ReadScope, 'blockHashes' | 'failure'>,
 ): Promise<void> {
   const { tx, chainId } = scope;
   const blocks = `blocks ${events[0]?.row.blockNumber} to ${events.at(-1)?.row.blockNumber} of chain ${chainId}`;
   const hashes = new Set(events.map(({ row }) => row.blockHash as never));
-  const { read, fault } = reads.open({ ...scope, blockHashes: () => hashes });
   const failure = (cause: unknown): EvmError => {
     const why = printable(String((driverError(cause) as Error | undefined)?.message ?? cause));
     return new EvmError('projection_failed', `the projection ${projection.name} failed on ${blocks}: ${why}`, {
       cause,
     });
   };
+  const { read, fault } = reads.open({ ...scope, blockHashes: () => hashes, failure });
   await runCallback(tx, (own) => projection.apply({ tx: limitedTo(own, projection), chainId, events, read } as never), {
     failure,
     fault,

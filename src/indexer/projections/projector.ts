@@ -101,7 +101,7 @@ export class Projector implements Consumer {
     }
   }
 
-  /** It commits by itself, so that readers wait only for the TRUNCATE. */
+  /** A step of its own, which applies nothing, so that readers wait only for the TRUNCATE. */
   async #rebuild(tx: Database, reason?: string): Promise<Outcome> {
     await emptyTables(tx, this.#projection);
     if (reason) this.#warn(reason, `is built anew, since ${reason}`);

@@ -68,6 +68,8 @@ export interface ReadScope {
   readonly blockHashes: () => Iterable<Hex>;
   /** A node keeps the state of blocks after this one. */
   readonly settled: number;
+  /** The run's error for a mistake in the app's code. */
+  readonly failure: (cause: unknown) => Error;
 }
 
 async function ask(
@@ -93,6 +95,19 @@ async function ask(
   }
 }
 
+interface EncodedCall {
+  readonly item: AbiFunction;
+  readonly to: Hex;
+  readonly data: Hex;
+}
+
+function encodeCall(row: EventBlock, signature: unknown, call: unknown): EncodedCall {
+  if (!Hash.safeCast(row?.blockHash).ok) throw new EvmError('invalid_argument', "read expected an event's row first");
+  const { address = row.address, args } = onlyFields(call as Call<unknown>, { address: 'to contract', args: '' });
+  const item = parseItem('function', signature);
+  return { item, to: Address.cast(address), data: callData(item, args) };
+}
+
 function decoded(item: AbiFunction, { result, failure }: Answer): unknown {
   if (failure !== null)
     throw asRevert(
@@ -111,7 +126,7 @@ export class Reads {
   /** Kept until a step commits, so that a step which is tried again gets further each time. */
   readonly #unsaved: Map<string, Answer> = new Map();
 
-  /** After a fault, the promises of `read` never settle, so no `catch` of the app's can take the fault for an answer. */
+  /** After a node's fault or a wrong argument, the promises of `read` never settle, so no `catch` of the app's can take it for an answer. */
   open(scope: ReadScope): { readonly read: Read; readonly fault: Promise<never> } {
     const { tx, chainId } = scope;
     let fail: (error: unknown) => void;
@@ -135,19 +150,19 @@ export class Reads {
       return answer;
     };
 
+    const stop = (error: unknown): Promise<never> => new Promise(() => fail(error));
+
     async function read(row: EventBlock, signature: unknown, call: unknown = {}): Promise<unknown> {
-      if (Hash.safeCast(row?.blockHash).ok === false)
-        throw new EvmError('invalid_argument', "read expected an event's row first");
-      const { address = row.address, args } = onlyFields(call, { address: 'to contract', args: '' });
-      const item = parseItem('function', signature);
-      const [to, data] = [Address.cast(address), callData(item, args)];
+      let encoded: EncodedCall;
+      try {
+        encoded = encodeCall(row, signature, call);
+      } catch (error) {
+        return stop(scope.failure(error));
+      }
+      const { item, to, data } = encoded;
       const request = keccak256Text(to.toLowerCase() + data.slice(2));
       const key = keyOf({ blockHash: row.blockHash, request });
-      if (!asked.has(key))
-        asked.set(
-          key,
-          answerTo(row, request, to, data).catch((error) => new Promise<never>(() => fail(error))),
-        );
+      if (!asked.has(key)) asked.set(key, answerTo(row, request, to, data).catch(stop));
       return decoded(item, await (asked.get(key) as Promise<Answer>));
     }
     return { read: read as Read, fault };

@@ -12,12 +12,12 @@ export interface ChainState {
   readonly settled: number;
   /** The event tables as they were read, by their keys in `from`. */
   readonly sources: Readonly<Record<string, TableVersion>>;
-  /** It was rewound for the sake of another chain, so any run brings it forward again. */
+  /** It was rewound or rebuilt, so a run of any chain may catch it up. */
   readonly isBehind?: boolean | undefined;
 }
 
 /** One call of `apply` whose writes are in evm.projection_undo. `from` and `to` are its first and last event's blocks. */
-export type Step = readonly [id: number, chain: string, from: number, to: number];
+export type UndoStep = readonly [id: number, chain: string, from: number, to: number];
 
 export interface State {
   /** The keys of `from`. */
@@ -27,7 +27,7 @@ export interface State {
    * Every step since the oldest that may have to be undone. All chains share one list, and are undone together: one
    * chain's step may have read or written what another's wrote.
    */
-  readonly steps: readonly Step[];
+  readonly steps: readonly UndoStep[];
 }
 
 /** Bounds the undo log where one chain's run has stopped, and its last steps never settle. */
@@ -64,7 +64,7 @@ export function rewound(state: State, chain: string, block: number): { state: St
       isBehind: true,
     });
   }
-  return { state: { ...next, steps: state.steps.slice(0, at) }, undoFrom: (state.steps[at] as Step)[0] };
+  return { state: { ...next, steps: state.steps.slice(0, at) }, undoFrom: (state.steps[at] as UndoStep)[0] };
 }
 
 /** Forgets the oldest steps, as far as no reorg is expected to reach them. */

@@ -22,6 +22,9 @@ interface Relation {
   readonly wasEdited: boolean;
 }
 
+/** A trigger's one argument: the name of its projection. */
+const TRIGGER_OWNER = /* @__PURE__ */ sql.raw("encode(rtrim(tgargs, decode('00', 'hex')), 'escape')");
+
 async function queryJson<Value>(db: Database, query: SQL): Promise<Value[]> {
   const rows = await queryRows<{ found: string }>(
     db,
@@ -43,7 +46,7 @@ function relationsOf(db: Database, { name, into }: Projection): Promise<Relation
           exists (select from evm.projection_undo u where projection = ${name} and step = 0 and u.relation = tree.relation) as "wasEdited"
         from (values ${tables}) roots (root),
           lateral (select root union select relid from pg_partition_tree(root)) tree (relation),
-          lateral (select case count(*) when 2 then min(encode(rtrim(tgargs, decode('00', 'hex')), 'escape')) end from pg_trigger
+          lateral (select case count(*) when 2 then min(${TRIGGER_OWNER}) end from pg_trigger
                    where tgrelid = relation and tgfoid = 'evm.record_change'::regproc and tgenabled <> 'D') triggers (owner)`,
   );
 }
@@ -60,6 +63,19 @@ export async function writeAs(tx: Database, name: string, step: number | '' = ''
   );
 }
 
+/** Frees the tables that an earlier version had in `into`. */
+async function dropOldTriggers(tx: Database, { name }: Projection, kept: readonly Relation[]): Promise<void> {
+  const triggers = await queryJson<{ trigger: string; table: string }>(
+    tx,
+    sql`select quote_ident(tgname) as trigger, tgrelid::regclass::text as table from pg_trigger
+        where tgfoid = 'evm.record_change'::regproc and tgparentid = 0 and ${TRIGGER_OWNER} = ${name}`,
+  );
+  for (const { trigger, table } of triggers) {
+    if (!kept.some((relation) => relation.name === table))
+      await tx.execute(sql.raw(`drop trigger ${trigger} on ${table}`));
+  }
+}
+
 /** Empties the tables, and gives them their triggers. */
 export async function emptyTables(tx: Database, projection: Projection): Promise<void> {
   const relations = await relationsOf(tx, projection);
@@ -69,12 +85,13 @@ export async function emptyTables(tx: Database, projection: Projection): Promise
     if (!hasKey && !isPartition) throw refusal('which has no primary key. A reorg finds the rows to restore by it');
     if (owner !== projection.name && isOwned)
       throw refusal(
-        `which belongs to the projection ${owner}. If that is retired, delete its row from evm.projections`,
+        `which belongs to the projection ${owner}. Rebuild that without the table, or if it is retired, delete its row from evm.projections`,
       );
   }
   await writeAs(tx, projection.name);
   await tx.execute(sql`truncate ${sql.join([...projection.into], sql`, `)}`);
   await forgetSteps(tx, projection, sql`true`);
+  await dropOldTriggers(tx, projection, relations);
   const own = quoteText(projection.name);
   const record = `execute function evm.record_change(${own})`;
   // Postgres tests this without calling the function, so a backfill pays next to nothing.

@@ -70,6 +70,22 @@ export async function upsert<Table extends PgTable>(
   Reflect.get(tx, CHECK_WRITE)?.(table);
   if (!Array.isArray(add) || add.some((name) => !Object.hasOwn(columns, name) || key.some(([own]) => own === name)))
     throw new EvmError('invalid_argument', `upsert expected columns of ${getTableName(table)} outside its key as add`);
+  // A row that leaves a column out may give it its default, which later rows add to. Those wait for a second write.
+  const defaulted = add.filter((name) => columns[name]?.hasDefault);
+  const later = await writeRows(tx, table, rows as Iterable<Row>, add, defaulted);
+  await writeRows(tx, table, later, add, []);
+}
+
+/** Returns the rows that have to wait for a default of one of the columns in `defaulted`. */
+async function writeRows(
+  tx: Database,
+  table: PgTable,
+  rows: Iterable<Row>,
+  add: readonly string[],
+  defaulted: readonly string[],
+): Promise<Row[]> {
+  const columns: Record<string, Column> = getTableColumns(table);
+  const key = primaryKeyOf(table);
   const texts = key.map(keyText);
   const merged: Row[] = [];
   const byKey: Branch = new Map();
@@ -87,14 +103,23 @@ export async function upsert<Table extends PgTable>(
     return node as Row | undefined;
   }
 
-  for (const row of rows as Iterable<Row>) {
+  const later: Row[] = [];
+  const waiting = new Set<Row>();
+  for (const row of rows) {
+    const before = merged.length;
     const into = mergedRow(row, true) as Row;
+    const isRepeat = merged.length === before;
+    if (isRepeat && (waiting.has(into) || defaulted.some((name) => into[name] === undefined && name in row))) {
+      waiting.add(into);
+      later.push({ ...row });
+      continue;
+    }
     for (const name in row) {
       if (add.includes(name)) into[name] = plus(columns[name] as Column, into[name], row[name]);
       else if (row[name] !== undefined) into[name] = row[name];
     }
   }
-  if (merged.length === 0) return;
+  if (merged.length === 0) return later;
 
   // Summed here, because ON CONFLICT would hold a negative amount to the column's CHECK before it adds it.
   if (add.length) {
@@ -116,5 +141,6 @@ export async function upsert<Table extends PgTable>(
       for (const name of add) row[name] = plus(columns[name] as Column, stored[name], row[name]);
     }
   }
-  await copyInto(tx, table, merged as InferInsertModel<Table>[], { onConflict: 'update' });
+  await copyInto(tx, table, merged, { onConflict: 'update' });
+  return later;
 }

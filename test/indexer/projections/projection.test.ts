@@ -4,7 +4,7 @@ import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
 import { eventTable, projection, syncStatus } from '../../../src/indexer/index.js';
 import { addressOf, madeUpChain, TOKEN } from '../../support/made-up-chain.js';
-import { rejectionOf } from '../../support/values.js';
+import { A, rejectionOf } from '../../support/values.js';
 import { DRIVERS, rowsOf } from '../../with-evm/drivers.js';
 import { follow, live, next, OTHER, SOON } from '../quick-rig.js';
 import { balances, contents, give, LOGS, ledgerRig, owners, replay } from './ledger.js';
@@ -194,6 +194,15 @@ describe('it refuses', () => {
   ])('%s', async (_, more, cause) => {
     const t = await ledgerRig({ tables: { loose } });
     expect((await rejectionOf(t.project({ projections: [t.define(more)] }))).message).toMatch(cause);
+  });
+
+  test('a table only until its projection is rebuilt without it', async () => {
+    const t = await ledgerRig();
+    await t.project();
+    const smaller = t.define({ version: 2, into: [owners], apply() {} });
+    const apply = ({ tx }) => tx.insert(balances).values({ holder: A, amount: 1n }).onConflictDoNothing();
+    await t.project({ projections: [smaller, t.define({ name: 'heir', into: [balances], apply })] });
+    expect(await t.db.select().from(balances)).toEqual([{ holder: A, amount: 1n }]);
   });
 
   test("another projection's table", async () => {

@@ -72,6 +72,20 @@ describe('read', () => {
     expect([faults, t.calls.filter((block) => block === 5)]).toEqual([[], [5]]);
   });
 
+  test.each([
+    ['function supply( returns (uint256)', {}],
+    ['function supply() returns (uint256)', { address: '0x12' }],
+    ['function supplyOf(address) returns (uint256)', { args: [] }],
+  ])("a mistake in %s or %j ends the run, whatever the app's catch does", async (signature, call) => {
+    const t = await ledgerRig({ tables: { supplies } });
+    const apply = ({ events, read }) => read(events[0].row, signature, call).catch(() => null);
+    const error = await rejectionOf(t.project({ projections: [t.define({ into: [supplies], apply })] }));
+    expect(error).toMatchObject({
+      code: 'projection_failed',
+      message: expect.stringMatching(/ledger failed on blocks/),
+    });
+  });
+
   test('waits out a reorg of the block that it reads', async () => {
     const t = await reading((block) =>
       block === 48 && t.chain.head() === 50 ? t.chain.reorg([[], [], [give(1, 1)]], 2) : undefined,
@@ -137,6 +151,20 @@ describe('upsert', () => {
     { token: address(), holder: text(), amount: uint256().notNull(), count: integer(), note: text() },
     (t) => [primaryKey({ columns: [t.token, t.holder] })],
   );
+
+  test("adds to a column's default alike in one call and in several", async () => {
+    const { db } = await testDatabase();
+    const scores = pgTable('scores', {
+      id: integer().primaryKey(),
+      a: integer().default(10),
+      b: integer().default(20),
+    });
+    await createTables(db, { scores });
+    const rows = (id) => [{ id }, { id, a: 1 }, { id, b: 2 }, { id }, { id, a: 3 }];
+    await upsert(db, scores, rows(1), { add: ['a', 'b'] });
+    for (const row of rows(2)) await upsert(db, scores, [row], { add: ['a', 'b'] });
+    expect(await db.select().from(scores).orderBy(scores.id)).toEqual([1, 2].map((id) => ({ id, a: 14, b: 22 })));
+  });
 
   test('adds and sets as if row by row, whatever the spelling of a key', async () => {
     const { db } = await testDatabase();

@@ -10,7 +10,7 @@ import { start } from '../../support/processes.js';
 import { toolBin } from '../../support/tools.js';
 import { A, rejectionOf } from '../../support/values.js';
 
-const bell = compile(new URL('contracts/Bell.sol', import.meta.url), 'Bell');
+const bell = compile(new URL('../../chain/contracts/Bell.sol', import.meta.url), 'Bell');
 
 const NODES = {
   'Hardhat 2': () => hardhat(2),

@@ -32,7 +32,7 @@ const program = (version) => `
   import { eq } from 'drizzle-orm';
   import { drizzle } from 'drizzle-orm/node-postgres';
   import { pgTable } from 'drizzle-orm/pg-core';
-  import { accounts, payments, pool, row } from '../../conformance/typed-usage.js';
+  import { accounts, payments, pool, row } from './typed-usage.js';
   ${BY_VERSION[version]}
   row<{ grid: bigint[][] }>()(await db.select().from(pgTable('grids', { grid })));
   const [account] = await db.query.accounts.findMany({ with: { payments: { columns: { amount: true, signers: true } } } });

@@ -32,7 +32,8 @@ forEachRelease(({ folder: RELEASED, file: releasedFile, files: releasedFiles }) 
   const writePage = ({ path, program }) => project.write(`pages/all/${path.replace('/', '-')}.ts`, program);
 
   beforeAll(() => {
-    for (const path of releasedFiles('examples', 'test/support')) project.write(path, releasedFile(path));
+    for (const path of releasedFiles('examples', 'test/support', 'test/schema/histories.ts'))
+      project.write(path, releasedFile(path));
   });
 
   const PLAIN_TYPE = /^((bigint|number|string|boolean|Date|Hex|null|undefined)(\[\])?( \| )?)+$/;

@@ -12,7 +12,7 @@ import { A, H, MISTYPED } from '../../../support/values.js';
 const blocks = codeBlocks(readFileSync(join(ROOT, 'docs/adopting.md'), 'utf8'));
 const [OLD_SCHEMA, TEXT_SCHEMA] = blocks.filter(({ note }) => note?.endsWith('guide.test.ts')).map(({ code }) => code);
 const BYTEA_SCHEMA = TEXT_SCHEMA.replace(/{ storage: '\w+' }/g, '');
-const [STEP_1, STEP_2, PUSH] = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
+const [STEP_1, STEP_2, GOING_BACK, PUSH] = blocks.filter(({ language }) => language === 'sh').map(({ code }) => code);
 
 const CONFIG = `export default {
   dialect: 'postgresql', schema: './schema.ts', out: './drizzle', dbCredentials: { url: process.env.DATABASE_URL } };`;
@@ -74,7 +74,7 @@ describe.each(DRIZZLES)('drizzle-kit for Drizzle $version', { timeout: 400_000 }
     for (const [schema, commands, rows] of [
       [TEXT_SCHEMA, STEP_1, AS_TEXT],
       [BYTEA_SCHEMA, STEP_2, AS_BYTEA],
-      [TEXT_SCHEMA, STEP_2.replaceAll('bytea', 'back'), AS_TEXT],
+      [TEXT_SCHEMA, GOING_BACK, AS_TEXT],
     ]) {
       setSchema(schema);
       await follow(development, commands);

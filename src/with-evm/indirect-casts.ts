@@ -40,18 +40,21 @@ function namesOf(nodes: readonly Node[], at: number): (string | undefined)[] {
   return listed(alias) ?? (alias?.kind === 'name' ? listed(nodes[next + 1]) : undefined) ?? [identifierOf(alias)];
 }
 
-/** Their indexes. */
-export function lateCastParameters(statement: readonly Node[]): number[] {
-  const cast = new Set<string | undefined>();
-  const named: [name: string | undefined, parameters: number[] | undefined][] = [];
-  const read = (nodes: readonly Node[]): void => {
+/** The indexes of such parameters. */
+export function indirectCastParameters(statement: readonly Node[]): number[] {
+  type Level = readonly Node[];
+  const casts: { readonly name: string | undefined; readonly levels: readonly Level[] }[] = [];
+  /** A select's own field cannot be named from inside that select, which is its `level`. */
+  const named: [name: string | undefined, parameters: number[] | undefined, level?: Level][] = [];
+  const read = (nodes: Level, outer: readonly Level[]): void => {
+    const levels = [...outer, nodes];
     nodes.forEach((node, at) => {
       if (node.kind === 'cast') {
-        if (node.type === 'bytea') cast.add(identifierOf(node.of));
-        read([node.of]);
-      } else if (node.kind === 'group') read(node.nodes);
+        if (node.type === 'bytea') casts.push({ name: identifierOf(node.of), levels });
+        read([node.of], levels);
+      } else if (node.kind === 'group') read(node.nodes, levels);
       const isField = /^(select|,)$/.test(textOf(nodes[at - 1]) ?? '') && textOf(nodes[at + 1]) === 'as';
-      if (isField) named.push([identifierOf(nodes[at + 2]), textParameters([node])]);
+      if (isField) named.push([identifierOf(nodes[at + 2]), textParameters([node]), nodes]);
       const columns = columnsOf(node);
       const names = columns.length ? namesOf(nodes, at) : [];
       for (const [place, items] of columns.entries()) {
@@ -59,6 +62,10 @@ export function lateCastParameters(statement: readonly Node[]): number[] {
       }
     });
   };
-  read(statement);
-  return named.flatMap(([name, parameters = []]) => (name !== undefined && cast.has(name) ? parameters : []));
+  read(statement, []);
+  return named.flatMap(([name, parameters = [], level]) =>
+    name !== undefined && casts.some((cast) => cast.name === name && !cast.levels.includes(level as Level))
+      ? parameters
+      : [],
+  );
 }
