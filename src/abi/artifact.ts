@@ -1,9 +1,9 @@
 // Finds the ABI and the creation code in what compilers, frameworks and explorers write.
 import type { Abi, ParseAbi } from 'viem';
-import { describe } from '../types/describe.js';
+import { describe, quote } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import { type Hex, isBytes } from '../types/hex.js';
-import { quote, reporting } from './faults.js';
+import { reporting } from './faults.js';
 import { fileJson, fileText } from './file-text.js';
 import { type AbiItem, isItemName, nameForError, parseSignatures } from './parse.js';
 import { castData } from './raw-input.js';

@@ -1,9 +1,9 @@
 // Puts the values for ABI parameters through our types, on their way to an encoder.
 import type { AbiParameter } from 'viem';
 import { Bytes } from '../types/bytes.js';
-import { describe } from '../types/describe.js';
+import { describe, quote } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import { count, type Path, quote, rootOf } from './faults.js';
+import { count, type Path, rootOf } from './faults.js';
 import { textBytes } from './raw-input.js';
 import { isWord, type Shape, shapeOf, type TupleShape } from './shape.js';
 

@@ -1,10 +1,10 @@
 // An event's declaration, and the topics that select its logs.
 import type { AbiEvent, AbiParameter } from 'viem';
-import { describe } from '../types/describe.js';
+import { describe, quote } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { attempt } from '../types/result.js';
-import { count, type Path, quote, reporting, rootOf } from './faults.js';
+import { count, type Path, reporting, rootOf } from './faults.js';
 import { keccak256Text } from './keccak.js';
 import { parseItem, signatureOf } from './parse.js';
 import { namesOf, shapeOf } from './shape.js';

@@ -32,9 +32,3 @@ export function reporting<Value>(code: EvmErrorCode, work: (path: Path) => Value
 export function count(amount: number | bigint, noun: string): string {
   return `${amount} ${noun}${Number(amount) === 1 ? '' : 's'}`;
 }
-
-/** Quotes a signature or a name, nearly whole, but never a run of digits long enough to be a key. */
-export function quote(text: string): string {
-  const safe = text.slice(0, 400).replace(/[0-9a-f]{20,}/gi, (digits) => `${digits.slice(0, 4)}…`);
-  return `"${printable(safe.length > 160 ? `${safe.slice(0, 160)}…` : safe)}"`;
-}

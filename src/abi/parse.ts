@@ -1,8 +1,7 @@
 // Reads type strings and signatures with viem's parser, after evening out the spellings that it refuses.
 import { type Abi, type AbiParameter, parseAbiItem, parseAbiParameter, parseAbiParameters } from 'viem';
-import { describe } from '../types/describe.js';
+import { describe, quote } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
-import { quote } from './faults.js';
 import { shapeOf } from './shape.js';
 import type { TypeInput, TypeList } from './values.js';
 

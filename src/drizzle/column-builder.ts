@@ -2,6 +2,7 @@
 import { type Column, entityKind, is, SQL, sql } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable } from 'drizzle-orm/pg-core';
 import { baseType, isInteger } from '../types/sql-type.js';
+import { storageOf } from '../types/storage.js';
 import { requireMembers } from '../types/unsupported.js';
 import { MAX_INT32 } from '../types/whole-number.js';
 import { type ColumnSpec, columnError, IN_CONSTRAINT, isJson, jsonSelector, SPEC } from './column.js';
@@ -127,6 +128,7 @@ function drizzleCodec({ type, dimensions }: ColumnSpec): string | undefined {
   if (dimensions) return undefined;
   // 1.0's own driver needs this one for bulkUpdate. It makes bytes of any text, which only a fixed width would catch.
   if (type.sqlType === 'bytea') return type.size === undefined ? undefined : 'bytea';
+  if (storageOf(type)) return 'text';
   // Selects as text inside JSON and converts nothing, where the codec `bigint` would take an empty string for 0.
   return ['bigint', 'numeric'].includes(baseType(type)) ? 'numeric' : undefined;
 }

@@ -23,3 +23,9 @@ export function describe(input: unknown): string {
   if (kind !== 'object') return `a ${kind}`;
   return Array.isArray(input) ? 'an array' : ArrayBuffer.isView(input) ? 'binary data' : 'an object';
 }
+
+/** Quotes a signature or a name, nearly whole, but never a run of digits long enough to be a key. */
+export function quote(text: string): string {
+  const safe = text.slice(0, 400).replace(/[0-9a-f]{20,}/gi, (digits) => `${digits.slice(0, 4)}…`);
+  return `"${printable(safe.length > 160 ? `${safe.slice(0, 160)}…` : safe)}"`;
+}

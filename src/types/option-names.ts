@@ -1,6 +1,6 @@
 // The one judge of unknown options. A misspelt option would be ignored, and its default would hold with no sign of it.
 // So an unknown key is refused (`onlyFields`), unless apps may spread their own settings in (`refuseNearMisses`).
-import { describe, printable } from './describe.js';
+import { describe, quote } from './describe.js';
 import { EvmError } from './errors.js';
 
 /** Each of our names, with what other libraries call the like, parted by spaces. */
@@ -41,7 +41,7 @@ export function onlyFields(input: unknown, known: Names | readonly string[]): Re
     stray,
     Array.isArray(known) ? Object.fromEntries(ours.map((key) => [key, ''])) : (known as Names),
   );
-  const expected = `expected only the fields ${ours.join(', ')}; got "${printable(stray.slice(0, 64))}"`;
+  const expected = `expected only the fields ${ours.join(', ')}; got ${quote(stray)}`;
   throw new EvmError('invalid_argument', meant ? `${expected}. Did you mean ${meant}?` : expected);
 }
 
@@ -66,7 +66,7 @@ export function refuseNearMisses(
   for (const [key, value] of Object.entries(given)) {
     const name = value === undefined || Object.hasOwn(names, key) ? undefined : meantBy(key, names);
     if (name && matters(value, given[name], name)) {
-      throw new EvmError('invalid_argument', `${caller} has no option ${JSON.stringify(key)}. Did you mean ${name}?`);
+      throw new EvmError('invalid_argument', `${caller} has no option ${quote(key)}. Did you mean ${name}?`);
     }
   }
 }

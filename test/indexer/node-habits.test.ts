@@ -39,6 +39,7 @@ describe('a node that has pruned old receipts', () => {
     [{}, {}],
     [{ noise: false }, { verify: true }],
     [{ lacks: ['eth_getBlockReceipts'] }, { fromBlock: 890 }],
+    [{}, { toBlock: 500 }],
   ])('stops the run, and a full node then fills the table: %o %o', async (node, options) => {
     const t = await quickRig({ logs, head: 2000, prunedBelow: 905, ...node });
     expect((await rejectionOf(t.sync({ sources, ...options }))).code).toBe('history_pruned');

@@ -8,7 +8,7 @@ import { requireHistory, requireReceipts } from './check-history.js';
 import { Headers, numbersIn } from './headers.js';
 import { oldLogs, type RangeLogs } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
-import type { NodeClient } from './node-client.js';
+import { LackingError, type NodeClient } from './node-client.js';
 import { type Plan, Planner } from './planner.js';
 import { type Scan, StartAgain, type Trust } from './scan.js';
 import { secondsOf } from './verify-logs.js';
@@ -143,7 +143,11 @@ export class LogFetcher {
       plan.queries.map(async (query) =>
         recent ? { to: last, logs: await recentLogs(scan, query, from, last) } : oldLogs(scan, query, stretch),
       ),
-    );
+    ).catch(async (error) => {
+      // A node that has pruned a block's receipts fails as one that lags does.
+      if (!request.recent && error instanceof LackingError) await this.#checkHistory(scan, request, []);
+      throw error;
+    });
     const to = fetched.reduce((least, each) => Math.min(least, each.to), last);
     const all = fetched.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
     const logs = filters.map((filter) => all.filter(filter.matches));

@@ -51,8 +51,10 @@ export function nodeState(
   };
 }
 
-function lacking(method: string): EvmError {
-  return new EvmError('rpc_error', `the node answered ${method} with null: it lacks the block, or is behind`);
+export class LackingError extends EvmError {
+  constructor(method: string) {
+    super('rpc_error', `the node answered ${method} with null: it lacks the block, or is behind`);
+  }
 }
 
 /** One round of a run's calls to a node, which `close` ends together. */
@@ -95,7 +97,7 @@ export class NodeClient {
   /** The call's result. `null` is what a lagging node says of a block that it lacks, so it is never a result. */
   async call(method: string, params: unknown[]): Promise<unknown> {
     const result = await this.callOrNull(method, params);
-    if (result === null) throw lacking(method);
+    if (result === null) throw new LackingError(method);
     return result;
   }
 
@@ -130,7 +132,7 @@ export class NodeClient {
     }
     const late = await this.#blockIfAny(number, full, this.state.skipsHeights ? QUICK_TRIES : 1);
     if (late) return late;
-    throw lacking(`eth_getBlockByNumber for block ${number}`);
+    throw new LackingError(`eth_getBlockByNumber for block ${number}`);
   }
 
   async header(block: number | HeadTag): Promise<Header> {

@@ -50,7 +50,7 @@ export function fieldsOf(input: unknown): Fields {
   if (tag !== 'Object') {
     const got = typeof input === 'object' && input && !Array.isArray(input) ? `an instance of ${tag}` : describe(input);
     const error = new EvmError('invalid_type', `expected an object, FormData or URLSearchParams, got ${got}`);
-    throw Object.assign(error, { issues: [] });
+    throw Object.assign(error, { issues: [], during: 'cast' });
   }
   const fields = input as Readonly<Record<string, unknown>>;
   // Every object inherits a `constructor`, which is also a fair name for a column.

@@ -13,6 +13,8 @@ export interface ActiveFilter {
   readonly from: number;
   /** A follower has none. */
   readonly to?: number | undefined;
+  /** It has reached `to`, so its run will not be back for blocks that are lost later. */
+  readonly isDone?: boolean | undefined;
   /** When a run last said so, in milliseconds. */
   readonly at: number;
 }
@@ -34,9 +36,9 @@ export function endOf({ ranges }: Cursor, filter: string, from: number): number 
 
 /** The blocks at which the filters stand that have not reached their last. With `hasEnd`, those of backfills alone. */
 export function unfinished(cursor: Cursor, hasEnd: boolean = false): number[] {
-  return Object.entries(cursor.status?.filters ?? {}).flatMap(([filter, { from, to }]) => {
+  return Object.entries(cursor.status?.filters ?? {}).flatMap(([filter, { from, to, isDone }]) => {
     const end = endOf(cursor, filter, from);
-    return (to === undefined ? hasEnd : end >= to) ? [] : [end];
+    return (to === undefined ? hasEnd : isDone || end >= to) ? [] : [end];
   });
 }
 
@@ -50,7 +52,11 @@ export function storedUpTo(cursor: Cursor): number {
 export function withRun(cursor: Cursor, run: Omit<Status, 'times'>, headers: Iterable<BlockStamp>): Status {
   const newest = Math.max(...Object.values(run.filters).map(({ at }) => at));
   const others = Object.entries(cursor.status?.filters ?? {}).filter(([, { at }]) => at > newest - EXPIRY_MS);
-  const filters = { ...Object.fromEntries(others), ...run.filters };
+  const own = Object.entries(run.filters).map(([filter, entry]): [string, ActiveFilter] => {
+    const isDone = entry.to !== undefined && endOf(cursor, filter, entry.from) >= entry.to;
+    return [filter, isDone ? { ...entry, isDone } : entry];
+  });
+  const filters = Object.fromEntries([...others, ...own]);
   const known = { ...cursor.status?.times };
   for (const { number, hash, timestamp } of headers) {
     if (cursor.checkpoints.get(number) === hash) known[number] = timestamp.getTime();

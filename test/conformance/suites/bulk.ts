@@ -52,7 +52,9 @@ export function bulk(cell) {
       expect(changed[3]).toMatchObject({ amount: V, signedLong: -(2n ** 63n) });
       expect(account).toEqual({ id: A, lastNonce: 7n });
       const dynamic = (async () => db.bulkUpdate(scalars, [{ id: 3, callData: A }], { by: scalars.id }))();
-      await expect(dynamic).rejects.toThrow(/of type "bytea" can't be sent/);
+      if (!cell.storage) return expect(dynamic).rejects.toThrow(/of type "bytea" can't be sent/);
+      await dynamic;
+      expect((await all(scalars))[3].callData).toBe(A.toLowerCase());
     });
   }
 

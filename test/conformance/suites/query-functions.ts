@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { A, B, H, MISTYPED, rejectionOf, V } from '../../support/values.js';
-import { PGLITE } from '../drivers.js';
+import { BUILT_IN, PGLITE } from '../drivers.js';
 import { ROWS, SAMPLES, SCALARS } from '../rows.js';
 
 export function queryFunctions(cell) {
@@ -24,7 +24,12 @@ export function queryFunctions(cell) {
     expect(await cell.rows(sql`select id from ${payments} where ${where}`)).toEqual([{ id: 1 }]);
   });
 
-  if (!cell.wrapped)
+  if (!cell.wrapped && cell.storage)
+    test('without withEvm, the bare forms miss another spelling of stored text', async () => {
+      expect(await select(sql`${payments.payer} = ${A}`)).toEqual([]);
+      expect(await ids(select(sql`${payments.payer} = ${A.toLowerCase()}`))).toEqual([1]);
+    });
+  else if (!cell.wrapped)
     test('without withEvm, the bare forms and like never find it, as the docs warn', async () => {
       const placed = cell.prepare(select(eq(payments.payer, sql.placeholder('a'))));
       const raw = () => select(sql`${payments.payer} = ${A}`);
@@ -79,7 +84,9 @@ export function queryFunctions(cell) {
     const read = await rejectionOf(
       cell.db.select({ payer: sql`decode('00', 'hex')`.mapWith(payments.payer) }).from(payments),
     );
-    expect(read).toMatchObject({ column: 'payments.payer_address', during: 'load' });
+    // Drizzle 1.0's own driver maps rows as part of the query, and so wraps the error.
+    const isWrapped = cell.driver === BUILT_IN && !cell.wrapped;
+    expect(isWrapped ? read.cause : read).toMatchObject({ column: 'payments.payer_address', during: 'load' });
   });
 
   test('anyOf matches values of every type', async () => {

@@ -226,7 +226,7 @@ export function statements(cell) {
       const first = [await read(A), await read(B)];
       expect(first).toEqual([[{ id: A, lastNonce: 0n }], [{ id: B, lastNonce: 2n ** 63n + 1n }]]);
       // JSON keeps a Buffer recognisable, but makes a plain object of PGlite's Uint8Array.
-      if (cell.driver !== PGLITE) expect([await read(A), await read(B)]).toEqual(first);
+      if (cell.driver !== PGLITE || cell.storage) expect([await read(A), await read(B)]).toEqual(first);
       else expect((await rejectionOf(read(A))).code).toBe('invalid_type');
     });
     return;

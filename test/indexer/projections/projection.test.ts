@@ -232,6 +232,18 @@ describe('it refuses', () => {
   });
 });
 
+test('a follower does not wait for a backfill that had ended before the table was emptied', async () => {
+  const t = await ledgerRig();
+  await t.sync({ sources: [{ table: live, address: OTHER }], toBlock: 40 });
+  await t.rows('truncate live');
+  const stop = new AbortController();
+  const running = t.project({ follow: true, pollInterval: 50, signal: stop.signal });
+  await expect.poll(() => t.db.$count(owners), { timeout: 20_000 }).toBe(2);
+  stop.abort();
+  await running;
+  await t.expectReplay();
+});
+
 describe('a reorg restores rows exactly', () => {
   const parent = pgTable('parent', { id: integer().primaryKey(), at: timestamp(), data: jsonb(), name: text() });
   const child = pgTable('child', { id: integer().primaryKey() });

@@ -4,7 +4,9 @@ import { auditColumn } from '../../../src/pg/adopt/index.js';
 import { A, B, rejectionOf } from '../../support/values.js';
 import { ADDRESS, a, bytesOf, onEachPostgres, stateOf, WAYS } from './fixtures.js';
 
-const SETTINGS = `select concat_ws(' ', attrelid::regclass, attstorage, nullif(attcompression, ''), nullif(attstattarget, -1), attoptions)
+// Some builds of Postgres note a change of type in an option of their own, pg_attver.
+const SETTINGS = `select concat_ws(' ', attrelid::regclass, attstorage, nullif(attcompression, ''), nullif(attstattarget, -1),
+    (select array_agg(option) from unnest(attoptions) option where option !~ '^pg_attver='))
   from pg_attribute join pg_class c on c.oid = attrelid where attname = 'v' and relkind in ('r', 'p') order by 1`;
 const INDEXES = `select concat_ws(' ', indexrelid::regclass, indrelid::regclass, relispartition, reloptions, indisvalid, indisclustered,
     indisreplident, obj_description(c.oid, 'pg_class'),
