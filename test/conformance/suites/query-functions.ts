@@ -27,7 +27,7 @@ export function queryFunctions(cell) {
   if (!cell.wrapped && cell.storage)
     test('without withEvm, the bare forms miss another spelling of stored text', async () => {
       expect(await select(sql`${payments.payer} = ${A}`)).toEqual([]);
-      expect(await ids(select(sql`${payments.payer} = ${A.toLowerCase()}`))).toEqual([1]);
+      expect(await ids(select(sql`${payments.payer} = ${A.toLowerCase()}`))).toEqual([1, 2]);
     });
   else if (!cell.wrapped)
     test('without withEvm, the bare forms and like never find it, as the docs warn', async () => {
@@ -81,9 +81,8 @@ export function queryFunctions(cell) {
   test('an error says whether the value was on its way in, or is stored', async () => {
     const written = await rejectionOf((async () => cell.db.insert(payments).values({ id: 9, payer: MISTYPED }))());
     expect(written).toMatchObject({ column: 'payments.payer_address', during: 'cast' });
-    const read = await rejectionOf(
-      cell.db.select({ payer: sql`decode('00', 'hex')`.mapWith(payments.payer) }).from(payments),
-    );
+    const damaged = cell.storage ? sql`'0x00'::text` : sql`decode('00', 'hex')`;
+    const read = await rejectionOf(cell.db.select({ payer: damaged.mapWith(payments.payer) }).from(payments));
     // Drizzle 1.0's own driver maps rows as part of the query, and so wraps the error.
     const isWrapped = cell.driver === BUILT_IN && !cell.wrapped;
     expect(isWrapped ? read.cause : read).toMatchObject({ column: 'payments.payer_address', during: 'load' });
