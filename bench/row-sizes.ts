@@ -1,4 +1,4 @@
-// What a row of each chain table and of an event table takes on disk, for docs/scaling.md.
+// What a row of each chain table and of an event table takes on disk, for docs/performance.md.
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { eventTable } from 'drizzle-evm/indexer';

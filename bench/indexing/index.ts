@@ -54,7 +54,7 @@ export async function benchIndexing(server: Server): Promise<void> {
       released: ours(1, [], join(release.folder, 'ours.mjs')),
       script: rate(async (scratch) => peaks.script.push(await script('script.mjs', scratch.url, lastBlock))),
     });
-    // Once: it takes longer than all the rounds of the other two, and is far from its target.
+    // Once: it takes longer than all the rounds of the others.
     const ponderRate = await rate((scratch) => runPonder(url, scratch.url, lastBlock))();
     const tenfold = await ours(10, peaks.tenfold)();
     const plain = 'viem and Drizzle insert';
