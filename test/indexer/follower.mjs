@@ -1,8 +1,10 @@
-// A user's program that follows a chain and keeps balances, for tests that kill it.
+// A user's program that follows a chain and keeps balances and a projection, for tests that kill it.
+import { uint256 } from 'drizzle-evm';
 import { connect } from 'drizzle-evm/chain';
-import { eventTable, sync } from 'drizzle-evm/indexer';
+import { eventTable, projection, sync } from 'drizzle-evm/indexer';
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
+import { integer, pgTable } from 'drizzle-orm/pg-core';
 
 const [url, databaseUrl] = process.argv.slice(2);
 const transfers = eventTable('transfers', 'event Transfer(address indexed from, address indexed to, uint256 value)');
@@ -22,8 +24,22 @@ async function onChange({ tx, added, removed }) {
   }
 }
 
+/** Numbers the transfers in the order in which they were applied. */
+const numbered = pgTable('numbered', { place: integer().primaryKey(), value: uint256() });
+const numbering = projection({
+  name: 'numbering',
+  version: 1,
+  from: { transfers },
+  into: [numbered],
+  async apply({ tx, events }) {
+    const before = await tx.$count(numbered);
+    await tx.insert(numbered).values(events.map(({ row }, at) => ({ place: before + at, value: row.value })));
+  },
+});
+
 const db = drizzle(databaseUrl);
 await sync({
+  projections: [numbering],
   db,
   chain: connect(url),
   sources: [{ table: transfers }],

@@ -70,6 +70,7 @@ test.each(seeds)(
     let head = await chain.head();
     proxy.handle = unreliable(dice(-seed), { head: () => head, limit: 2 + roll(8) });
     await t.rows(CREATE_BALANCES);
+    await t.rows('create table numbered (place int primary key, value numeric)');
     const programs = [
       supervise(['test/indexer/follower.mjs', proxy.url, t.url]),
       supervise(['dist/cli/main.js', 'index', '--rpc', proxy.url, '--db', t.url, '--follow', '--poll-interval', '20']),
@@ -109,6 +110,9 @@ test.each(seeds)(
     proxy.handle = () => undefined;
     await chain.emit([transfer(++value)]);
     await catchUp();
+    const numbered = async () => (await t.rows('select value from numbered order by place')).map((row) => row.value);
+    const values = (await chain.transfers()).map((row) => String(row.value));
+    await expect.poll(numbered, { timeout: 60_000 }).toEqual(values);
     await Promise.all(programs.map(({ stop }) => stop('SIGINT')));
     expect(programs.flatMap(({ crashes }) => crashes)).toEqual([]);
 
