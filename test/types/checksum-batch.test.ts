@@ -47,9 +47,12 @@ test.each(BATCHES)('the %s batch agrees with the scalar kernel and with noble, a
     // From a start that moves, so that each address takes both halves of a vector.
     const from = count % 2 ? count : (count % 4) >> 1;
     const wanted = expected.slice(from, from + count);
-    batch.bytes.set(Buffer.concat(addresses.slice(from, from + count)));
-    expect(batch.spell(count, 'checksum').join()).toBe(wanted.join());
-    expect(batch.spell(count, 'lower').join()).toBe(wanted.join().toLowerCase());
+    const spell = (letterCase) => {
+      batch.bytes.set(Buffer.concat(addresses.slice(from, from + count)));
+      return batch.spell(count, letterCase).join();
+    };
+    expect(spell('checksum')).toBe(wanted.join());
+    expect(spell('lower')).toBe(wanted.join().toLowerCase());
     if (!batch.decode) continue;
     batch.bytes.fill(0);
     expect(batch.decode(wanted, 20, true)).toBe(true);

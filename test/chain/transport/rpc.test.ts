@@ -52,10 +52,11 @@ describe.each([
     expect(refused).toMatchObject({ kind: 'network', message: expect.stringContaining('ECONNREFUSED') });
   });
 
-  test("a reply past viem's limit is told from other faults", async (context) => {
+  test("a range's reply past viem's limit is told from other faults", async (context) => {
     context.skip(!('ResponseBodyTooLargeError' in viem), 'this version of viem takes a reply of any size');
     const huge = await standIn(() => ({ result: 'f'.repeat(11 * 2 ** 20) }));
-    expect(await failure(target(huge))).toMatchObject({ kind: 'too_large' });
+    const range = request(testChain(target(huge)), 'eth_getLogs', [{ fromBlock: '0x1', toBlock: '0x9' }]);
+    expect(await rejectionOf(range)).toMatchObject({ kind: 'too_large' });
   });
 
   test('an aborted call fails with the reason of its signal', async () => {

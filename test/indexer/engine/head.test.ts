@@ -137,6 +137,9 @@ test.each([0, 4])(
   async (confirmations) => {
     const t = await quickRig();
     await t.sync();
+    // Blooms are trusted once one that differs from its parent's has been checked.
+    t.chain.mine(2);
+    t.chain.emit([transferLog(3)]);
     const stopping = new AbortController();
     const calls = [];
     // Each look at the head finds one or two new blocks.

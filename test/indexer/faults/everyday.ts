@@ -23,6 +23,8 @@ export class Everyday {
   #replicas = [];
   #backup = undefined;
   #isLastRun = false;
+  /** A source from 'latest' may have begun at this block, though a reorg has shortened the chain since. */
+  #highest = 0;
   /** The feeds of the runs with projections that were last started. */
   #projected = [];
 
@@ -48,6 +50,7 @@ export class Everyday {
 
   #say(name, detail = '') {
     count(name);
+    this.#highest = Math.max(this.#highest, this.chain.head());
     this.story.push(`[head ${this.chain.head()}] ${name} ${detail}`);
   }
 
@@ -236,7 +239,7 @@ export class Everyday {
   #claim(feeds, to) {
     for (const feed of feeds) {
       const { filter } = feed;
-      const fromBlock = feed.isLatest ? to : feed.fromBlock;
+      const fromBlock = feed.isLatest ? Math.max(to, this.#highest) : feed.fromBlock;
       this.#tableOf(feed).claims.push({ filter, fromBlock, to, reorgs: this.world.forks.length });
     }
   }
