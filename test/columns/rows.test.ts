@@ -169,7 +169,7 @@ describe.each(DRIZZLES)('on Drizzle $version', async (version) => {
       'refuses %o, even as a partial row',
       (input) => {
         const error = thrownBy(() => castRow(payments, input, { partial: true }));
-        expect(error).toMatchObject({ code: 'invalid_type', issues: [] });
+        expect(error).toMatchObject({ code: 'invalid_type', issues: [], during: 'cast' });
       },
     );
 

@@ -32,7 +32,7 @@ forEachRelease(({ folder: RELEASED, file: releasedFile, files: releasedFiles }) 
   const writePage = ({ path, program }) => project.write(`pages/all/${path.replace('/', '-')}.ts`, program);
 
   beforeAll(() => {
-    for (const path of releasedFiles('examples', 'test/support', 'test/schema/histories.ts'))
+    for (const path of releasedFiles('examples', 'test/support', 'test/schema/histories.ts', 'migrations'))
       project.write(path, releasedFile(path));
   });
 
