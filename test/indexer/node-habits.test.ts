@@ -32,6 +32,17 @@ describe.each([true, false])('where a header has the bloom of an earlier block, 
   );
 });
 
+test('a bloom of the logs that every block has does not pass for proof that blooms are up to date', async () => {
+  const t = await quickRig({ logs: { 3: [transferLog(9)] }, head: 5, bloomLag: 2 });
+  t.follow({ sources, fromBlock: 5 });
+  for (const value of [0, 1, 0, 0, 0]) {
+    await expect.poll(() => t.reports.at(-1)?.block, SOON).toBe(BigInt(t.chain.head()));
+    t.chain.emit(value ? [transferLog(value)] : []);
+  }
+  await expect.poll(() => t.reports.at(-1)?.block, SOON).toBe(BigInt(t.chain.head()));
+  expect(await t.values()).toEqual([1]);
+});
+
 describe('a node that has pruned old receipts', () => {
   const logs = Object.fromEntries(upTo(100).map((n) => [10 * n, [transferLog(n)]]));
 

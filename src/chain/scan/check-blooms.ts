@@ -26,10 +26,10 @@ export async function bloomsHold(scan: Scan, headers: readonly Header[]): Promis
   const { trust } = scan;
   const isProved = (): boolean => Math.abs((headers[0]?.number ?? 0) - trust.bloomProvedAt) < PROOF_BLOCKS;
   if (trust.blooms !== 'usable') return false;
-  // A bloom that equals its parent's would fit just as well if it were the parent's.
+  // Only a bloom with bits that its parent's lacks: that of the logs which every block has would fit any such block.
   const telling = headers.find(({ bloom }, at) => {
     const parent = headers[at - 1] ?? trust.lastHeader;
-    return bloom && parent?.bloom && bloom !== parent.bloom;
+    return bloom && parent?.bloom && bloomExceeds(bloom, [parent.bloom]);
   });
   trust.lastHeader = headers.at(-1);
   if (telling && !isProved()) {
