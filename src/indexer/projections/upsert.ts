@@ -73,7 +73,7 @@ export async function upsert<Table extends PgTable>(
   // A row that leaves a column out may give it its default, which later rows add to. Those wait for a second write.
   const defaulted = add.filter((name) => columns[name]?.hasDefault);
   const later = await writeRows(tx, table, rows as Iterable<Row>, add, defaulted);
-  await writeRows(tx, table, later, add, []);
+  if (later.length) await writeRows(tx, table, later, add, []);
 }
 
 /** Returns the rows that have to wait for a default of one of the columns in `defaulted`. */
