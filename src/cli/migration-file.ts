@@ -2,6 +2,7 @@
 // and keeps whatever else the migration does.
 
 import type { Database } from '../drivers/database.js';
+import { printableName } from '../drizzle/sql-names.js';
 import { type Constraint, isOurCheck, readConstraints } from '../pg/adopt/catalog/constraints.js';
 import { isSameColumn, tableIds, tableSql } from '../pg/adopt/catalog/stored-column.js';
 import { writeAdoption } from '../pg/adopt/pipeline.js';
@@ -10,7 +11,6 @@ import { doBlock } from '../pg/adopt/script/blocks.js';
 import { type Attached, keepViewSettings, refreshAsOwner } from '../pg/adopt/script/views.js';
 import { hasType, type TargetColumn } from '../pg/adopt/select/target.js';
 import { readOnly, select } from '../pg/adopt/session.js';
-import { quoteName } from '../pg/adopt/sql-text.js';
 import { EvmError } from '../types/errors.js';
 
 const BREAKPOINT = '--> statement-breakpoint';
@@ -97,7 +97,7 @@ function split(
   const defaulted = columnOf(statement, ALTER_COLUMN, retyped, byName);
   if (!defaulted) return { rest: statement };
   return {
-    first: `ALTER TABLE ${tableSql(defaulted)} ALTER COLUMN ${quoteName(defaulted.column)} DROP DEFAULT;`,
+    first: `ALTER TABLE ${tableSql(defaulted)} ALTER COLUMN ${printableName(defaulted.column)} DROP DEFAULT;`,
     rest: statement,
   };
 }

@@ -1,4 +1,5 @@
 // Builds a Drizzle column whose conversions are ours, on 0.x and on 1.0.
+
 import { type Column, entityKind, is, SQL, sql } from 'drizzle-orm';
 import { PgCustomColumn, PgCustomColumnBuilder, type PgTable } from 'drizzle-orm/pg-core';
 import { baseType, isInteger } from '../types/sql-type.js';
@@ -7,6 +8,7 @@ import { requireMembers } from '../types/unsupported.js';
 import { MAX_INT32 } from '../types/whole-number.js';
 import { type ColumnSpec, columnError, IN_CONSTRAINT, isJson, jsonSelector, SPEC } from './column.js';
 import { declaredTables, qualifiedName } from './declared-tables.js';
+import { quoteString } from './sql-names.js';
 
 /** How values reach a driver and come back. This folder knows no driver, so `columns/` supplies them. */
 export interface Conversions {
@@ -69,7 +71,7 @@ function labelled<To>(
   };
 }
 
-const quoted = (text: string): SQL => sql.raw(`'${text.replaceAll("'", "''")}'`);
+const quoted = (text: string): SQL => sql.raw(quoteString(text));
 
 /** A value as an SQL literal, for defaults and constraints, where a parameter cannot stand. */
 export function literalOf(spec: ColumnSpec, value: unknown, { toText }: Conversions): SQL {

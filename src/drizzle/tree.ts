@@ -146,3 +146,8 @@ export function readTree(query: SQL, params: readonly unknown[]): Tree {
   if (!tree) throw unsupported('drizzle-orm', 'order of parameters');
   return tree;
 }
+
+/** Drizzle's `is` throws on an object with no prototype. */
+export function isSql(value: unknown): value is SQL {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, SQL);
+}

@@ -2,13 +2,13 @@ import type { InferSelectModel } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import type { Database } from '../drivers/database.js';
+import { shortNameOf } from '../drizzle/sql-names.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { SyncTarget } from './cursor/reconcile.js';
 import type { Warn } from './engine/progress.js';
 import type { StoreOptions } from './engine/store.js';
 import { eventOf, type OfEvent } from './events/event-table.js';
-import { targetOf } from './events/source.js';
 
 type TransactionOf<Db extends Database> = Parameters<Parameters<Db['transaction']>[0]>[0];
 
@@ -44,7 +44,7 @@ export function changeListener(
     throw new EvmError('invalid_argument', `expected a function as onChange, got ${describe(onChange)}`);
   }
   function nameOf(table: PgTable): string {
-    const name = eventOf(table) && targetOf(table);
+    const name = eventOf(table) && shortNameOf(table);
     if (name && targets.some((target) => target.name === name)) return name;
     throw new EvmError(
       'invalid_argument',

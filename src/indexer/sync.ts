@@ -1,12 +1,13 @@
 import type { AbiEvent } from 'viem';
 import type { Connection } from '../chain/transport/connection.js';
 import type { Database } from '../drivers/database.js';
+import { shortNameOf } from '../drizzle/sql-names.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';
 import type { Progress, Warn } from './engine/progress.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
 import { EventJob } from './events/event-job.js';
-import { type EventFeed, feedsOf, type Source, targetOf } from './events/source.js';
+import { type EventFeed, feedsOf, type Source } from './events/source.js';
 import { changeListener, type SyncChange } from './on-change.js';
 import { checkOptionNames } from './option-names.js';
 import { type AnyProjection, checkProjections } from './projections/projection.js';
@@ -130,7 +131,7 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
     const remedy = "Is a variable unset? If it is meant, write address: 'any'";
     warn(
       `address ${at}`,
-      `sources[${at}].address is undefined, so ${targetOf(source.table)} gets the logs of every contract. ${remedy}`,
+      `sources[${at}].address is undefined, so ${shortNameOf(source.table)} gets the logs of every contract. ${remedy}`,
     );
   }
   return publicProgress(await engine.run(), runner);

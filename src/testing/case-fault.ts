@@ -1,10 +1,11 @@
 // Text in another letter case than its storage has, which `eq` does not find.
 import { sql } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
+import { quoteName } from '../drizzle/sql-names.js';
 import { shorten } from '../types/describe.js';
 import { isStoredAsText } from '../types/storage.js';
 import type { Mismatch } from './finding.js';
-import { type DeclaredColumn, type LiveColumn, queryJson, quoteName } from './live-columns.js';
+import { type DeclaredColumn, type LiveColumn, queryJson } from './live-columns.js';
 
 const PAGE = 10_000;
 

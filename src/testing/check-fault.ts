@@ -2,9 +2,10 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { checkCondition } from '../columns/checks.js';
 import type { Database } from '../drivers/database.js';
+import { quoteName } from '../drizzle/sql-names.js';
 import { storageOf } from '../types/storage.js';
 import type { Mismatch } from './finding.js';
-import { type DeclaredColumn, type LiveCheck, type LiveColumn, queryJson, quoteName } from './live-columns.js';
+import { type DeclaredColumn, type LiveCheck, type LiveColumn, queryJson } from './live-columns.js';
 
 interface Probe {
   readonly label: string;

@@ -1,4 +1,5 @@
 // A table's declared EVM columns, each beside what the database has under its name.
+
 import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import { checkName } from '../columns/checks.js';
@@ -6,6 +7,7 @@ import { withDigest } from '../columns/names.js';
 import { type Database, driverError, queryRows } from '../drivers/database.js';
 import type { ColumnSpec } from '../drizzle/column.js';
 import { specOf, storedName } from '../drizzle/column.js';
+import { quoteName } from '../drizzle/sql-names.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 
@@ -46,8 +48,6 @@ export interface DeclaredColumn extends ColumnSpec {
   /** What of it the database has, or else what is missing. */
   readonly live: LiveColumn | 'table' | 'column';
 }
-
-export const quoteName = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 /** The value of a query's one row and column `json`. It comes as text, which every driver hands over unchanged. */
 export async function queryJson<Value>(db: Database, query: SQL): Promise<Value | undefined> {
@@ -105,7 +105,7 @@ export async function declaredColumns(db: Database, table: PgTable): Promise<Dec
   });
   if (declared.length === 0) return [];
   const wanted = declared.map(({ name, type }) => ({ name, type: type.sqlType }));
-  const stored = await readColumns(db, path.map(quoteName).join('.'), wanted);
+  const stored = await readColumns(db, quoteName(...path), wanted);
   const isDeclared = (name: string): boolean => checks.some((check) => check.name === name);
 
   return declared.map((each) => {

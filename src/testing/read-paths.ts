@@ -6,7 +6,8 @@ import { integer, type PgTable, pgTable } from 'drizzle-orm/pg-core';
 import { column } from '../columns/builders.js';
 import type { Database } from '../drivers/database.js';
 import { standInTable } from '../drizzle/declared-tables.js';
-import { type DeclaredColumn, type LiveColumn, quoteName } from './live-columns.js';
+import { quoteName } from '../drizzle/sql-names.js';
+import type { DeclaredColumn, LiveColumn } from './live-columns.js';
 
 const POSITION = 'drizzle_evm_position';
 

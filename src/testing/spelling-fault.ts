@@ -1,8 +1,9 @@
 import { sql } from 'drizzle-orm';
 import type { Database } from '../drivers/database.js';
+import { quoteName } from '../drizzle/sql-names.js';
 import { isStoredAsText } from '../types/storage.js';
 import type { Mismatch } from './finding.js';
-import { type DeclaredColumn, type LiveColumn, queryJson, quoteName } from './live-columns.js';
+import { type DeclaredColumn, type LiveColumn, queryJson } from './live-columns.js';
 
 /** Text that holds `\x…`, as `bytea` code or a plain cast from `bytea` leaves it. With a valid CHECK no row is read. */
 export async function spellingFault(

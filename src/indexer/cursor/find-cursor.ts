@@ -2,6 +2,7 @@
 // the table's present name. Whether what it says still holds is for reconcile.ts to judge.
 import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
+import { shortName } from '../../drizzle/sql-names.js';
 import { type Cursor, emptyCursor } from './cursor.js';
 import {
   ID_PREFIX,
@@ -12,7 +13,7 @@ import {
 } from './fingerprint.js';
 import { lacksSchema, possibleOwners } from './first-format.js';
 import { readCursors } from './sync-state.js';
-import { cursorName, eventTableExists } from './table-names.js';
+import { eventTableExists } from './table-names.js';
 import type { TableRows } from './table-rows.js';
 import { compareFingerprints } from './verdict.js';
 
@@ -42,7 +43,7 @@ async function listCursors(tx: Database, chainId: bigint): Promise<CursorEntry[]
     name: target,
     stored: stored === null ? undefined : JSON.parse(stored),
     hasRows,
-    tableName: relname === null ? undefined : cursorName(nspname, relname),
+    tableName: relname === null ? undefined : shortName(nspname, relname),
   }));
 }
 

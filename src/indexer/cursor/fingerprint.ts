@@ -2,10 +2,9 @@
 // drift, and be copied with it. The cursor keeps a fingerprint, and is believed only while the table matches it.
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
-import { quotedName } from '../../pg/copy/plan.js';
+import { quotedName, shortName } from '../../drizzle/sql-names.js';
 import { type EditLog, withEdit } from './edit-log.js';
 import { checksumOf, checksumQuery, checksumStart, NO_ROWS, type RowChecksum, sameChecksum } from './row-checksum.js';
-import { cursorName } from './table-names.js';
 import { blockColumn, countRows, inBlocks, layoutOf, scopeOf, type TableRows } from './table-rows.js';
 
 /** What a few index reads show of one chain's rows in a table. */
@@ -98,7 +97,7 @@ export function inspectionsQuery(all: readonly InspectedRows[]): SQL {
 export function parseInspection(found: string): Inspection {
   const [id, name, files, first, top, checksum] = JSON.parse(found) as InspectionRow;
   return {
-    name: cursorName(...name),
+    name: shortName(...name),
     checksum,
     fingerprint: {
       id,

@@ -2,10 +2,11 @@
 // `reconcile` saves such a cursor in the present format the first time that it meets it.
 import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
+import { shortName } from '../../drizzle/sql-names.js';
 import type { Hex } from '../../types/hex.js';
 import type { Cursor } from './cursor.js';
 import type { TableFingerprint } from './fingerprint.js';
-import { cursorName, eventTablesNamed } from './table-names.js';
+import { eventTablesNamed } from './table-names.js';
 
 /** It stored the zero that some nodes give as a parent hash. */
 export const withoutZeroHashes = (checkpoints: readonly [number, Hex][]): [number, Hex][] =>
@@ -27,7 +28,7 @@ export async function possibleOwners(tx: Database, chainId: bigint, name: string
   for (const { schema, table, readable } of await eventTablesNamed(tx, name)) {
     const from = sql`${sql.identifier(schema)}.${sql.identifier(table)}`;
     const query = sql`select 1 from ${from} where chain_id = ${String(chainId)} order by block_number limit 1`;
-    if (!readable || (await queryRows(tx, query)).length) owners.push(cursorName(schema, table));
+    if (!readable || (await queryRows(tx, query)).length) owners.push(shortName(schema, table));
   }
   return owners;
 }

@@ -1,12 +1,8 @@
 // A cursor is filed under its table's name.
+
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
-
-/** A table's name as `evm.sync_state.target` spells it. A stored format. */
-export function cursorName(schema: string, table: string): string {
-  const names = schema === 'public' ? [table] : [schema, table];
-  return names.map((name) => `"${name.replaceAll('"', '""')}"`).join('.');
-}
+import { shortName } from '../../drizzle/sql-names.js';
 
 /** The same in SQL, from an array of the schema's name and the table's. */
 export function cursorNameOf(names: SQL): SQL {
@@ -33,5 +29,5 @@ export function eventTablesNamed(
 }
 
 export async function eventTableExists(tx: Database, name: string): Promise<boolean> {
-  return (await eventTablesNamed(tx, name)).some(({ schema, table }) => cursorName(schema, table) === name);
+  return (await eventTablesNamed(tx, name)).some(({ schema, table }) => shortName(schema, table) === name);
 }

@@ -2,7 +2,7 @@
 import { getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { type Database, queryRows } from '../../drivers/database.js';
-import { quotedName } from '../../pg/copy/plan.js';
+import { quotedName } from '../../drizzle/sql-names.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';

@@ -8,7 +8,7 @@ import type { AddressInput, InputValue } from '../../abi/values.js';
 import { lowerAddress } from '../../chain/replies/values.js';
 import { type LogFilter, logFilter } from '../../chain/scan/log-filter.js';
 import { labelOf } from '../../drizzle/column.js';
-import { quotedName } from '../../pg/copy/plan.js';
+import { shortNameOf } from '../../drizzle/sql-names.js';
 import { describe } from '../../types/describe.js';
 import { EvmError, locate } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
@@ -82,9 +82,6 @@ const refusal = (message: string): EvmError => new EvmError('invalid_argument', 
 export const EARLIER_LOGS =
   "A factory's contract counts from the block of its first row. For earlier logs, add a source with its address";
 
-/** The name that a run knows a table by. */
-export const targetOf = (table: PgTable): string => quotedName(table).replace(/^"public"\.(?=")/, '');
-
 /** Whether the members at this path, through any arrays, are addresses. */
 function leadsToAddress(shape: Shape | undefined, path: readonly string[]): boolean {
   if (shape?.kind === 'array') return leadsToAddress(shape.item, path);
@@ -119,11 +116,11 @@ function draftOf(source: Source, defaultFrom: Start, shared: Map<string, Childre
   const topics = filterTopics(event, source.args);
   const indexed = argumentsOf(event).map((argument) => argument.indexed);
   const fromBlock = source.fromBlock === undefined ? defaultFrom : checkStart(source.fromBlock);
-  const common = { table, target: targetOf(table), fromBlock, toBlock: checkEnd(source.toBlock, fromBlock) };
+  const common = { table, target: shortNameOf(table), fromBlock, toBlock: checkEnd(source.toBlock, fromBlock) };
   if (is(address, Column)) {
     const path = member === undefined ? [] : String(member).split('.');
     const { key, place } = addressColumn(address, path);
-    const factory = targetOf(address.table as PgTable);
+    const factory = shortNameOf(address.table as PgTable);
     const children = shared.get(`${key} ${path} ${factory}`) ?? new Children(factory, key, address, path);
     shared.set(`${key} ${path} ${factory}`, children);
     const filter = logFilter(children.addresses, topics);

@@ -1,10 +1,10 @@
 // How far a projection's event tables are filled on one chain, from their cursors and from what the run itself knows.
 import type { PgTable } from 'drizzle-orm/pg-core';
+import { shortNameOf } from '../../drizzle/sql-names.js';
 import { extentOf } from '../cursor/cursor.js';
 import { versionOf } from '../cursor/edit-log.js';
 import { isBeingFilled, isClosed, isFinished, storedUpTo, unfinished } from '../cursor/status.js';
 import type { ConsumerRound } from '../engine/job.js';
-import { targetOf } from '../events/source.js';
 import type { ChainFacts, SourceFacts } from './facts.js';
 import type { EventSource } from './sources.js';
 
@@ -24,7 +24,7 @@ function ownFilling(
   { heartbeat }: Pick<ConsumerRound, 'heartbeat'>,
   closedAt: number,
 ): Filling {
-  const end = heartbeat.endOf(targetOf(table), cursor);
+  const end = heartbeat.endOf(shortNameOf(table), cursor);
   const { last, tip } = heartbeat;
   // A follower that went on past another run's backfill would be rebuilt for each of its commits.
   const others = last === undefined ? unfinished(cursor, true) : [];
@@ -53,13 +53,15 @@ export function chainFacts(id: string, found: readonly EventSource[] | PgTable, 
     const closedAt = Math.max(head, highest);
     return {
       key,
-      table: targetOf(table),
+      table: shortNameOf(table),
       version: versionOf(stored),
       lowest,
       highest: Math.max(-1, highest),
       prunedTo: cursor.prunedTo ?? -1,
       times: cursor.status?.times ?? {},
-      ...(round?.store.fills(targetOf(table)) ? ownFilling(source, round, closedAt) : othersFilling(source, closedAt)),
+      ...(round?.store.fills(shortNameOf(table))
+        ? ownFilling(source, round, closedAt)
+        : othersFilling(source, closedAt)),
     };
   });
   return {
@@ -69,7 +71,7 @@ export function chainFacts(id: string, found: readonly EventSource[] | PgTable, 
     goal: round?.heartbeat.goal ?? Math.max(-1, ...sources.map(({ last, highest }) => Math.min(last, highest))),
     settled: latest - (viewpoint.round?.settings.reorgDepth ?? 0),
     sources,
-    stale: Array.isArray(found) ? undefined : targetOf(found as PgTable),
+    stale: Array.isArray(found) ? undefined : shortNameOf(found as PgTable),
     needsNode: viewpoint.needsNode?.(id),
   };
 }

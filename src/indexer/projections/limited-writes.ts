@@ -3,8 +3,8 @@
 import { getTableName } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
+import { shortNameOf } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
-import { targetOf } from '../events/source.js';
 
 /** On such a `tx`: throws unless the table is one of `into`. */
 export const CHECK_WRITE: unique symbol = Symbol.for('drizzle-evm.check-write');
@@ -12,7 +12,7 @@ const UNLIMITED: unique symbol = Symbol.for('drizzle-evm.unlimited');
 
 export function limitedTo(tx: Database, into: readonly PgTable[]): Database {
   const check = (table: PgTable): void => {
-    if (into.includes(table) || into.map(targetOf).includes(targetOf(table))) return;
+    if (into.includes(table) || into.map(shortNameOf).includes(shortNameOf(table))) return;
     throw new EvmError('invalid_argument', `it wrote to ${getTableName(table)}, which is not in its into`);
   };
   const writes = ['insert', 'update', 'delete'].map((method) => [

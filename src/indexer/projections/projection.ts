@@ -9,13 +9,13 @@
 //   batched writes.
 import { type InferSelectModel, is } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
+import { shortNameOf } from '../../drizzle/sql-names.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { onlyFields } from '../../types/option-names.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { checkFlag } from '../engine/settings.js';
 import { eventOf, type OfEvent } from '../events/event-table.js';
-import { targetOf } from '../events/source.js';
 import { checkCode, expect } from './handlers/definition.js';
 import type { Handlers, Prefetchers, Transaction } from './handlers/types.js';
 import type { Cached } from './read/cached.js';
@@ -131,7 +131,7 @@ export function checkProjections(given: unknown = []): Projection[] {
   if (!Array.isArray(given))
     throw new EvmError('invalid_argument', `expected a list as projections, got ${describe(given)}`);
   const all = given.map((each: Projection) => projection(each));
-  const claims = all.flatMap(({ name, into }) => [`the name ${name}`, ...new Set(into.map(targetOf))]);
+  const claims = all.flatMap(({ name, into }) => [`the name ${name}`, ...new Set(into.map(shortNameOf))]);
   const twice = claims.find((claim, at) => claims.indexOf(claim) !== at);
   if (twice) throw new EvmError('invalid_argument', `two projections have ${twice}. Each needs its own`);
   return all;

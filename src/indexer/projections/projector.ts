@@ -1,11 +1,11 @@
 // One projection in one run: takes its steps, and remembers how the last one ended.
 import { getTableName } from 'drizzle-orm';
 import { invalidateCache } from '../../drizzle/column.js';
+import { shortNameOf } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
 import { isLockTimeout } from '../engine/errors.js';
 import type { ConsumerRound } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
-import { targetOf } from '../events/source.js';
 import { reasonToRebuild } from './decide.js';
 import type { ChainFacts } from './facts.js';
 import type { Projection } from './projection.js';
@@ -92,7 +92,7 @@ export class Projector {
         if (!isLockTimeout(error)) throw error;
         // The run goes on storing events meanwhile.
         const { name, into } = this.projection;
-        const message = `the projection ${name} waits for another process that runs it, or for a lock on ${into.map(targetOf).join(', ')} or a table that it reads`;
+        const message = `the projection ${name} waits for another process that runs it, or for a lock on ${into.map(shortNameOf).join(', ')} or a table that it reads`;
         round.report({ retrying: new EvmError('lock_timeout', message, { cause: error }) });
         return false;
       }

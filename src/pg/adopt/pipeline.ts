@@ -1,6 +1,7 @@
 // The one way through the phases, for `adopt` and `convert` alike: to run the change, or to write it as a migration.
 
 import { type Database, sqlState } from '../../drivers/database.js';
+import { quoteText } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
 import { columnLabel, label } from './catalog/names.js';
 import { roots } from './catalog/stored-column.js';
@@ -12,7 +13,6 @@ import { migrationScript } from './script/migration.js';
 import { OLDEST_WRITER, writtenSince } from './script/stages.js';
 import { blockedError, isBuiltIn } from './select/target.js';
 import { databaseError, readOnly, rolledBack, select, writing } from './session.js';
-import { quoteText } from './sql-text.js';
 import { describePlan, planAgain, type Survey, surveyColumns } from './survey.js';
 
 /** How often it starts over because others altered the tables, or wrote more rows to respell. */

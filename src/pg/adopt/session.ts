@@ -3,9 +3,9 @@
 import { sql } from 'drizzle-orm';
 import { atomically } from '../../drivers/connection/index.js';
 import { type Database, driverError, queryRows } from '../../drivers/database.js';
+import { quoteText } from '../../drizzle/sql-names.js';
 import { printable } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
-import { quoteText } from './sql-text.js';
 
 type Settings = Readonly<Record<string, string>>;
 

@@ -1,34 +1,13 @@
-// Names and text as SQL. What comes out is printable and on one line, so that it means the same after a terminal,
-// an editor and drizzle-kit have had it.
+// Pieces of a migration's SQL. They are printable, so that they mean the same after a terminal, an editor and
+// drizzle-kit have had them.
+import { printableName, quoteName, quoteText } from '../../drizzle/sql-names.js';
 import { printable } from '../../types/describe.js';
 
-/** Drizzle's migrator cuts a file at each `--> statement-breakpoint`, even inside quotes. */
-const UNSAFE = /[\p{Cc}\p{Cf}\p{Zl}\p{Zp}]|(?<=--)>/gu;
 const TOKEN = /"(?:[^"]|"")*"|'(?:[^']|'')*'|\w+|./gs;
-
-const codePoint = (character: string, digits: number): string =>
-  (character.codePointAt(0) as number).toString(16).padStart(digits, '0');
-
-export function quoteName(...parts: string[]): string {
-  const quote = (name: string): string => {
-    const quoted = `"${name.replaceAll('"', '""')}"`;
-    if (quoted.search(UNSAFE) < 0) return quoted;
-    return `U&${quoted.replaceAll('\\', '\\\\').replace(UNSAFE, (character) => `\\+${codePoint(character, 6)}`)}`;
-  };
-  return parts.map(quote).join('.');
-}
-
-/** Reads the same whatever `standard_conforming_strings` is. */
-export function quoteText(text: string): string {
-  const escaped = text
-    .replace(/['\\]/g, (character) => character + character)
-    .replace(UNSAFE, (character) => `\\U${codePoint(character, 8)}`);
-  return `${escaped.includes('\\') ? 'E' : ''}'${escaped}'`;
-}
 
 /** A name as a string for `regclass`, which reads no Unicode escapes. */
 export function relationName(...parts: (string | undefined)[]): string {
-  return quoteText(parts.flatMap((part) => (part === undefined ? [] : `"${part.replaceAll('"', '""')}"`)).join('.'));
+  return quoteText(quoteName(...parts));
 }
 
 /** SQL for a pattern that finds a name, which is given as SQL too, as a word in a function's body. */
@@ -60,10 +39,10 @@ export function tokens(definition: string): string[] {
   return definition.match(TOKEN) ?? [];
 }
 
-/** SQL that Postgres wrote, with its names and strings quoted as above. */
+/** SQL that Postgres wrote, with its names and strings made printable. */
 export function requote(definition: string): string {
   const requoted = tokens(definition).map((token) => {
-    if (token.startsWith('"')) return quoteName(token.slice(1, -1).replaceAll('""', '"'));
+    if (token.startsWith('"')) return printableName(token.slice(1, -1).replaceAll('""', '"'));
     return token.startsWith("'") ? quoteText(token.slice(1, -1).replaceAll("''", "'")) : token;
   });
   return requoted.join('');

@@ -1,6 +1,7 @@
 import { type SQL, type SQLChunk, sql } from 'drizzle-orm';
 import { isJson, specOf } from '../../drizzle/column.js';
-import { isSql, type Key, type Plan, type PlannedColumn, type WrittenColumn } from './plan.js';
+import { isSql } from '../../drizzle/tree.js';
+import type { Key, Plan, PlannedColumn, WrittenColumn } from './plan.js';
 
 /** The key that an update meets on: the first one whose columns the rows all give. */
 export function conflictKey(plan: Plan, given: readonly boolean[]): Key | undefined {

@@ -1,9 +1,10 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { CopyDriver, CopySink } from '../../drivers/copy.js';
+import { isSql } from '../../drizzle/tree.js';
 import { CopyBuffer } from './buffer.js';
 import { namesAt, sameClause } from './conflict.js';
 import { loadError, valueError } from './load-error.js';
-import { isSql, type Plan, type PlannedColumn, type Row } from './plan.js';
+import type { Plan, PlannedColumn, Row } from './plan.js';
 import { Staging } from './staging.js';
 
 const CHUNK_BYTES = 60 * 1024;

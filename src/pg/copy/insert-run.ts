@@ -3,11 +3,12 @@ import { storedText } from '../../drivers/bytea.js';
 import { atomically } from '../../drivers/connection/index.js';
 import { driverError, sqlState } from '../../drivers/database.js';
 import { specOf } from '../../drizzle/column.js';
+import { isSql } from '../../drizzle/tree.js';
 import { EvmError } from '../../types/errors.js';
 import { cell, conflictClause, conflictKey, countInsert, sameClause } from './conflict.js';
 import { isJavaScriptError, loadError, valueError, withoutLabel } from './load-error.js';
 import type { OneRequest } from './one-request.js';
-import { isSql, type Plan, type PlannedColumn, type Row } from './plan.js';
+import type { Plan, PlannedColumn, Row } from './plan.js';
 import { NO_COPY, snapshot } from './snapshot.js';
 
 const MAX_ROWS = 500;

@@ -1,10 +1,11 @@
-import { type Column, getTableColumns, is, SQL } from 'drizzle-orm';
+import { type Column, getTableColumns } from 'drizzle-orm';
 import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import type { CopyDriver } from '../../drivers/copy.js';
 import type { Database } from '../../drivers/database.js';
 import { copyDriver } from '../../drivers/registry.js';
 import { isNeverInserted, specOf, storedName } from '../../drizzle/column.js';
 import { redirected } from '../../drizzle/redirect.js';
+import { quotedName, quoteName } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
 import { storageOf } from '../../types/storage.js';
 import { byteaNowError, stillTextError } from '../../with-evm/storage-errors.js';
@@ -64,18 +65,6 @@ export interface Row {
   readonly given: boolean[];
 }
 
-/** Drizzle's `is` throws on an object with no prototype. */
-export function isSql(value: unknown): value is SQL {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, SQL);
-}
-
-export const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
-export function quotedName(table: PgTable): string {
-  const { schema, name } = getTableConfig(table);
-  return schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`;
-}
-
 export function writtenColumn(key: string, column: Column): WrittenColumn {
   const asMapped = Object.create(column, { mapToDriverValue: { value: (mapped: unknown) => mapped } }) as Column;
   return { key, column, asMapped, fill: column.defaultFn ?? (column.default ? undefined : column.onUpdateFn) };
@@ -103,13 +92,13 @@ export async function planLoad(
           (Buffer.byteLength(it.name) > 59 && Buffer.byteLength(name) > 63 && name.startsWith(it.name)),
       );
       if (!found)
-        throw new EvmError('not_found', `the table ${quoted} has no column ${quote(name)}. Has its migration run?`);
+        throw new EvmError('not_found', `the table ${quoted} has no column ${quoteName(name)}. Has its migration run?`);
       const spec = specOf(column);
       const storage = spec && storageOf(spec.type);
       if (storage === 'bytea' && /^(text|varchar|bpchar)$/.test(found.type)) throw stillTextError(column);
       if (storage && storage !== 'bytea' && found.type === 'bytea' && !adopting) throw byteaNowError(column);
       const { encode, pending } = columnEncoder(column, found);
-      return { ...found, ...writtenColumn(key, column), quoted: quote(name), encode, pending };
+      return { ...found, ...writtenColumn(key, column), quoted: quoteName(name), encode, pending };
     });
   if (onConflict === 'update' && stored.keys.length === 0) {
     throw new EvmError('invalid_argument', `onConflict 'update' needs a primary or unique key, and ${quoted} has none`);

@@ -3,8 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../../drivers/database.js';
-import { quoteName, quoteText } from '../../../pg/adopt/sql-text.js';
-import { quote } from '../../../pg/copy/plan.js';
+import { quoteName, quoteText } from '../../../drizzle/sql-names.js';
 import { queryJson, textArray } from '../query-json.js';
 import type { Copies } from '../state.js';
 import { type Definition, withoutPartitions } from '../tables/definition.js';
@@ -21,7 +20,7 @@ export const digestOf = (tables: readonly Definition[]): string =>
     .join();
 
 export const copyName = ({ schemas }: Copies, { schema, table }: Definition): string =>
-  `${schemas[schema]}.${quote(table)}`;
+  `${schemas[schema]}.${quoteName(table)}`;
 
 export const findCopies = (db: Database, copies: Copies, tables: readonly Definition[]): Promise<Relation[]> =>
   queryJson(db, relationsQuery(withoutPartitions(tables).map((table) => copyName(copies, table))));

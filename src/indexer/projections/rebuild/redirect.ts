@@ -3,7 +3,7 @@ import { sql } from 'drizzle-orm';
 import { atomically } from '../../../drivers/connection/index.js';
 import { type Database, hasCause, sqlState } from '../../../drivers/database.js';
 import { redirect } from '../../../drizzle/redirect.js';
-import { quote } from '../../../pg/copy/plan.js';
+import { quoteName } from '../../../drizzle/sql-names.js';
 import type { Applied } from '../apply.js';
 import { queryJson, textArray } from '../query-json.js';
 import type { Copies } from '../state.js';
@@ -35,7 +35,7 @@ async function countUses(tx: Database, tables: readonly Definition[]): Promise<M
 async function searchPathWith(tx: Database, { schemas }: Copies): Promise<string> {
   const [found] = await queryJson<{ path: string[] }>(tx, sql`select current_schemas(false) as path`);
   return (found?.path ?? [])
-    .flatMap((schema) => [...(Object.hasOwn(schemas, schema) ? [schemas[schema]] : []), quote(schema)])
+    .flatMap((schema) => [...(Object.hasOwn(schemas, schema) ? [schemas[schema]] : []), quoteName(schema)])
     .join();
 }
 
@@ -47,7 +47,7 @@ export function onCopies(
   apply: (tx: Database) => Promise<Applied>,
 ): Promise<Applied> {
   const renames = new Map(
-    withoutPartitions(tables).map((each) => [`${quote(each.schema)}.${quote(each.table)}`, copyName(copies, each)]),
+    withoutPartitions(tables).map((each) => [quoteName(each.schema, each.table), copyName(copies, each)]),
   );
   return atomically(outer, async (tx) => {
     let hasRenamed = false;

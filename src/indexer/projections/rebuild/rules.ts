@@ -2,7 +2,7 @@
 import { sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../../drivers/database.js';
-import { quotedName } from '../../../pg/copy/plan.js';
+import { quotedName } from '../../../drizzle/sql-names.js';
 import { printable } from '../../../types/describe.js';
 import { EvmError } from '../../../types/errors.js';
 import type { TableFacts } from '../facts.js';

@@ -1,6 +1,6 @@
 // `get`, `set`, `update` and `delete` on the rows in memory. Nothing here waits: each says what it would need first.
 import { columnError } from '../../../drizzle/column.js';
-import { isSql } from '../../../pg/copy/plan.js';
+import { isSql } from '../../../drizzle/tree.js';
 import { EvmError } from '../../../types/errors.js';
 import { toValue } from '../upsert/rows.js';
 import type { Default, KeptRow, Layout, StoreColumn, WrittenColumn } from './layout.js';

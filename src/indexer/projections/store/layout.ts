@@ -2,8 +2,8 @@
 import { type Column, getTableColumns, type SQL, sql } from 'drizzle-orm';
 import type { Database } from '../../../drivers/database.js';
 import { storedName } from '../../../drizzle/column.js';
+import { quoteName } from '../../../drizzle/sql-names.js';
 import { FIXED_DEFAULT } from '../../../pg/copy/catalog.js';
-import { quote } from '../../../pg/copy/plan.js';
 import { uncachedSelect } from '../../engine/changes.js';
 import type { CatalogColumn, Description } from '../tables/description.js';
 import { toValue } from '../upsert/rows.js';
@@ -56,7 +56,7 @@ export function layoutOf(db: Database, target: Target, description: Description)
     const isUnique = unique.includes(name);
     if (!stored || stored.isDomain || stored.isComputed === Boolean(field) || (isUnique && !field)) return undefined;
     const rules = rulesOf(column, stored, printsExactly, (input) => toValue(target, field as Field, input).text);
-    return rules && { key, quoted: quote(name), column, stored, rules, field, isUnique };
+    return rules && { key, quoted: quoteName(name), column, stored, rules, field, isUnique };
   });
   // A column that Drizzle does not know would keep its value where a row is deleted and set again.
   if (!columns.every((each) => each !== undefined) || columns.length !== description.columns.length) return undefined;

@@ -3,7 +3,7 @@
 // logs one entry of step 0, which calls for a rebuild.
 import { type SQL, sql } from 'drizzle-orm';
 import type { Database } from '../../../drivers/database.js';
-import { quoteText } from '../../../pg/adopt/sql-text.js';
+import { quoteText } from '../../../drizzle/sql-names.js';
 import { queryJson } from '../query-json.js';
 import { tryExclusive } from './locks.js';
 import type { Relation } from './survey.js';

@@ -1,7 +1,7 @@
 // SQL that the app gives in place of a value, as from `$onUpdate`.
 import type { Query, SQL } from 'drizzle-orm';
 import type { Database } from '../../../drivers/database.js';
-import { isSql } from '../../../pg/copy/plan.js';
+import { isSql } from '../../../drizzle/tree.js';
 import type { Value } from './rows.js';
 import type { Target } from './target.js';
 

@@ -1,6 +1,6 @@
 // Turns writes into records for Postgres. Writes that give the same columns have one shape, and share a statement.
 import type { Database } from '../../../drivers/database.js';
-import { quoteText } from '../../../pg/adopt/sql-text.js';
+import { quoteText } from '../../../drizzle/sql-names.js';
 import { mayReadRow, sqlTextOf } from './app-sql.js';
 import type { Catalog, StoredField } from './catalog.js';
 import type { Write } from './merge.js';

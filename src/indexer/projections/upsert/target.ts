@@ -4,7 +4,8 @@ import { getTableConfig, type PgTable } from 'drizzle-orm/pg-core';
 import { isTransaction } from '../../../drivers/connection/transaction.js';
 import type { Database } from '../../../drivers/database.js';
 import { isNeverInserted, storedName } from '../../../drizzle/column.js';
-import { quote, quotedName, type WrittenColumn, writtenColumn } from '../../../pg/copy/plan.js';
+import { quotedName, quoteName } from '../../../drizzle/sql-names.js';
+import { type WrittenColumn, writtenColumn } from '../../../pg/copy/plan.js';
 import { EvmError } from '../../../types/errors.js';
 
 /** How a column adds. `client` is for a custom type that Postgres cannot add, such as a number stored as text. */
@@ -84,7 +85,7 @@ function newTarget(db: Database, table: PgTable, add: readonly string[]): Target
     const name = storedName(db, column);
     let arithmetic: Arithmetic | undefined;
     if (add.includes(key)) arithmetic = storesOneAsOne(column) ? arithmeticOf(sqlType) : 'client';
-    return { key, column, asMapped, fill, position, isKey, sqlType, name, quoted: quote(name), arithmetic };
+    return { key, column, asMapped, fill, position, isKey, sqlType, name, quoted: quoteName(name), arithmetic };
   });
   const addsInClient = fields.some(({ arithmetic }) => arithmetic === 'client');
   return {

@@ -1,4 +1,5 @@
 import type { Database } from '../../../drivers/database.js';
+import { printableName } from '../../../drizzle/sql-names.js';
 import { EvmError } from '../../../types/errors.js';
 import type { TypeDefinition } from '../../../types/evm-type.js';
 import { type Names, refuseNearMisses } from '../../../types/option-names.js';
@@ -8,7 +9,6 @@ import { columnLabel, label } from '../catalog/names.js';
 import { findColumn, type StoredColumn, tableSql, withDescendants } from '../catalog/stored-column.js';
 import { familyOf, requireReadable, resolveTarget, type TargetColumn } from '../select/target.js';
 import { databaseError, readOnly, select, withSettings } from '../session.js';
-import { quoteName } from '../sql-text.js';
 import { findCollisions } from './collisions.js';
 import type { AuditReport } from './report.js';
 import { rowNames } from './row-names.js';
@@ -88,7 +88,7 @@ export async function provedReport(tx: Database, stored: StoredColumn): Promise<
   const { schema, table, column, sqlType } = stored;
   const [{ rows, nulls } = { rows: 0, nulls: 0 }] = await select<{ rows: number; nulls: number }>(
     tx,
-    `select count(*) as rows, count(*) - count(${quoteName(column)}) as nulls from ${tableSql(stored)}`,
+    `select count(*) as rows, count(*) - count(${printableName(column)}) as nulls from ${tableSql(stored)}`,
   );
   return { ok: true, schema, table, column, sqlType, rows, nulls, findings: [] };
 }

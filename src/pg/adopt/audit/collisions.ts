@@ -1,13 +1,14 @@
 // Rows that a unique key or an exclusion constraint tells apart only by their spelling. Postgres sorts them, so memory here stays flat.
 
 import type { Database } from '../../../drivers/database.js';
+import { printableName } from '../../../drizzle/sql-names.js';
 import { shorten } from '../../../types/describe.js';
 import { keyColumn, type StoredIndex } from '../catalog/indexes.js';
 import { type StoredColumn, tableSql } from '../catalog/stored-column.js';
 import { identitySql } from '../script/cast-sql.js';
 import type { TargetColumn } from '../select/target.js';
 import { select } from '../session.js';
-import { quoteName, requote } from '../sql-text.js';
+import { requote } from '../sql-text.js';
 import type { AuditFinding } from './report.js';
 import { rowNames } from './row-names.js';
 
@@ -26,7 +27,7 @@ export async function findCollisions(tx: Database, index: StoredIndex, search: S
   if (!(index.isUnique || index.isExclusion) || !merges) return [];
   const keys = index.keys.map((key, at) => {
     const changed = keyColumn(key, changing);
-    const value = changed ? `source.${quoteName(changed.column)}` : `(${requote(key.expression)})`;
+    const value = changed ? `source.${printableName(changed.column)}` : `(${requote(key.expression)})`;
     // The identity of a converted value is text, whatever the column's own operator takes.
     const operator =
       key.operator && `operator(${changed ? 'pg_catalog' : requote(key.operator.schema)}.${key.operator.name})`;
@@ -39,7 +40,7 @@ export async function findCollisions(tx: Database, index: StoredIndex, search: S
   const names = rowNames(column, search.indexes);
   const order = keys.map(({ name }) => name);
   const keyed = `
-    select ${names.select} as place, source.${quoteName(column.column)}::text as value,
+    select ${names.select} as place, source.${printableName(column.column)}::text as value,
       ${keys.map(({ name, identity }) => `${identity} as ${name}`)}
     from ${index.isPartitioned ? '' : 'only'} ${tableSql(index)} source
     where ${conditions.join(' and ')}`;

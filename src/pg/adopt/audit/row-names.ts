@@ -1,5 +1,6 @@
 // How a report points at a row.
 
+import { quoteString } from '../../../drizzle/sql-names.js';
 import { shorten } from '../../../types/describe.js';
 import type { StoredIndex } from '../catalog/indexes.js';
 import { label } from '../catalog/names.js';
@@ -17,7 +18,7 @@ const LONGEST_KEY = 42;
 
 function keyValue(value: string): string {
   if (value.length > LONGEST_KEY) return shorten(value);
-  return /^-?\d+$/.test(value) ? value : `'${label(value).replaceAll("'", "''")}'`;
+  return /^-?\d+$/.test(value) ? value : quoteString(label(value));
 }
 
 /** A long key is shortened like any value, so the `ctid` is there to find the row by. */

@@ -2,11 +2,11 @@
 
 import { sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../../drivers/database.js';
+import { printableName } from '../../../drizzle/sql-names.js';
 import { type StoredColumn, tableSql } from '../catalog/stored-column.js';
 import { asText } from '../script/cast-sql.js';
 import type { TargetType } from '../select/target.js';
 import { execute } from '../session.js';
-import { quoteName } from '../sql-text.js';
 import type { AuditExample, AuditFinding, AuditReport } from './report.js';
 import type { RowNames } from './row-names.js';
 import { type Fault, validateValue } from './validate-value.js';
@@ -33,7 +33,7 @@ async function* batches(tx: Database, query: string): AsyncGenerator<Row[]> {
 }
 
 function valueSql(column: StoredColumn): string {
-  const stored = `source.${quoteName(column.column)}`;
+  const stored = `source.${printableName(column.column)}`;
   if (!column.dimensions) return asText(column, stored);
   const elements = `array(select ${asText(column, 'item.element')} from unnest(${stored}) item (element))`;
   return `case when ${stored} is not null then to_json(${elements})::text end`;

@@ -1,10 +1,11 @@
 // Finds columns in Postgres's catalog.
 
 import type { Database } from '../../../drivers/database.js';
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { describe } from '../../../types/describe.js';
 import { EvmError } from '../../../types/errors.js';
 import { select, selectDefinitions } from '../session.js';
-import { quoteName, quoteText, relationName } from '../sql-text.js';
+import { relationName } from '../sql-text.js';
 import { type ColumnName, label, tableLabel } from './names.js';
 
 export type Family = 'text' | 'bytea' | 'integer' | 'numeric' | 'boolean';
@@ -30,7 +31,8 @@ export interface StoredColumn extends ColumnName {
 
 export type ColumnId = Pick<StoredColumn, 'tableId' | 'position'>;
 
-export const tableSql = ({ schema, table }: Pick<ColumnName, 'schema' | 'table'>): string => quoteName(schema, table);
+export const tableSql = ({ schema, table }: Pick<ColumnName, 'schema' | 'table'>): string =>
+  printableName(schema, table);
 
 /** For `(table, position) in …`. */
 export function columnIds(columns: readonly ColumnId[]): string {

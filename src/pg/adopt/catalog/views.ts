@@ -1,6 +1,6 @@
 // Postgres changes no column that a view reads, so views that only pass it on are dropped and made again. All of that
 // is SQL, so that a migration validates and restores the views of the database that it runs on.
-import { quoteText } from '../sql-text.js';
+import { quoteText } from '../../../drizzle/sql-names.js';
 import type { ColumnName } from './names.js';
 import { columnNames, withChildren } from './stored-column.js';
 

@@ -5,22 +5,23 @@ import { PgDialect } from 'drizzle-orm/pg-core';
 import { checkCondition, checkName } from '../../../columns/checks.js';
 import { withDigest } from '../../../columns/names.js';
 import type { Database } from '../../../drivers/database.js';
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { withStorage } from '../../../types/storage.js';
 import { type Constraint, hasCondition, isOurCheck, readConstraints } from '../catalog/constraints.js';
 import { label, tableLabel } from '../catalog/names.js';
 import { roots, type StoredColumn, tableSql } from '../catalog/stored-column.js';
 import { isBuiltIn, type TargetColumn } from '../select/target.js';
-import { quoteName, quoteText, requote } from '../sql-text.js';
+import { requote } from '../sql-text.js';
 import { keepsMeaning } from './expressions.js';
 import { type Change, retypedIn, type Step } from './steps.js';
 
 const drop = (table: Pick<Constraint, 'schema' | 'table'>, name: string, ifExists: string = ''): string =>
-  `alter table ${tableSql(table)} drop constraint ${ifExists}${quoteName(name)};`;
+  `alter table ${tableSql(table)} drop constraint ${ifExists}${printableName(name)};`;
 
 function restoreComment({ name, comment, ...table }: Constraint): string[] {
   return comment === null
     ? []
-    : [`comment on constraint ${quoteName(name)} on ${tableSql(table)} is ${quoteText(comment)};`];
+    : [`comment on constraint ${printableName(name)} on ${tableSql(table)} is ${quoteText(comment)};`];
 }
 
 function carry(constraint: Constraint, change: Change): Step {
@@ -33,7 +34,7 @@ function carry(constraint: Constraint, change: Change): Step {
       ({ tableId, position }) => tableId === referencedId && referenced?.includes(position),
     );
     if (columns.length === 0 && !changesThere) return {};
-    const add = `add constraint ${quoteName(constraint.name)} ${requote(constraint.definition)}`;
+    const add = `add constraint ${printableName(constraint.name)} ${requote(constraint.definition)}`;
     return {
       restates: [constraint.name],
       dropStatements: [drop(constraint, constraint.name)],
@@ -50,7 +51,7 @@ function carry(constraint: Constraint, change: Change): Step {
 export const render = (query: SQL): string => new PgDialect().sqlToQuery(query).sql;
 
 /** The type's CHECK on a value, which is the column itself unless given. */
-export function conditionOf(column: TargetColumn, value: string = quoteName(column.column)): string | undefined {
+export function conditionOf(column: TargetColumn, value: string = printableName(column.column)): string | undefined {
   const condition = checkCondition(column, sql.raw(value));
   return condition && render(condition);
 }
@@ -110,7 +111,7 @@ export async function carryConstraints(tx: Database, change: Change): Promise<Co
     // A migration may run where the column has its CHECK already, or has none yet.
     const names = new Set([...old.map((each) => each.name), ...(condition ? [name] : [])]);
     drops.push({ dropStatements: [...names].map((each) => drop(column, each, 'if exists ')) });
-    if (condition) checks.set(column, { name, clause: `add constraint ${quoteName(name)} check (${condition})` });
+    if (condition) checks.set(column, { name, clause: `add constraint ${printableName(name)} check (${condition})` });
     const proof = await proofOf(tx, column, constraints);
     if (proof) proofs.set(column, proof);
   }

@@ -1,13 +1,14 @@
 import { toLiteral } from '../../../columns/driver-values.js';
 import { mapElements } from '../../../drivers/array-literal.js';
 import type { Database } from '../../../drivers/database.js';
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { attempt } from '../../../types/result.js';
 import { columnLabel } from '../catalog/names.js';
 import { columnIds, tableSql } from '../catalog/stored-column.js';
 import { asText } from '../script/cast-sql.js';
 import { familyOf, hasType, type TargetColumn, type TargetType } from '../select/target.js';
 import { select, selectDefinitions, withSettings } from '../session.js';
-import { quoteName, quoteText, requote } from '../sql-text.js';
+import { requote } from '../sql-text.js';
 import { render } from './carry-constraints.js';
 import type { Change, Step } from './steps.js';
 
@@ -58,7 +59,7 @@ async function carryDefault(tx: Database, column: TargetColumn, found: Default, 
   // Stating it again could overwrite that of another database.
   if (hasType(column, type) && !isWidened && isSpeltRight(column, row?.stored)) return {};
   // ONLY, because a partition can have a default of its own.
-  const alter = `alter table only ${tableSql(column)} alter column ${quoteName(column.column)}`;
+  const alter = `alter table only ${tableSql(column)} alter column ${printableName(column.column)}`;
   return {
     newDefault: column,
     dropStatements: [`${alter} drop default;`],

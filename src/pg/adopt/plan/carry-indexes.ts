@@ -1,12 +1,13 @@
 // Postgres rebuilds a plain index by itself. Those made for text need a new definition, or have none.
 
 import type { Database } from '../../../drivers/database.js';
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { baseType } from '../../../types/sql-type.js';
 import { type IndexKey, keyColumn, readIndexes, type StoredIndex } from '../catalog/indexes.js';
 import { label, tableLabel } from '../catalog/names.js';
 import { type StoredColumn, tableSql } from '../catalog/stored-column.js';
 import { familyOf, type TargetColumn } from '../select/target.js';
-import { quoteName, quoteText, requote, tokens } from '../sql-text.js';
+import { requote, tokens } from '../sql-text.js';
 import { keepsMeaning } from './expressions.js';
 import { keepIndexNames } from './index-names.js';
 import { type Change, retypedIn, type Step } from './steps.js';
@@ -36,10 +37,14 @@ function canIndex(index: StoredIndex, key: IndexKey, column: TargetColumn): bool
 
 /** What was set on an index after it was made. */
 function marks(index: StoredIndex): string[] {
-  const [table, name, qualified] = [tableSql(index), quoteName(index.name), quoteName(index.schema, index.name)];
+  const [table, name, qualified] = [
+    tableSql(index),
+    printableName(index.name),
+    printableName(index.schema, index.name),
+  ];
   const options = index.options?.map((option) => option.replace(/=(.*)/s, (_, value) => ` = ${quoteText(value)}`));
   return [
-    index.tablespace !== null && `alter index ${qualified} set tablespace ${quoteName(index.tablespace)};`,
+    index.tablespace !== null && `alter index ${qualified} set tablespace ${printableName(index.tablespace)};`,
     index.isPartition &&
       !index.isPartitioned &&
       !!options &&
@@ -54,7 +59,7 @@ function marks(index: StoredIndex): string[] {
 
 /** Only an expression has one, and `lower(column)` is none once it is converted. */
 function statisticsTargets(index: StoredIndex, columns: readonly StoredColumn[]): string[] {
-  const alter = `alter index ${quoteName(index.schema, index.name)} alter column`;
+  const alter = `alter index ${printableName(index.schema, index.name)} alter column`;
   return index.keys.flatMap((key, at) =>
     (key.statisticsTarget ?? -1) < 0 || keyColumn(key, columns)
       ? []
@@ -104,10 +109,10 @@ function carryIndex(index: StoredIndex, workingName: string, change: Change): St
   if (newKeys.every((key, at) => key === keys[at])) return {};
   // Another printed conversion may run first, and change what the expression that we would restate means.
   if (keepsExpression || index.isExclusion) return obstacleStep('has a key that is written for the old type');
-  const create = `CREATE ${index.isUnique ? 'UNIQUE ' : ''}INDEX ${quoteName(workingName)} ON ${tableSql(index)}`;
+  const create = `CREATE ${index.isUnique ? 'UNIQUE ' : ''}INDEX ${printableName(workingName)} ON ${tableSql(index)}`;
   return {
-    dropStatements: [`drop index ${quoteName(index.schema, workingName)};`],
-    restoreStatements: [`${create} USING ${quoteName(index.method)} ${requote(`(${newKeys.join(', ')})${tail}`)};`],
+    dropStatements: [`drop index ${printableName(index.schema, workingName)};`],
+    restoreStatements: [`${create} USING ${printableName(index.method)} ${requote(`(${newKeys.join(', ')})${tail}`)};`],
     note: `${name} changes from (${label(keys.join(', '))}) to (${label(newKeys.join(', '))})`,
   };
 }

@@ -1,11 +1,11 @@
 // A change of type resets how a column is stored, and the targets of the statistics objects that it makes anew.
 
 import type { Database } from '../../../drivers/database.js';
+import { printableName } from '../../../drizzle/sql-names.js';
 import { columnLabel } from '../catalog/names.js';
 import { columnIds, tableSql } from '../catalog/stored-column.js';
 import { familyOf, type TargetColumn } from '../select/target.js';
 import { selectDefinitions } from '../session.js';
-import { quoteName } from '../sql-text.js';
 import type { Change, Step } from './steps.js';
 
 interface Storage {
@@ -19,7 +19,7 @@ function carryStorage(column: TargetColumn, { settings, hasChildren }: Storage):
   if (settings.length === 0) return {};
   if (!column.dimensions && ['integer', 'boolean'].includes(familyOf(column.type) as string))
     return { note: `${columnLabel(column)} has a fixed size, and so no ${settings.join(' or ')}` };
-  const clauses = settings.map((setting) => `alter column ${quoteName(column.column)} set ${setting}`);
+  const clauses = settings.map((setting) => `alter column ${printableName(column.column)} set ${setting}`);
   // Set along with the type, they hold for the rewritten rows too. But on a parent they would pass to its children.
   if (!hasChildren && !column.isInherited) return { alterClauses: { column, clauses } };
   return { restoreStatements: [`alter table only ${tableSql(column)} ${clauses.join(', ')};`] };
@@ -50,7 +50,7 @@ export async function carrySettings(tx: Database, change: Change): Promise<Step[
     }),
     ...objects.map(({ schema, name, target }) => ({
       restates: [name],
-      restoreStatements: [`alter statistics ${quoteName(schema, name)} set statistics ${target};`],
+      restoreStatements: [`alter statistics ${printableName(schema, name)} set statistics ${target};`],
     })),
   ];
 }

@@ -1,14 +1,16 @@
 // Postgres makes a partition's child index anew from its parent's, and names it after what the partition is
 // called today. That name can be any other index's, so every index of a partition goes by a spare name meanwhile.
+
+import { printableName } from '../../../drizzle/sql-names.js';
 import type { StoredIndex } from '../catalog/indexes.js';
-import { quoteName, relationName } from '../sql-text.js';
+import { relationName } from '../sql-text.js';
 import type { Step } from './steps.js';
 
 const relation = (schema: string, name: string): string => `to_regclass(${relationName(schema, name)})`;
 
 // IF EXISTS, because printed SQL may run where the table has other partitions.
 const rename = (schema: string, from: string, to: string): string =>
-  `alter index if exists ${quoteName(schema, from)} rename to ${quoteName(to)};`;
+  `alter index if exists ${printableName(schema, from)} rename to ${printableName(to)};`;
 
 export interface IndexNames {
   /** The name that an index has while the types change. */

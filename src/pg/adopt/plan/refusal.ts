@@ -2,11 +2,12 @@
 // the user's `before` and `after`.
 
 import type { Database } from '../../../drivers/database.js';
+import { quoteText } from '../../../drizzle/sql-names.js';
 import type { EvmError } from '../../../types/errors.js';
 import { GRANTEE, viewSettings } from '../catalog/views.js';
 import { blockedError } from '../select/target.js';
 import { selectDefinitions } from '../session.js';
-import { isPrintableSql, quoteText } from '../sql-text.js';
+import { isPrintableSql } from '../sql-text.js';
 import type { ObjectAddress, Step } from './steps.js';
 
 /** The catalog and id of the object that `pg_depend`'s row `d` stands for: a view, not its rule; a generated column, not its expression. */

@@ -2,12 +2,13 @@
 
 import { atomically } from '../../../drivers/connection/index.js';
 import { type Database, sqlState } from '../../../drivers/database.js';
+import { printableName } from '../../../drizzle/sql-names.js';
 import { label, tableLabel } from '../catalog/names.js';
 import { roots, tableIds } from '../catalog/stored-column.js';
 import { viewsQuery } from '../catalog/views.js';
 import { newType } from '../select/target.js';
 import { databaseError, execute, PORTABLE, selectDefinitions, withSettings } from '../session.js';
-import { quoteName, requote, tokens } from '../sql-text.js';
+import { requote, tokens } from '../sql-text.js';
 import { type Change, retypedIn, type Step } from './steps.js';
 
 interface View {
@@ -48,7 +49,7 @@ async function convertedTables(tx: Database, change: Change): Promise<Map<string
     tables.map((table) => {
       const items = table.names.map((name) => {
         const column = retypedIn(change, table).find((each) => each.column === name);
-        return `${column ? `null::${newType(column)} as ` : ''}${quoteName(name)}`;
+        return `${column ? `null::${newType(column)} as ` : ''}${printableName(name)}`;
       });
       return [requote(table.relation), `select ${items.join(', ')} from ${requote(table.relation)}`];
     }),

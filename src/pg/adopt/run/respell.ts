@@ -1,6 +1,7 @@
 // Respells text in short transactions, which lock only their rows. A key and its references change in the same one.
 
 import { type Database, sqlState } from '../../../drivers/database.js';
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { validateValue } from '../audit/validate-value.js';
 import { isOurCheck, readConstraints } from '../catalog/constraints.js';
 import { columnLabel, label } from '../catalog/names.js';
@@ -10,7 +11,7 @@ import type { Request } from '../request.js';
 import { updateTogether } from '../script/stages.js';
 import type { TargetColumn } from '../select/target.js';
 import { execute, readOnly, select, writing } from '../session.js';
-import { quoteName, quoteText, requote } from '../sql-text.js';
+import { requote } from '../sql-text.js';
 import { isRepairable } from '../survey.js';
 import { lockTables } from './change.js';
 
@@ -26,7 +27,7 @@ type Spellings = Record<string, string>;
 
 async function misspeltIn(db: Database, column: TargetColumn, pages: string, { respell }: Request): Promise<Spellings> {
   const { type } = column;
-  const name = quoteName(column.column);
+  const name = printableName(column.column);
   const json = column.dimensions
     ? `to_json(${name}::text[]) as value, array_dims(${name}) as bounds`
     : `${name}::text as value`;
@@ -56,11 +57,11 @@ async function misspeltIn(db: Database, column: TargetColumn, pages: string, { r
 function batchStatements(columns: readonly TargetColumn[], spellings: Spellings, pages: string | undefined): string[] {
   const map = `${quoteText(JSON.stringify(spellings))}::jsonb`;
   const old = `array[${Object.keys(spellings).map(quoteText)}]`;
-  const spelt = ({ column }: TargetColumn): string => `(${map} ->> ${quoteName(column)}::text)`;
+  const spelt = ({ column }: TargetColumn): string => `(${map} ->> ${printableName(column)}::text)`;
   const differs = (each: TargetColumn): string =>
-    `(${pages ?? `${quoteName(each.column)} = any (${old}::${requote(each.baseType)}[])`} and ${spelt(each)} is not null)`;
+    `(${pages ?? `${printableName(each.column)} = any (${old}::${requote(each.baseType)}[])`} and ${spelt(each)} is not null)`;
   const value = (each: TargetColumn): string =>
-    `coalesce(${spelt(each)}::${requote(each.sqlType)}, ${quoteName(each.column)})`;
+    `coalesce(${spelt(each)}::${requote(each.sqlType)}, ${printableName(each.column)})`;
   // Locked first, so that the update sees every reference: a foreign key's action would hit one that it missed.
   const locks = pages
     ? []
@@ -95,7 +96,7 @@ async function dropOldChecks(
   await writing(db, request.lockTimeoutMs, async (tx) => {
     await lockTables(tx, { ...plan, columns: plan.respelt, retyped: [], widened: [] }, { ...request, before: '' });
     for (const check of old)
-      await execute(tx, `alter table ${tableSql(check)} drop constraint ${quoteName(check.name)}`);
+      await execute(tx, `alter table ${tableSql(check)} drop constraint ${printableName(check.name)}`);
   });
   for (const { name } of old) onCommit(`the old CHECK ${label(name)} was dropped`);
 }

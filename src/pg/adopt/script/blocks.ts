@@ -1,6 +1,8 @@
 // PL/pgSQL blocks. A migration is one of them, and so all or nothing under any tool, and under psql too.
+
+import { quoteText } from '../../../drizzle/sql-names.js';
 import type { Request } from '../request.js';
-import { dollarQuote, indent, isPrintableSql, quoteText } from '../sql-text.js';
+import { dollarQuote, indent, isPrintableSql } from '../sql-text.js';
 
 type UsersSql = Partial<Pick<Request, 'before' | 'after'>>;
 

@@ -1,13 +1,14 @@
 // `cast`, said again in SQL. Postgres's own readers take more than it does: numeric rounds '1.5', and decode skips
 // white space between digits. `isValidSql` tests width and range too.
 
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { isInteger } from '../../../types/sql-type.js';
 import { storageOf } from '../../../types/storage.js';
 import { BLANKS } from '../../../types/trim.js';
 import { label } from '../catalog/names.js';
 import type { StoredColumn } from '../catalog/stored-column.js';
 import type { TargetColumn, TargetType } from '../select/target.js';
-import { dollarQuote, indent, quoteName, quoteText, requote } from '../sql-text.js';
+import { dollarQuote, indent, requote } from '../sql-text.js';
 
 const SPACE = `[${BLANKS}]*`;
 const DIGIT = '[0-9a-fA-F]';
@@ -91,7 +92,7 @@ function stored({ type }: TargetColumn, value: string): string {
 
 /** For text that a CHECK has held to `0x` and hex digits. An array goes by way of its literal, and so keeps its shape. */
 export function decodeSql({ column, dimensions }: StoredColumn): string {
-  const name = quoteName(column);
+  const name = printableName(column);
   return dimensions
     ? `replace(${name}::text collate "C", '0x', ${quoteText('\\\\x')})::bytea[]`
     : `decode(substr(${name}, 3), 'hex')`;
@@ -99,7 +100,7 @@ export function decodeSql({ column, dimensions }: StoredColumn): string {
 
 /** A valid value in its new type. The usual spelling is read in line, which is several times faster than a call. */
 export function castSql(column: TargetColumn): string {
-  const name = quoteName(column.column);
+  const name = printableName(column.column);
   const call = `${castName(column)}(${name})`;
   if (column.dimensions) return call;
   const text = asText(column, name);

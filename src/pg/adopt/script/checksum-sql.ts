@@ -1,9 +1,10 @@
 // EIP-55 in SQL. A printed migration meets rows that no audit saw, and once an address is bytes, the letter case
 // that would have shown a typo is gone. The way back to checksummed text needs it too. Postgres has no Keccak.
 
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { columnLabel } from '../catalog/names.js';
 import { type StoredColumn, tableSql } from '../catalog/stored-column.js';
-import { indent, quoteName, quoteText } from '../sql-text.js';
+import { indent } from '../sql-text.js';
 import { asText, hexDigits, SPELLINGS, type TemporaryFunction, temporaryFunction } from './cast-sql.js';
 
 const NAME = 'pg_temp.drizzle_evm_eip55';
@@ -70,7 +71,7 @@ export const checksumFunction = (): TemporaryFunction => temporaryFunction(`${NA
 
 /** A query for the distinct `digits` in a column's rows that meet `where`, in batches of one `number`. */
 function batched(column: StoredColumn, where: string, filter: string): string[] {
-  const stored = `source.${quoteName(column.column)}`;
+  const stored = `source.${printableName(column.column)}`;
   const values = `select ${column.dimensions ? `unnest(${stored})` : stored} from ${tableSql(column)} source where ${where}`;
   const digits = column.family === 'bytea' ? asText(column, 'value') : hexDigits(asText(column, 'value'));
   return [

@@ -2,6 +2,7 @@
 // could have made another plan is the same. What Postgres carries over by itself, or refuses by itself, may differ.
 
 import type { Database } from '../../../drivers/database.js';
+import { quoteText } from '../../../drizzle/sql-names.js';
 import {
   isSameColumn,
   roots,
@@ -14,7 +15,7 @@ import {
 import { firedTriggersQuery } from '../catalog/triggers.js';
 import type { Plan } from '../plan/plan.js';
 import { selectDefinitions } from '../session.js';
-import { indent, quoteText, wordPattern } from '../sql-text.js';
+import { indent, wordPattern } from '../sql-text.js';
 import { isMisspeltSql } from './stages.js';
 
 // Left out of a digest: a `varchar` converts as `text` does, and a function may have been saved with Windows's line ends.

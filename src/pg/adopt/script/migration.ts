@@ -1,12 +1,13 @@
 // A survey as a migration. It validates all rows before it locks, and under the lock only the newest of those that it rewrites.
 
+import { quoteText } from '../../../drizzle/sql-names.js';
 import { label } from '../catalog/names.js';
 import { isSameColumn, roots, rootTables, tableName, withChildren } from '../catalog/stored-column.js';
 import { isRewritten, type Plan } from '../plan/plan.js';
 import type { Request } from '../request.js';
 import type { TargetColumn } from '../select/target.js';
 import { PORTABLE } from '../session.js';
-import { comment, dollarQuote, indent, quoteText } from '../sql-text.js';
+import { comment, dollarQuote, indent } from '../sql-text.js';
 import { type Check, checksToValidate, describePlan, type Survey } from '../survey.js';
 import { blockLines } from './blocks.js';
 import { triggerGuard } from './drift.js';

@@ -1,12 +1,12 @@
 // A migration meets rows that no audit saw, so its SQL validates them.
 
+import { printableName, quoteText } from '../../../drizzle/sql-names.js';
 import { isStoredAsText, type Storage, storageOf } from '../../../types/storage.js';
 import { columnLabel, label } from '../catalog/names.js';
 import { isSameColumn, type StoredColumn, tableName, tableSql } from '../catalog/stored-column.js';
 import { conditionOf } from '../plan/carry-constraints.js';
 import type { Plan } from '../plan/plan.js';
 import { hasType, type TargetColumn } from '../select/target.js';
-import { quoteName, quoteText } from '../sql-text.js';
 import { isValidSql } from './cast-sql.js';
 import { checksumGuard } from './checksum-sql.js';
 
@@ -22,7 +22,7 @@ export function hasChecksums(plan: Plan, column: TargetColumn): boolean {
 }
 
 function invalidRowSql(plan: Plan, column: TargetColumn): string {
-  const stored = `source.${quoteName(column.column)}`;
+  const stored = `source.${printableName(column.column)}`;
   const check = requiredStorage(plan, column) && conditionOf(column, stored);
   if (check) return `not (${check})`;
   const fails = (value: string): string => `${value} is not null and not (${isValidSql(column, value)})`;

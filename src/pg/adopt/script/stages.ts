@@ -1,12 +1,13 @@
 // A plan as SQL, in the parts that run/ sends one by one and migration.ts joins.
 
+import { printableName } from '../../../drizzle/sql-names.js';
 import { storageOf } from '../../../types/storage.js';
 import { tableLabel } from '../catalog/names.js';
 import { roots, rootTables, type StoredColumn, tableSql } from '../catalog/stored-column.js';
 import { isRewritten, type Plan } from '../plan/plan.js';
 import type { Request } from '../request.js';
 import { newType, type TargetColumn } from '../select/target.js';
-import { indent, quoteName } from '../sql-text.js';
+import { indent } from '../sql-text.js';
 import type { Check } from '../survey.js';
 import { castFunctions, castSql, decodeSql, SPELLINGS } from './cast-sql.js';
 import { addSpellings, CREATE_SPELLINGS, checksumFunction } from './checksum-sql.js';
@@ -28,7 +29,7 @@ export const OLDEST_WRITER = '(pg_snapshot_xmin(pg_current_snapshot())::text::nu
 export const writtenSince = (xid: string): string => `age(source.xmin) <= age(${xid}::xid)`;
 
 export const validate = ({ column, name }: Check): string =>
-  `alter table ${tableSql(column)} validate constraint ${quoteName(name)};`;
+  `alter table ${tableSql(column)} validate constraint ${printableName(name)};`;
 
 /** One statement for all the tables, at whose end foreign keys are checked. */
 export function updateTogether(
@@ -38,7 +39,7 @@ export function updateTogether(
 ): string[] {
   const [first, ...others] = rootTables(columns).map((table) => {
     const own = columns.filter(({ tableId }) => tableId === table.tableId);
-    const sets = own.map((column) => `${quoteName(column.column)} = ${value(column)}`);
+    const sets = own.map((column) => `${printableName(column.column)} = ${value(column)}`);
     return `update ${tableSql(table)} set ${sets.join(', ')} where ${own.map(differs).join(' or ')}`;
   });
   const before = others.map((update, at) => `respelt_${at} as (${update})`);
@@ -47,7 +48,7 @@ export function updateTogether(
 }
 
 export const isMisspeltSql = (column: TargetColumn): string =>
-  `${quoteName(column.column)}::text collate "C" <> (${castSql(column)})::text`;
+  `${printableName(column.column)}::text collate "C" <> (${castSql(column)})::text`;
 
 /** A migration cannot commit, so it respells under the locks. */
 function respell({ respelt }: Plan): string[] {
@@ -64,9 +65,9 @@ function alterTable(plan: Plan, table: StoredColumn, { defersValidation }: Reque
     const check = plan.checks.get(column);
     return [
       ...(plan.retyped.includes(column)
-        ? [`alter column ${quoteName(column.column)} type ${newType(column)} using ${value}`]
+        ? [`alter column ${printableName(column.column)} type ${newType(column)} using ${value}`]
         : []),
-      ...(plan.widened.includes(column) ? [`alter column ${quoteName(column.column)} type text`] : []),
+      ...(plan.widened.includes(column) ? [`alter column ${printableName(column.column)} type text`] : []),
       ...settings,
       ...(check ? [check.clause + validity] : []),
     ];
@@ -107,7 +108,7 @@ export function toolsFor(plan: Plan, needsChecksums: boolean = false): Tools {
 /** A change of type throws the column's statistics away. */
 export function analyze(columns: readonly StoredColumn[]): string[] {
   return rootTables(columns).map((table) => {
-    const names = columns.filter(({ tableId }) => tableId === table.tableId).map(({ column }) => quoteName(column));
+    const names = columns.filter(({ tableId }) => tableId === table.tableId).map(({ column }) => printableName(column));
     return `analyze ${tableSql(table)} (${names.join(', ')});`;
   });
 }

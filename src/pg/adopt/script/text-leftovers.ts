@@ -1,10 +1,11 @@
 // A definition for text mostly fails on bytea. But `payer::text`, `claim::bytea` and '0x…' are valid there too, and
 // match nothing: a policy would hide every row, or show it. So what the user's `after` leaves is searched for them.
 
+import { quoteText } from '../../../drizzle/sql-names.js';
 import { storageOf } from '../../../types/storage.js';
 import { columnNames, roots, withChildren } from '../catalog/stored-column.js';
 import type { Plan } from '../plan/plan.js';
-import { indent, quoteText } from '../sql-text.js';
+import { indent } from '../sql-text.js';
 
 // In these patterns `#` stands for a converted column.
 const CAST_TO_TEXT = String.raw`\(#\)::(text|character)`;

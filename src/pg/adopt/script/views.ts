@@ -1,7 +1,9 @@
 // Drops the views that read the columns and makes them again, from the catalog of the database that the SQL runs on.
+
+import { quoteText } from '../../../drizzle/sql-names.js';
 import type { ColumnName } from '../catalog/names.js';
 import { viewAttachments, viewSettings, viewsQuery } from '../catalog/views.js';
-import { dollarQuote, indent, quoteText } from '../sql-text.js';
+import { dollarQuote, indent } from '../sql-text.js';
 
 /** A setting of the transaction, which carries the statements from one block to a later one. */
 const KEPT = "'drizzle_evm.views'";
