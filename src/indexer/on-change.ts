@@ -1,3 +1,4 @@
+// `onChange`: the app's own consumer, which runs inside each commit.
 import type { InferSelectModel } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
@@ -6,9 +7,13 @@ import { shortNameOf } from '../drizzle/sql-names.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
 import type { SyncTarget } from './cursor/reconcile.js';
+import { runCallback } from './engine/callback.js';
+import type { CommitListener, Consumer } from './engine/consumer.js';
 import type { Warn } from './engine/progress.js';
-import type { StoreOptions } from './engine/store.js';
-import { eventOf, type OfEvent } from './events/event-table.js';
+import type { Store } from './engine/store.js';
+import type { OfEvent } from './events/event-table.js';
+import { inChainOrder, kindOf, type StoredRow } from './tables/kind.js';
+import { blockOfRow, inBlocks, selectRows } from './tables/rows.js';
 
 type TransactionOf<Db extends Database> = Parameters<Parameters<Db['transaction']>[0]>[0];
 
@@ -33,38 +38,61 @@ export interface SyncChange<Db extends Database = Database, Event extends AbiEve
   reset(table: PgTable & OfEvent<Event>): boolean;
 }
 
-/** The user's `onChange` as the engine calls it. */
-export function changeListener(
-  onChange: unknown,
-  targets: readonly SyncTarget[],
-  warn: Warn,
-): StoreOptions['onChange'] {
-  if (onChange === undefined) return undefined;
+/** About the most rows that `onChange` gets at once, of those found beyond the cursor. */
+const PAGE = 10_000;
+const LAST_BLOCK = Number.MAX_SAFE_INTEGER;
+
+/** By target. The rows are read from the tables, so they are what a query gives. */
+interface Changes {
+  readonly added?: ReadonlyMap<string, readonly StoredRow[]>;
+  readonly removed?: ReadonlyMap<string, readonly StoredRow[]>;
+  readonly reset?: string;
+}
+
+function collectChanges(tx: Database, notify: (changes: Changes) => Promise<void>): CommitListener {
+  const [added, removed] = [new Map<string, StoredRow[]>(), new Map<string, StoredRow[]>()];
+  const collect = (all: Map<string, StoredRow[]>, target: string, found: StoredRow[]): void => {
+    if (found.length) all.set(target, found.concat(all.get(target) ?? []));
+  };
+  return {
+    removing: async (target, rows, where) => collect(removed, target, await selectRows(tx, rows, where)),
+    added: async (target, rows, where, isNew) =>
+      collect(added, target, (await selectRows(tx, rows, where)).filter(isNew)),
+    finish: async () => (added.size || removed.size ? notify({ added, removed }) : undefined),
+  };
+}
+
+export function onChangeConsumer(onChange: unknown, targets: readonly SyncTarget[], warn: Warn): Consumer {
   if (typeof onChange !== 'function') {
     throw new EvmError('invalid_argument', `expected a function as onChange, got ${describe(onChange)}`);
   }
   function nameOf(table: PgTable): string {
-    const name = eventOf(table) && shortNameOf(table);
+    const name = kindOf(table) && shortNameOf(table);
     if (name && targets.some((target) => target.name === name)) return name;
     throw new EvmError(
       'invalid_argument',
       `expected the table of one of this run's sources, got ${name ?? describe(table)}`,
     );
   }
-  return async (tx, chainId, changes) => {
-    const unhandled = new Set(targets.map(({ name }) => name).filter((name) => changes.isReset(name)));
-    const notUndone = new Set(targets.map(({ name }) => name).filter((name) => changes.removed(name).length));
+  function rowsOf(all: Changes['added'], table: PgTable): StoredRow[] {
+    const name = nameOf(table);
+    return inChainOrder([[table, all?.get(name) ?? []]], (row) => row);
+  }
+
+  const call = async (tx: Database, chainId: bigint, changes: Changes): Promise<void> => {
+    const unhandled = new Set(changes.reset === undefined ? [] : [changes.reset]);
+    const notUndone = new Set(changes.removed?.keys());
     await onChange({
       tx,
       chainId,
-      added: (table: PgTable) => changes.added(nameOf(table)),
+      added: (table: PgTable) => rowsOf(changes.added, table),
       removed(table: PgTable): unknown[] {
         notUndone.delete(nameOf(table));
-        return changes.removed(nameOf(table));
+        return rowsOf(changes.removed, table).reverse();
       },
       reset(table: PgTable): boolean {
         unhandled.delete(nameOf(table));
-        return changes.isReset(nameOf(table));
+        return changes.reset === nameOf(table);
       },
     });
     // No error: the app may have emptied its own table too, or may derive nothing from this one.
@@ -82,5 +110,24 @@ export function changeListener(
           'from them may now miss rows or count them twice. Build that anew from the rows that the table holds',
       );
     }
+  };
+
+  async function notify(tx: Database, store: Store, changes: Changes): Promise<void> {
+    await store.allowIdling(tx);
+    await runCallback(tx, (own) => call(own, store.chainId, changes));
+  }
+
+  return {
+    runsInCommit: true,
+    listen: (tx, store) => collectChanges(tx, (changes) => notify(tx, store, changes)),
+    async changedOutside(tx, store, target, change) {
+      if (change.kind === 'reset') return notify(tx, store, { reset: target });
+      const { rows } = change;
+      for (let from = change.after + 1, to = from; from <= LAST_BLOCK; from = to + 1) {
+        to = Math.min(LAST_BLOCK, await blockOfRow(tx, rows, inBlocks(rows, from, LAST_BLOCK), PAGE - 1));
+        const found = await selectRows(tx, rows, inBlocks(rows, from, to));
+        if (found.length) await notify(tx, store, { added: new Map([[target, found]]) });
+      }
+    },
   };
 }

@@ -10,15 +10,15 @@ import { EvmError } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import { onlyFields } from '../types/option-names.js';
 import { wholeNumber } from '../types/whole-number.js';
+import { coverageOf } from './cursor/coverage.js';
 import type { Cursor } from './cursor/cursor.js';
 import { findCurrentCursors } from './cursor/find-current.js';
-import { isClosed, storedUpTo } from './cursor/status.js';
-import { eventOf } from './events/event-table.js';
 import { decide } from './projections/decide.js';
 import { Observer } from './projections/observe.js';
 import { type AnyProjection, type Projection, projection } from './projections/projection.js';
 import { liveBlockOf, notesOf, type ProjectionNotes, publicBlock } from './projections/report.js';
 import { chainOf } from './projections/state.js';
+import { kindOf } from './tables/kind.js';
 
 type Subject = PgTable | Projection;
 type Subjects = PgTable | AnyProjection | readonly (PgTable | AnyProjection)[];
@@ -58,7 +58,7 @@ function subjectsOf(given: unknown): Subject[] {
   const all: unknown[] = [given].flat();
   if (all.length === 0) throw new EvmError('invalid_argument', 'expected at least one event table or projection');
   return all.map((each) => {
-    if (eventOf(each) || CHAIN_TABLES.includes(each)) return each as PgTable;
+    if (kindOf(each) || CHAIN_TABLES.includes(each)) return each as PgTable;
     if (!is(each, PgTable) && typeof (each as Projection | undefined)?.apply === 'function')
       return projection(each as Projection);
     const got = is(each, PgTable) ? `the table ${getTableName(each)}` : describe(each);
@@ -67,11 +67,11 @@ function subjectsOf(given: unknown): Subject[] {
 }
 
 async function tablePosition(db: Database, table: PgTable, chainId: bigint): Promise<Position | undefined> {
-  const [cursor = 'unused'] = await findCurrentCursors(db, chainId, [eventOf(table) ? table : blocks]);
+  const [cursor = 'unused'] = await findCurrentCursors(db, chainId, [kindOf(table) ? table : blocks]);
   if (cursor === 'unused') return undefined;
   const common = { name: getTableName(table), chainId };
   if (cursor === 'stale') return { ...common, block: -1, time: undefined, cursors: [] };
-  const block = storedUpTo(cursor);
+  const block = coverageOf(cursor).last;
   return { ...common, block, time: cursor.status?.times[block], cursors: [cursor] };
 }
 
@@ -89,7 +89,9 @@ async function projectionPosition(db: Database, subject: Projection, chainId: bi
     action.kind === 'fail' ? action.error : undefined,
   );
   const cursors = sources?.map(({ cursor }) => cursor) ?? [];
-  const stored = sources ? cursors.filter((cursor) => !isClosed(cursor)).map(storedUpTo) : [-1];
+  const stored = sources
+    ? cursors.map((cursor) => coverageOf(cursor)).flatMap(({ last, isClosed }) => (isClosed ? [] : last))
+    : [-1];
   const block = Math.min(liveBlockOf(seen, chain), ...stored);
   const applied = seen.live && chainOf(seen.live.state, chain);
   return {
@@ -136,7 +138,7 @@ export async function syncStatus(db: Database, tablesOrProjections: Subjects): P
   return (await positionsOf(db, subjectsOf(tablesOrProjections))).map(
     ({ name, chainId, block, time, cursors, notes }) => {
       // No run need watch a table whose sources have ended.
-      const open = cursors.filter((cursor) => !isClosed(cursor));
+      const open = cursors.filter((cursor) => !coverageOf(cursor).isClosed);
       const [oldest] = (open.length ? open : cursors)
         .flatMap(({ status }) => status ?? [])
         .sort((a, b) => a.checkedAt - b.checkedAt);

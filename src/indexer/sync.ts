@@ -4,14 +4,15 @@ import type { Database } from '../drivers/database.js';
 import { shortNameOf } from '../drizzle/sql-names.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';
-import type { Progress, Warn } from './engine/progress.js';
+import { type Progress, Reporter } from './engine/progress.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
 import { EventJob } from './events/event-job.js';
-import { type EventFeed, feedsOf, type Source } from './events/source.js';
-import { changeListener, type SyncChange } from './on-change.js';
+import { feedsOf, type Source } from './events/source.js';
+import { onChangeConsumer, type SyncChange } from './on-change.js';
 import { checkOptionNames } from './option-names.js';
 import { type AnyProjection, checkProjections } from './projections/projection.js';
 import type { ProjectionProgress } from './projections/projector.js';
+import { answerCleanup } from './projections/read/replaced-blocks.js';
 import { ProjectionRunner } from './projections/runner.js';
 
 /**
@@ -101,30 +102,35 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
   options: SyncOptions<Events, Db>,
 ): Promise<SyncProgress> {
   checkOptionNames(options);
-  const { db, chain, sources, fromBlock = 0, onProgress } = options;
+  const { db, chain, sources, fromBlock = 0, onProgress, onChange } = options;
   const feeds = feedsOf(sources as readonly Source[], checkStart(fromBlock));
   const settings = checkSettings(
     options,
     feeds.map((feed) => feed.fromBlock),
   );
-  const warn: Warn = (topic, warning) => engine.warn(topic, warning);
+  const reporter: Reporter = new Reporter((progress) => {
+    if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
+    else onProgress?.(publicProgress(progress, runner));
+  });
+  const { warn } = reporter;
   const job = new EventJob(feeds, checkFlag('verify', options.verify), warn);
   const projections = checkProjections(options.projections);
   const filled = feeds.map(({ table }) => table);
   const runner = projections.length ? new ProjectionRunner(projections, filled, warn) : undefined;
   // A viem client that names its chain has said which one is expected.
   const named = (chain?.client as { chain?: { id?: number } } | undefined)?.chain?.id;
-  const engine: Engine<EventFeed> = new Engine(job, {
+  const engine = new Engine(job, {
     ...settings,
     db,
     chain,
     chainId: settings.chainId ?? (named === undefined ? undefined : BigInt(named)),
-    onChange: changeListener(options.onChange, job.targets, warn),
-    consumer: runner,
-    onProgress(progress) {
-      if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
-      else onProgress?.(publicProgress(progress, runner));
-    },
+    reporter,
+    consumers: [
+      ...(onChange === undefined ? [] : [onChangeConsumer(onChange, job.targets, warn)]),
+      // After the app's code, since a projection waits for the lock that this takes.
+      answerCleanup,
+      ...(runner ? [runner] : []),
+    ],
   });
   for (const [at, source] of (sources as readonly Source[]).entries()) {
     if (!('address' in source) || source.address !== undefined) continue;

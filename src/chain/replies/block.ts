@@ -46,6 +46,14 @@ function castHeader(input: unknown): Header {
 
 export const readHeader = (input: unknown): Header => blockData(castHeader, input);
 
+/** Every hash that the headers tell, their parents' too. */
+export function* hashesIn(headers: readonly Header[]): Generator<[number: number, hash: Hex]> {
+  for (const { number, hash, parentHash } of headers) {
+    if (parentHash && number > 0) yield [number - 1, parentHash];
+    yield [number, hash];
+  }
+}
+
 /** For a block whose time will be stored. One that counts in milliseconds would be tens of thousands of years off. */
 export function requireSeconds({ number, timestamp }: BlockStamp): void {
   if (timestamp.getUTCFullYear() <= 9999) return;

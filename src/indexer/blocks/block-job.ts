@@ -1,9 +1,9 @@
 import { blocks, logs, tokenTransfers, transactions } from '../../schema/tables.js';
 import { cursorOf } from '../cursor/cursor.js';
 import type { SyncTarget } from '../cursor/reconcile.js';
-import { deleteRows, inBlocks } from '../cursor/table-rows.js';
 import type { Batch, Feed, Job, OpenCommit } from '../engine/job.js';
 import type { Counts } from '../engine/progress.js';
+import { deleteRows, inBlocks } from '../tables/rows.js';
 import { type BlockRows, fetchBlockRows, weightOf } from './block-rows.js';
 import { lockChain, storeBlocks } from './store-blocks.js';
 

@@ -2,7 +2,7 @@
 import { connect } from '../../chain/api/connect.js';
 import type { Database } from '../../drivers/database.js';
 import { Engine } from '../engine/engine.js';
-import type { Progress } from '../engine/progress.js';
+import { type Progress, Reporter } from '../engine/progress.js';
 import { checkSettings, type RunSettings } from '../engine/settings.js';
 import { blockJob } from './block-job.js';
 
@@ -24,7 +24,13 @@ export async function indexNode(options: IndexNodeOptions): Promise<Progress> {
   const settings = checkSettings(options, [fromBlock]);
   const chain = connect(node, { timeout: TIMEOUT_MS });
   try {
-    return await new Engine(blockJob(fromBlock), { ...settings, db, chain, onProgress }).run();
+    return await new Engine(blockJob(fromBlock), {
+      ...settings,
+      db,
+      chain,
+      reporter: new Reporter(onProgress),
+      consumers: [],
+    }).run();
   } finally {
     await chain.close();
   }

@@ -1,19 +1,17 @@
-// The cursor says which blocks a table is complete for. It is one row of evm.sync_state for each chain and table,
-// written in the transaction that writes the rows, so a run can stop anywhere. Start here. It holds three things:
+// The cursor says which blocks a table is complete for. It is one row of evm.sync_state for each chain and table
+// (sync-state.ts), written in the transaction that writes the rows, so a run can stop anywhere. It holds three things:
 //
-// - ranges: the blocks that each filter has been read for (ranges.ts). Whatever they leave out is still to fetch.
-// - checkpoints: block hashes, which show where the rows leave the node's chain after a reorg (engine/reorg.ts).
+// - ranges: the blocks that each filter has been read for. coverage.ts works out from them how far the table is filled.
+// - checkpoints: block hashes, which show where the rows leave the node's chain after a reorg (engine/forks.ts).
 // - fingerprints: what the table looked like at the last commit (fingerprint.ts, update-fingerprints.ts).
 //
-// People truncate, restore, rename and swap tables, and the ranges would then be a lie. So each round takes the
-// table's fingerprint and compares it with the stored one (verdict.ts). If they differ, reconcile.ts finds the table's
-// own cursor (find-cursor.ts) and takes the lost blocks out of its ranges. sync-state.ts reads and saves the row, and
-// first-format.ts knows the rows of the first release. Readers such as projections and `syncStatus` use
-// find-current.ts, status.ts and edit-log.ts.
+// People truncate, restore, rename and swap tables, and the ranges would then be a lie. So a cursor is believed only
+// while its table matches the fingerprint (find-current.ts, verdict.ts). Otherwise reconcile.ts finds the table's own
+// cursor (find-cursor.ts), and takes the lost blocks out of its ranges.
 import type { Hex } from '../../types/hex.js';
+import type { ActiveFilters } from './coverage.js';
 import type { StoredFingerprint, TableFingerprint } from './fingerprint.js';
 import { type Ranges, upTo } from './ranges.js';
-import type { Status } from './status.js';
 import { prunedTo } from './verdict.js';
 
 /** The keys are a stored format: what a released version wrote must keep its meaning. */
@@ -26,6 +24,8 @@ export interface Cursor {
   checkpoints: Map<number, Hex>;
   /** One for each of the target's tables, stored as `marks`. Empty until the cursor is first reconciled. */
   fingerprints: StoredFingerprint[];
+  /** Whether the table had rows when the cursor was saved. It is all that the first release knew of it. */
+  hasRows?: boolean;
   /** Where a filter that names no block began. */
   starts: Record<string, number>;
   /** For a filter with a factory: at some heights, a digest of the children that the blocks up to there were read for. */
@@ -36,8 +36,17 @@ export interface Cursor {
   damagedUpTo?: number | undefined;
   /** The app has deleted old rows, and blocks up to this one may lack theirs. The ranges still cover them. */
   prunedTo?: number | undefined;
-  /** What runs have said of themselves, for `syncStatus`. */
   status?: Status | undefined;
+}
+
+/** What runs have noted of themselves, so that other processes can tell how far the table is filled. */
+export interface Status {
+  readonly filters: ActiveFilters;
+  readonly head: number;
+  /** When the node gave that head, in milliseconds. */
+  readonly checkedAt: number;
+  /** The times of the blocks at which the filters stand, in milliseconds. */
+  readonly times: Readonly<Record<number, number>>;
 }
 
 /** By the name that the run knows the target by. */

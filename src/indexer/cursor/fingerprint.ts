@@ -3,9 +3,10 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { quotedName, shortName } from '../../drizzle/sql-names.js';
+import { layoutOf } from '../tables/kind.js';
+import { blockColumn, countRows, inBlocks, scopeOf, type TableRows } from '../tables/rows.js';
 import { type EditLog, withEdit } from './edit-log.js';
 import { checksumOf, checksumQuery, checksumStart, NO_ROWS, type RowChecksum, sameChecksum } from './row-checksum.js';
-import { blockColumn, countRows, inBlocks, layoutOf, scopeOf, type TableRows } from './table-rows.js';
 
 /** What a few index reads show of one chain's rows in a table. */
 export interface TableFingerprint {

@@ -2,6 +2,7 @@
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
+import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
 import { type Cursor, extentOf, notePruning, rewind, rollBack } from './cursor.js';
 import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
@@ -17,8 +18,7 @@ import {
   sameLastRow,
   type TableFingerprint,
 } from './fingerprint.js';
-import { isFirstFormat, wasEmptied } from './first-format.js';
-import { deleteRows, inBlocks, type TableRows } from './table-rows.js';
+import { isFirstFormat } from './first-format.js';
 import { compareFingerprints, prunedTo } from './verdict.js';
 
 const ALL = Number.POSITIVE_INFINITY;
@@ -120,7 +120,7 @@ export async function reconcile(
   const main = tables[0] as TableRows;
   const current = async (): Promise<TableFingerprint[]> =>
     (await inspectTables(tx, tables)).map((found) => found.fingerprint);
-  const { cursor, hadRows } = await findCursor(tx, main, fingerprint, target.name);
+  const cursor = await findCursor(tx, main, fingerprint, target.name);
 
   // Again, because until the cursor was locked another process could commit.
   const found = await current();
@@ -128,7 +128,7 @@ export async function reconcile(
   for (const [i, rows] of tables.entries()) {
     const [stored, now] = [cursor.fingerprints[i], found[i] as TableFingerprint];
     if (stored) intact.push(await intactUpTo(tx, rows, stored, now));
-    else intact.push(i === 0 && wasEmptied(hadRows, now) ? -1 : ALL);
+    else intact.push(i === 0 && cursor.hasRows && !now.top ? -1 : ALL);
   }
   const change = outsideChange(cursor, main, found[0] as TableFingerprint, intact[0] === ALL);
   notePruning(cursor, found[0] as TableFingerprint);

@@ -1,7 +1,8 @@
 // A checksum of which rows a table has. It covers their positions alone, so that the app may edit their values.
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
-import { blockColumn, layoutOf, scopeOf, type TableRows } from './table-rows.js';
+import { layoutOf } from '../tables/kind.js';
+import { blockColumn, scopeOf, type TableRows } from '../tables/rows.js';
 
 /** How many rows, and the sum of a hash of each one's position, modulo 2^32. A stored format. */
 export type RowChecksum = readonly [rows: number, sum: number];

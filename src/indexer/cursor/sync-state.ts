@@ -2,8 +2,8 @@
 import { type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
+import type { Hex } from '../../types/hex.js';
 import { type Cursor, emptyCursor } from './cursor.js';
-import { withoutZeroHashes } from './first-format.js';
 
 /** How many of a filter's latest digests of children to keep without gaps. */
 const DENSE_DIGESTS = 8;
@@ -12,19 +12,30 @@ export interface CursorRow {
   readonly target: string;
   readonly ranges: string;
   readonly checkpoints: string;
+  readonly filled: boolean;
   readonly details: string | null;
 }
 
-export const CURSOR_COLUMNS: SQL = /* @__PURE__ */ sql.raw('target, ranges::text, checkpoints::text, details::text');
+export const CURSOR_COLUMNS: SQL = /* @__PURE__ */ sql.raw(
+  'target, ranges::text, checkpoints::text, has_rows as filled, details::text',
+);
 
-export function parseCursor({ target, ranges, checkpoints, details }: CursorRow): Cursor {
+/** `shortName` in SQL: a table's name as the column `target` spells it. */
+export function shortNameSql(schema: SQL, table: SQL): SQL {
+  const quoted = (name: SQL): SQL => sql`'"' || replace(${name}, '"', '""') || '"'`;
+  return sql`(case ${schema} when 'public' then '' else ${quoted(schema)} || '.' end || ${quoted(table)})`;
+}
+
+export function parseCursor({ target, ranges, checkpoints, filled, details }: CursorRow): Cursor {
   const { marks = [], ...rest } = JSON.parse(details ?? '{}');
   return {
     ...emptyCursor(target),
     ...rest,
     fingerprints: marks,
     ranges: JSON.parse(ranges),
-    checkpoints: new Map(withoutZeroHashes(JSON.parse(checkpoints))),
+    hasRows: filled,
+    // The first release stored the zero that some nodes give as a parent hash.
+    checkpoints: new Map(JSON.parse(checkpoints).filter(([, hash]: [number, Hex]) => !/^0x0+$/.test(hash))),
   };
 }
 
@@ -41,6 +52,31 @@ export async function readCursors(
         where chain_id = ${String(chainId)} and target in ${names} order by target ${sql.raw(lock ? 'for update' : '')}`,
   );
   return new Map(rows.map((row) => [row.target, parseCursor(row)]));
+}
+
+/** The tables whose rows go by a cursor's name. */
+const BY_NAME: readonly string[] = ['evm.sync_state', 'evm.undecoded_logs'];
+
+export async function deleteCursor(tx: Database, chainId: bigint, name: string): Promise<void> {
+  for (const table of BY_NAME) {
+    await tx.execute(sql`delete from ${sql.raw(table)} where chain_id = ${String(chainId)} and target = ${name}`);
+  }
+}
+
+/** An UPDATE could not swap two names, as it checks the key row by row. Here the sort deletes all before any is inserted. */
+export async function renameCursors(
+  tx: Database,
+  chainId: bigint,
+  renames: ReadonlyMap<string, string>,
+): Promise<void> {
+  const names = sql`${JSON.stringify(Object.fromEntries(renames))}::text::jsonb`;
+  for (const table of renames.size ? BY_NAME : []) {
+    await tx.execute(sql`with moved as (delete from ${sql.raw(table)} as old
+        where chain_id = ${String(chainId)} and target in ${[...renames.keys()]} returning old as contents)
+      insert into ${sql.raw(table)} select renamed.* from moved,
+        jsonb_populate_record(contents, jsonb_build_object('target', ${names} -> (contents).target)) as renamed
+      order by renamed.target`);
+  }
 }
 
 /** Keeps the `dense` latest, and behind them the oldest in each doubling of the distance, and those in `kept`. */
@@ -68,7 +104,7 @@ export async function saveCursors(
   cursors: readonly Cursor[],
   dense: number,
 ): Promise<void> {
-  const rows = cursors.map(({ name, ranges, checkpoints, children, fingerprints, ...details }) => ({
+  const rows = cursors.map(({ name, ranges, checkpoints, children, fingerprints, hasRows: _, ...details }) => ({
     name,
     ranges,
     // The end of a range clears it of a reorg that began in the gap after it.

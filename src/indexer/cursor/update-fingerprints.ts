@@ -2,6 +2,7 @@
 // batch, because triggers and `onChange` may change rows too.
 import { type SQL, sql } from 'drizzle-orm';
 import type { Database } from '../../drivers/database.js';
+import { blockColumn, inBlocks, type TableRows } from '../tables/rows.js';
 import { type Cursor, notePruning } from './cursor.js';
 import { withEdit } from './edit-log.js';
 import {
@@ -13,7 +14,6 @@ import {
   type StoredFingerprint,
 } from './fingerprint.js';
 import { checksumOf, NO_ROWS, type RowChecksum, sameChecksum, withPartReplaced } from './row-checksum.js';
-import { blockColumn, inBlocks, type TableRows } from './table-rows.js';
 import { prunedTo } from './verdict.js';
 
 /** What a commit is about to do to the tables of one cursor. */

@@ -1,20 +1,16 @@
 import { getTableName } from 'drizzle-orm';
-import type { Header } from '../../chain/replies/block.js';
+import { type Header, hashesIn } from '../../chain/replies/block.js';
 import { invalidateCache } from '../../drizzle/column.js';
-import type { Hex } from '../../types/hex.js';
 import { type Cursor, type Cursors, cursorOf, rollBack, startBy } from '../cursor/cursor.js';
 import { sizeOf, withRange } from '../cursor/ranges.js';
 import { saveCursors } from '../cursor/sync-state.js';
-import { inBlocks, type TableRows } from '../cursor/table-rows.js';
 import { type PlannedWrite, trackFingerprints } from '../cursor/update-fingerprints.js';
-import { deleteAnswers, hashesOf } from '../projections/read/replaced-blocks.js';
-import { Changes } from './changes.js';
 import { HashMismatchError, StaleCursorError } from './errors.js';
-import type { Heartbeat } from './heartbeat.js';
-import type { Feed, Job } from './job.js';
+import type { Fork } from './forks.js';
+import { noteHeartbeat } from './heartbeat.js';
 import type { Fetched } from './prefetch.js';
 import { addCounts, type Counts } from './progress.js';
-import { type Fork, hashesIn } from './reorg.js';
+import type { Round } from './round.js';
 import type { Store } from './store.js';
 import { gapsOf } from './work.js';
 
@@ -25,7 +21,7 @@ function checkHashes({ checkpoints }: Cursor, headers: readonly Header[], keep: 
   }
 }
 
-function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetched<Feed>): void {
+function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetched): void {
   for (const feed of feeds) {
     if (sizeOf(gapsOf(cursors, feed, [from, to])) <= to - from) throw new StaleCursorError();
     const cursor = cursorOf(cursors, feed.target);
@@ -42,7 +38,7 @@ function plannedWrite(
   store: Store,
   cursors: Cursors,
   target: string,
-  batches: readonly Fetched<Feed>[],
+  batches: readonly Fetched[],
   forks: readonly Fork[],
 ): PlannedWrite {
   const fork = forks.find((each) => each.target === target);
@@ -61,31 +57,23 @@ function plannedWrite(
  * Rolls back the forks, writes the batches and moves the cursors, in one transaction. All is checked against the
  * cursors as they stand under the lock, so nothing that another process or an earlier try did is done twice.
  */
-export async function commit<F extends Feed>(
-  store: Store,
-  job: Job<F>,
-  heartbeat: Heartbeat,
-  batches: readonly Fetched<F>[],
-  forks: readonly Fork[] = [],
-): Promise<Counts> {
+export async function commit(round: Round, batches: readonly Fetched[], forks: readonly Fork[] = []): Promise<Counts> {
+  const { store, job } = round;
   const { chainId } = store;
   const feeds = batches.flatMap((batch) => batch.feeds);
   const written = new Set([...forks, ...feeds].map(({ target }) => target));
   const locked = new Set([...written, ...feeds.flatMap(({ factory }) => factory ?? [])]);
   const counts = await store.transaction(async (tx) => {
     const cursors = await store.lock(tx, [...locked]);
-    const changes = store.notifies ? new Changes() : undefined;
-    const open = { tx, chainId, cursors, changes };
+    const listeners = store.consumers.flatMap((consumer) => consumer.listen?.(tx, store) ?? []);
+    const open = { tx, chainId, cursors, listeners };
     const updateFingerprints = await trackFingerprints(
       tx,
       [...written].map((target) => plannedWrite(store, cursors, target, batches, forks)),
     );
-    const removed: Hex[][] = [];
     for (const fork of forks) {
       const cursor = cursorOf(cursors, fork.target);
       if (!fork.isCurrent(cursor)) throw new StaleCursorError();
-      const rows = store.tablesOf(fork.target)[0] as TableRows;
-      removed.push(await hashesOf(tx, rows, inBlocks(rows, fork.common + 1, fork.highest)));
       await job.remove(open, fork.target, fork.common + 1, fork.highest);
       rollBack(cursor, fork.common);
       startBy(cursor, fork.startBy);
@@ -95,13 +83,11 @@ export async function commit<F extends Feed>(
       advance(cursors, batch);
       sum = addCounts(sum, await batch.write(open, batch.fetchNext));
     }
-    if (changes) await store.notify(tx, changes);
+    for (const listener of listeners) await listener.finish();
     if (forks.length || sum.rows || sum.undecoded || sum.replaced) await updateFingerprints(Boolean(sum.replaced));
     const lastHeaders = batches.flatMap(({ headers, to }) => headers.filter(({ number }) => number === to));
-    for (const target of written) heartbeat.note(target, cursorOf(cursors, target), lastHeaders);
+    for (const target of written) noteHeartbeat(round, target, cursorOf(cursors, target), lastHeaders);
     await saveCursors(tx, chainId, [...cursors.values()], store.dense);
-    // Last, since a projection waits for its lock.
-    await deleteAnswers(tx, chainId, removed.flat());
     return sum;
   });
   // A query that ran during the commit may have cached the old rows, and a DELETE of ours tells the cache nothing.

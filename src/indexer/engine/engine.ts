@@ -1,6 +1,7 @@
-// The engine brings tables up to the chain, for `sync` (events/) and for the `index` command (blocks/), each of which
-// gives it a job (job.ts). Start at `#round`: it reads the cursors (store.ts), polls the head (head.ts), checks for a
-// reorg (reorg.ts), picks the blocks that are missing (work.ts), fetches them (prefetch.ts) and commits (commit.ts).
+// The engine brings tables up to the chain, for `sync` and for the `index` command, each of which gives it a job
+// (job.ts). Start at `#round`: it reads the cursors (store.ts), polls the head (head.ts), checks for a reorg (forks.ts),
+// picks the blocks that are missing (work.ts), fetches them (prefetch.ts) and commits them (commit.ts).
+import { type Header, hashesIn } from '../../chain/replies/block.js';
 import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
 import { NodeClient, type NodeState, nodeState } from '../../chain/scan/node-client.js';
 import { type Connection, closedSignal } from '../../chain/transport/connection.js';
@@ -16,6 +17,7 @@ import { EvmError } from '../../types/errors.js';
 import type { Cursors } from '../cursor/cursor.js';
 import { Background } from './background.js';
 import { commit, updateCursor } from './commit.js';
+import type { Consumer, ConsumerRound } from './consumer.js';
 import {
   asEvmError,
   CallbackError,
@@ -24,26 +26,25 @@ import {
   isTransient,
   StaleCursorError,
 } from './errors.js';
-import { type ChainHead, HeadTracker } from './head.js';
-import { Heartbeat } from './heartbeat.js';
-import type { Consumer, ConsumerRound, Feed, Job } from './job.js';
+import { type Fork, findForks, highestStored, lastCheckpoint, refuseDeepForks } from './forks.js';
+import { HeadTracker } from './head.js';
+import { isHeartbeatDue, noteHeartbeat, storedUpTo } from './heartbeat.js';
+import type { Job } from './job.js';
 import { rewindForNewChildren } from './new-children.js';
-import { type Fetched, type Fetcher, prefetch } from './prefetch.js';
-import type { Progress, Warn } from './progress.js';
-import { addCounts, type Counts } from './progress.js';
-import { endsBefore, type Fork, type ForkSearch, findForks, highestStored, refuseDeepForks } from './reorg.js';
+import { prefetch } from './prefetch.js';
+import type { Progress, Reporter } from './progress.js';
 import { fetchReplacements } from './replacements.js';
+import type { Round } from './round.js';
 import type { Settings } from './settings.js';
 import { Starts } from './starts.js';
-import { Store, type StoreOptions } from './store.js';
+import { Store } from './store.js';
 import { blocksLeft, nextWork, type Work } from './work.js';
 
 export interface EngineOptions extends Settings {
   readonly db: Database;
   readonly chain: Connection;
-  readonly onProgress: (progress: Progress) => void;
-  readonly onChange?: StoreOptions['onChange'];
-  readonly consumer?: Consumer | undefined;
+  readonly reporter: Reporter;
+  readonly consumers: readonly Consumer[];
 }
 
 /** The longest stretch behind the head in which every block is checked, whatever `reorgDepth` is. */
@@ -54,48 +55,45 @@ const FEW_RETRIES = 2;
 const DEV_NODE_PAUSE_MS = 1000;
 /** A node that lags for fewer polls in a row is not worth a warning. */
 const AHEAD_POLLS = 3;
-/** In a backfill, the consumer gets several commits' rows at once, which it writes in fewer statements. */
+/** In a backfill, the consumers get several commits' rows at once, which they write in fewer statements. */
 const CONSUME_EVERY_MS = 2000;
 
 type Outcome = 'done' | 'idle' | 'busy';
 
 /** Brings a job's tables up to the chain, in rounds. Each starts from what is stored, so any may fail halfway. */
-export class Engine<F extends Feed> {
-  readonly #job: Job<F>;
+export class Engine {
+  readonly #job: Job;
   readonly #options: EngineOptions;
+  readonly #reporter: Reporter;
   readonly #recent: number;
   readonly #nodeState: NodeState;
   readonly #heads: HeadTracker;
-  readonly #starts: Starts<F>;
+  readonly #starts: Starts;
   #store: Store | undefined;
-  #progress: Progress;
   #last: number | undefined;
   #failures: number = 0;
-  /** A block at which fetched and stored hashes differed. */
   #suspect: number | undefined;
   #pollsAhead: number = 0;
-  #isConsumerOpen: boolean = false;
-  /** Whether the last report was of a retry. */
-  #isRetrying: boolean = false;
-  readonly #warned: Set<string> = new Set();
-  /** What `onProgress` threw, which may be on its way through a call to the node. */
-  #thrown: CallbackError | undefined;
+  #areConsumersOpen: boolean = false;
 
-  constructor(job: Job<F>, options: EngineOptions) {
-    const { chain, concurrency, allowMissingReceipts } = options;
+  constructor(job: Job, options: EngineOptions) {
+    const { chain, concurrency, allowMissingReceipts, reporter } = options;
     this.#job = job;
     this.#options = options;
+    this.#reporter = reporter;
     this.#recent = Math.min(Math.max(options.reorgDepth, RECENT_BLOCKS), MAX_RECENT);
-    this.#nodeState = nodeState(chain, concurrency, (retrying) => this.#report({ retrying }), { allowMissingReceipts });
+    this.#nodeState = nodeState(chain, concurrency, (retrying) => reporter.report({ retrying }), {
+      allowMissingReceipts,
+    });
     this.#starts = new Starts(job.feeds);
     this.#heads = new HeadTracker(options.confirmations, options.follow);
-    this.#progress = { chainId: options.chainId ?? 0n, blocks: 0, remaining: 0, reorgs: 0, counts: {} };
     this.#last = options.toBlock ?? (options.follow ? Number.POSITIVE_INFINITY : undefined);
+    reporter.update({ chainId: options.chainId ?? 0n });
   }
 
   /** Resolves when the last block is stored, or once the signal is aborted or the chain closed. */
   async run(): Promise<Progress> {
-    const { db, chain, signal, pollInterval } = this.#options;
+    const { db, chain, signal, pollInterval, consumers } = this.#options;
     const signals = [closedSignal(chain), ...(signal ? [signal] : [])];
     if (!hasTransactions(db)) {
       throw new EvmError(
@@ -119,22 +117,22 @@ export class Engine<F extends Feed> {
           done = outcome === 'done';
           pause = outcome === 'idle' ? pollInterval : 0;
         } catch (error) {
-          const ending = this.#thrown ?? error;
-          if (ending instanceof CallbackError) throw ending.thrown;
+          const ending = this.#reporter.thrown ?? error;
+          if (ending instanceof CallbackError) throw ending;
           if (!this.#stopped) pause = this.#pauseAfter(error, connection);
         } finally {
           stop();
           for (const each of signals) each.removeEventListener('abort', stop);
         }
       }
-      this.#options.consumer?.close();
+      for (const consumer of consumers) consumer.close?.();
     } catch (error) {
       throw error instanceof CallbackError ? error.thrown : error;
     } finally {
       unguard();
       connection.close();
     }
-    return this.#progress;
+    return this.#reporter.progress;
   }
 
   get #stopped(): boolean {
@@ -157,21 +155,11 @@ export class Engine<F extends Feed> {
         'The connection that this run was given is closed for good. Give it an open pool, which reconnects';
       throw new EvmError('database_error', `${failure.message}. ${remedy}`, { cause: failure.cause ?? failure });
     }
-    const underway = this.#progress.head !== undefined;
+    const underway = this.#reporter.progress.head !== undefined;
     const allowed = this.#store ? retries : Math.min(retries, FEW_RETRIES);
     if (!(isTransient(error) || (underway && isMissingTable(error))) || this.#failures > allowed) throw failure;
-    this.#report({ retrying: failure });
+    this.#reporter.report({ retrying: failure });
     return Math.min(backoff(this.#failures), devNode ? DEV_NODE_PAUSE_MS : Number.POSITIVE_INFINITY);
-  }
-
-  #report(notice: Partial<Progress> = {}): void {
-    if (!notice.warning) this.#isRetrying = notice.retrying !== undefined;
-    try {
-      this.#options.onProgress({ ...this.#progress, ...notice });
-    } catch (error) {
-      this.#thrown = new CallbackError(error);
-      throw this.#thrown;
-    }
   }
 
   async #checkChain(node: NodeClient): Promise<bigint> {
@@ -182,151 +170,138 @@ export class Engine<F extends Feed> {
   }
 
   async #open(node: NodeClient, connection: DatabaseConnection): Promise<Store> {
-    const { db, onChange } = this.#options;
+    const { db, consumers } = this.#options;
     const chainId = await this.#checkChain(node);
     if (!connection.isDead) await migrate(db);
-    this.#progress = { ...this.#progress, chainId };
+    this.#reporter.update({ chainId });
     const onLocked = (retrying: EvmError): void => {
-      if (!this.#stopped) this.#report({ retrying });
+      if (!this.#stopped) this.#reporter.report({ retrying });
       if (this.#stopped) throw retrying;
     };
-    return new Store({ connection, chainId, targets: this.#job.targets, dense: this.#recent + 8, onChange, onLocked });
+    return new Store({ connection, chainId, targets: this.#job.targets, dense: this.#recent + 8, consumers, onLocked });
   }
 
   async #round(node: NodeClient, connection: DatabaseConnection): Promise<Outcome> {
     // Whatever failed may have been a switch of nodes.
     if (this.#store && this.#failures) await this.#checkChain(node);
     this.#store ??= await this.#open(node, connection);
-    const [store, job] = [this.#store, this.#job];
+    const [store, job, settings, reporter] = [this.#store, this.#job, this.#options, this.#reporter];
     // The cursors before the head: the other way round, another process could have put them ahead of it.
-    const cursors = await store.read((tx, read) => job.factories?.load(tx, store.chainId, read));
+    const cursors = await store.read((tx, read) => job.prepare?.(tx, store.chainId, read));
     if (await rewindForNewChildren(store, job, cursors)) return 'busy';
     const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.ownsAllRows)));
     const tip = await this.#heads.poll(node, stored);
     await this.#starts.pin(store, cursors, tip.head);
     this.#last ??= tip.confirmed;
-    const wanted = this.#starts.wanted(cursors, Math.min(this.#last, tip.confirmed));
+    const goal = Math.min(this.#last, tip.confirmed);
+    const last = Number.isFinite(this.#last) ? this.#last : undefined;
+    const [wanted, recentFrom] = [this.#starts.wanted(cursors, goal), tip.head - this.#recent];
+    const round = { job, settings, store, node, tip, last, goal, wanted, recentFrom, suspect: this.#suspect };
     const work = nextWork(cursors, wanted);
-    const { head, final, known } = tip;
-    const ahead = Math.max(0, stored - head);
-    const before = this.#progress;
-    const heartbeat = new Heartbeat(tip, wanted, this.#last);
-    const block = work ? (before.block ?? heartbeat.storedUpTo(cursors)) : heartbeat.storedUpTo(cursors);
-    this.#progress = {
-      ...before,
-      block,
-      head,
-      headTimestamp: tip.timestamp,
-      ahead,
-      remaining: blocksLeft(cursors, wanted),
-    };
-    if (!this.#isConsumerOpen) await this.#options.consumer?.open(this.#consumerRound(store, node, heartbeat));
-    this.#isConsumerOpen = true;
 
-    const fetcher = { job, node, chainId: store.chainId, recentFrom: head - this.#recent, final, known };
-    const { devNode } = this.#options;
-    const search = { store, node, head, known, suspect: this.#suspect, ownsAllRows: job.ownsAllRows, devNode };
-    // Where the work continues a cursor, the fetch brings the hash that checks it, and saves a call.
-    const steady = before.head !== undefined && this.#failures === 0;
-    const continued = new Map(
-      [...cursors].filter(
-        ([target, cursor]) =>
-          steady && work?.feeds.some((feed) => feed.target === target) && endsBefore(cursor, work.from),
-      ),
-    );
-    // A table whose sources ended long ago is not worth a call in every round.
-    const isOver = (target: string): boolean =>
-      job.feeds.every(({ target: own, toBlock = head }) => own !== target || toBlock < head - this.#recent);
-    const unchecked = new Map([...cursors].filter(([target]) => continued.has(target) || (steady && isOver(target))));
-    const forks = await findForks(search, new Map([...cursors].filter(([target]) => !unchecked.has(target))));
-    if (forks.length) {
-      // A factory and its children, above all, must go back together.
-      forks.push(...(await findForks(search, unchecked)));
-      await this.#reorganize(fetcher, store, cursors, forks, heartbeat);
-    }
+    const before = reporter.progress;
+    const [{ head, timestamp: headTimestamp }, ahead] = [tip, Math.max(0, stored - tip.head)];
+    const block = (work && before.block) ?? storedUpTo(round, cursors);
+    reporter.update({ block, head, headTimestamp, ahead, remaining: blocksLeft(cursors, wanted) });
+    for (const consumer of this.#areConsumersOpen ? [] : settings.consumers) await consumer.open?.(this.#shown(round));
+    this.#areConsumersOpen = true;
+
+    const known = await knownHeaders(round, cursors, work);
+    const forks = await this.#findForks(round, cursors, known, before.head === undefined);
+    if (forks.length) await this.#reorganize(round, cursors, forks);
     this.#suspect = undefined;
-    if (forks.length) {
-      await this.#consume(store, node, heartbeat);
-      return 'busy';
-    }
+    if (forks.length) return this.#consume(round).then(() => 'busy');
 
-    for (const target of cursors.keys()) {
-      const commitsSoon = work?.feeds.some((feed) => feed.target === target) ?? false;
-      if (heartbeat.isDue(target, cursors, commitsSoon))
-        await updateCursor(store, target, (cursor) => heartbeat.note(target, cursor));
+    for (const [target, cursor] of cursors) {
+      if (isHeartbeatDue(round, target, cursor, work?.feeds.some((feed) => feed.target === target) ?? false))
+        await updateCursor(store, target, (locked) => noteHeartbeat(round, target, locked));
     }
-    if (head !== before.head || ahead !== before.ahead || block !== before.block) this.#report();
+    if (head !== before.head || ahead !== before.ahead || block !== before.block) reporter.report();
     this.#pollsAhead = ahead ? this.#pollsAhead + 1 : 0;
-    if (this.#pollsAhead >= AHEAD_POLLS) this.#warnAhead();
-    if (!work) return (await this.#consume(store, node, heartbeat)) ? this.#caughtUp(cursors, tip) : 'busy';
-    if (!(await this.#fill(fetcher, search, heartbeat, work, continued))) return 'busy';
+    if (this.#pollsAhead >= AHEAD_POLLS) reporter.warnAhead();
+    if (!work) return (await this.#consume(round)) ? this.#caughtUp(round, cursors) : 'busy';
+    if (!(await this.#fill(round, work, known))) return 'busy';
     // The head was just asked for, and is not worth another call yet.
-    const reached = this.#progress.remaining === 0 && work.to === tip.confirmed && work.to < this.#last;
-    return this.#options.follow && reached ? 'idle' : 'busy';
+    const reached = reporter.progress.remaining === 0 && work.to === tip.confirmed && work.to < this.#last;
+    return settings.follow && reached ? 'idle' : 'busy';
   }
 
-  #consumerRound(store: Store, node: NodeClient, heartbeat: Heartbeat): ConsumerRound {
-    return {
-      store,
-      node,
-      heartbeat,
-      settings: this.#options,
-      isStored: this.#progress.remaining === 0,
-      isStopped: () => this.#stopped,
-      report: (notice) => this.#report(notice),
-    };
+  /** A table whose sources ended long ago is not worth a call in every round, but it must go back with the others. */
+  async #findForks(round: Round, cursors: Cursors, known: readonly Header[], isFirstRound: boolean): Promise<Fork[]> {
+    const isWatched = (target: string): boolean =>
+      isFirstRound ||
+      this.#failures > 0 ||
+      round.job.feeds.some((feed) => feed.target === target && (feed.toBlock ?? round.tip.head) >= round.recentFrom);
+    const forks = await findForks(round, new Map([...cursors].filter(([target]) => isWatched(target))), known);
+    const ended = new Map([...cursors].filter(([target]) => forks.length && !isWatched(target)));
+    return [...forks, ...(await findForks(round, ended, known))];
   }
 
-  /** Resolves with false if the consumer has more to do. */
-  async #consume(store: Store, node: NodeClient, heartbeat: Heartbeat): Promise<boolean> {
-    const isDone = (await this.#options.consumer?.catchUp(this.#consumerRound(store, node, heartbeat))) ?? true;
+  async #reorganize(round: Round, cursors: Cursors, forks: Fork[]): Promise<void> {
+    const { toBlock, follow, devNode, reorgDepth } = this.#options;
+    await this.#checkChain(round.node);
+    if (!devNode) refuseDeepForks(forks, reorgDepth);
+    // The head that this run set out for may be gone.
+    if (toBlock === undefined && !follow) this.#last = round.tip.confirmed;
+    const wanted = this.#starts.wanted(cursors, Math.min(this.#last as number, round.tip.confirmed));
+    const batches = await fetchReplacements(round, cursors, forks, wanted);
+    this.#reporter.addStored(batches, await commit(round, batches, forks));
+    this.#failures = 0;
+    this.#starts.rolledBack(forks);
+    this.#reporter.update({ ahead: 0, reorgs: this.#reporter.progress.reorgs + 1 });
+    this.#reporter.report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });
+  }
+
+  /** The round as consumers see it. */
+  #shown(round: Round): ConsumerRound {
+    const isStored = this.#reporter.progress.remaining === 0;
+    return { ...round, isStored, isStopped: () => this.#stopped, report: (notice) => this.#reporter.report(notice) };
+  }
+
+  /** Resolves with false if a consumer has more to do. */
+  async #consume(round: Round): Promise<boolean> {
+    let isDone = true;
+    for (const consumer of this.#options.consumers) {
+      if ((await consumer.catchUp?.(this.#shown(round))) === false) isDone = false;
+    }
     // A consumer that stopped only for lack of time has got somewhere.
     if (!isDone) this.#failures = 0;
     return isDone;
   }
 
-  /** Stores the work, while the consumer works on what is stored already. Resolves as `#consume` does. */
-  async #fill(
-    fetcher: Fetcher<F>,
-    search: ForkSearch,
-    heartbeat: Heartbeat,
-    work: Work<F>,
-    continued: Cursors,
-  ): Promise<boolean> {
-    const { store } = search;
+  /** Stores the work, while the consumers work on what is stored already. Resolves as `#consume` does. */
+  async #fill(round: Round, work: Work, known: readonly Header[]): Promise<boolean> {
     let [isConsumed, consumedAt] = [true, Date.now()];
     const consume = async (): Promise<void> => {
-      isConsumed = await this.#consume(store, fetcher.node, heartbeat);
+      isConsumed = await this.#consume(round);
       consumedAt = Date.now();
     };
-    const consumer = new Background();
+    const consumers = new Background();
     try {
-      for await (const batch of prefetch(fetcher, work)) {
-        if (batch.from === work.from && (await findForks({ ...search, known: batch.headers }, continued)).length) {
-          throw new HashMismatchError(work.from - 1);
-        }
-        this.#stored([batch], await commit(store, this.#job, heartbeat, [batch]));
-        this.#report();
+      for await (const batch of prefetch(round, work, known)) {
+        this.#reporter.addStored([batch], await commit(round, [batch]));
+        this.#failures = 0;
+        this.#reporter.report();
         const isLast = batch.to === work.to;
-        if (isLast) await consumer.finish();
-        consumer.check();
-        if (!consumer.isBusy && (isLast || !isConsumed || Date.now() > consumedAt + CONSUME_EVERY_MS))
-          consumer.start(consume);
-        if (!store.takesTwoAtOnce) await consumer.finish();
+        if (isLast) await consumers.finish();
+        consumers.check();
+        if (!consumers.isBusy && (isLast || !isConsumed || Date.now() > consumedAt + CONSUME_EVERY_MS))
+          consumers.start(consume);
+        if (!round.store.takesTwoAtOnce) await consumers.finish();
         if (this.#stopped) break;
       }
     } finally {
-      await consumer.finish();
+      await consumers.finish();
     }
     return isConsumed;
   }
 
-  #caughtUp(cursors: Cursors, { head, confirmed }: ChainHead): Outcome {
+  #caughtUp({ tip: { head, confirmed }, last }: Round, cursors: Cursors): Outcome {
     const { follow, toBlock } = this.#options;
-    this.#warnOfLateStart(head);
+    this.#reporter.warnOfLateStart(this.#job.feeds);
     // A follower goes on even if all its sources have ended, since a reorg may yet replace their last blocks.
-    if (Number.isFinite(this.#last) && !nextWork(cursors, this.#starts.wanted(cursors, this.#last as number))) {
-      if (this.#progress.ahead) this.#warnAhead();
+    if (last !== undefined && !nextWork(cursors, this.#starts.wanted(cursors, last))) {
+      if (this.#reporter.progress.ahead) this.#reporter.warnAhead();
       return 'done';
     }
     if (!follow) {
@@ -335,68 +310,25 @@ export class Engine<F extends Feed> {
       const mistaken = toBlock !== undefined && this.#failures >= FEW_RETRIES;
       throw new EvmError(
         mistaken ? 'invalid_argument' : 'rpc_error',
-        `the node's ${reach}, short of block ${this.#last}. Set follow (--follow) to wait for it`,
+        `the node's ${reach}, short of block ${last}. Set follow (--follow) to wait for it`,
       );
     }
     this.#failures = 0;
-    if (this.#isRetrying) this.#report();
+    if (this.#reporter.isRetrying) this.#reporter.report();
     return 'idle';
   }
+}
 
-  readonly warn: Warn = (topic, warning) => {
-    if (this.#warned.has(topic)) return;
-    this.#warned.add(topic);
-    this.#report({ warning });
-  };
-
-  #warnAhead(): void {
-    const { head = 0, ahead = 0 } = this.#progress;
-    this.warn(
-      'ahead',
-      `the tables are filled up to block ${head + ahead}, but the node's head is block ${head}. A node that lags will ` +
-        'catch up. If it is a dev node that was restarted, the later rows are stale: set devNode (--dev-node) to remove them',
-    );
-  }
-
-  /** A block number of another chain, most likely. */
-  #warnOfLateStart(head: number): void {
-    const start = Math.max(...this.#job.feeds.map(({ fromBlock }) => (typeof fromBlock === 'number' ? fromBlock : 0)));
-    if (start <= head + 1) return;
-    const where = `the first block, ${start}, is past the head of chain ${this.#progress.chainId}, block ${head}`;
-    this.warn('start', `${where}. There is nothing to store from it yet`);
-  }
-
-  async #reorganize(
-    fetcher: Fetcher<F>,
-    store: Store,
-    cursors: Cursors,
-    forks: Fork[],
-    heartbeat: Heartbeat,
-  ): Promise<void> {
-    const { tip } = heartbeat;
-    const { toBlock, follow, devNode, reorgDepth } = this.#options;
-    await this.#checkChain(fetcher.node);
-    if (!devNode) refuseDeepForks(forks, reorgDepth);
-    // The head that this run set out for may be gone.
-    if (toBlock === undefined && !follow) this.#last = tip.confirmed;
-    const wanted = this.#starts.wanted(cursors, Math.min(this.#last as number, tip.confirmed));
-    const batches = await fetchReplacements(fetcher, cursors, forks, wanted);
-    this.#stored(batches, await commit(store, this.#job, heartbeat, batches, forks));
-    this.#starts.rolledBack(forks);
-    this.#progress = { ...this.#progress, ahead: 0, reorgs: this.#progress.reorgs + 1 };
-    this.#report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });
-  }
-
-  #stored(batches: readonly Fetched<F>[], counts: Counts): void {
-    const before = this.#progress;
-    const blocks = batches.reduce((sum, { from, to }) => sum + to - from + 1, 0);
-    this.#failures = 0;
-    this.#progress = {
-      ...before,
-      block: batches.at(-1)?.to ?? before.block,
-      blocks: before.blocks + blocks,
-      remaining: Math.max(0, before.remaining - blocks),
-      counts: addCounts(before.counts, counts),
-    };
-  }
+/**
+ * The headers that the poll has brought. Where the work continues a cursor, its first header too: the fetch needs that
+ * anyway, and its parent hash checks the cursor.
+ */
+async function knownHeaders(
+  { node, tip }: Round,
+  cursors: Cursors,
+  work: Work | undefined,
+): Promise<readonly Header[]> {
+  const continues = work && [...cursors.values()].some((cursor) => lastCheckpoint(cursor) === work.from - 1);
+  if (!continues || new Map(hashesIn(tip.known)).has(work.from - 1)) return tip.known;
+  return [...tip.known, await node.header(work.from)];
 }

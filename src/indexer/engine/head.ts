@@ -9,6 +9,8 @@ export interface ChainHead {
   readonly head: number;
   /** The time of the latest block whose header was read. */
   readonly timestamp: Date;
+  /** When the node was asked, in milliseconds. */
+  readonly checkedAt: number;
   /** The last block that may be stored. */
   readonly confirmed: number;
   /** Whether the node itself has called that block safe or finalized. */
@@ -52,6 +54,7 @@ export class HeadTracker {
     return {
       head,
       timestamp: (latest ?? header).timestamp,
+      checkedAt: Date.now(),
       confirmed: number,
       final: true,
       known: latest ? [header, latest] : [header],
@@ -65,6 +68,7 @@ export class HeadTracker {
     return {
       head: head.number,
       timestamp: head.timestamp,
+      checkedAt: Date.now(),
       confirmed: head.number - count,
       final: false,
       known: this.#trail,

@@ -1,69 +1,52 @@
+// What a run notes of itself in the cursors, so that other processes can tell how far a table is (cursor/coverage.ts).
 import type { BlockStamp } from '../../chain/replies/block.js';
-import { type Cursor, type Cursors, cursorOf } from '../cursor/cursor.js';
-import { type ActiveFilter, endOf, HEARTBEAT_MS, withRun } from '../cursor/status.js';
-import type { ChainHead } from './head.js';
-import type { Feed } from './job.js';
-import type { Wanted } from './work.js';
+import { type ActiveFilters, coverageOf, EXPIRY_MS, endOf, HEARTBEAT_MS } from '../cursor/coverage.js';
+import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
+import type { Round } from './round.js';
 
-/** What one round says of its run in the cursors that it writes. See cursor/status.ts. */
-export class Heartbeat {
-  readonly tip: ChainHead;
-  /** The run's last block. A follower may have none. */
-  readonly last: number | undefined;
-  readonly #checkedAt: number = Date.now();
-  readonly #wanted: Wanted<Feed>;
+/** The run's filters on this target; `undefined` if it does not fill it. */
+export function filtersOf({ wanted, last }: Round, target: string): ActiveFilters | undefined {
+  const own = [...wanted].filter(([feed]) => feed.target === target);
+  const entries = own.map(([{ filter, toBlock }, [from]]) => {
+    const isFinal = toBlock !== undefined && toBlock <= (last ?? toBlock);
+    return [filter, { from, at: Date.now(), ...(isFinal ? { to: toBlock, isFinal } : { to: last }) }];
+  });
+  return entries.length ? Object.fromEntries(entries) : undefined;
+}
 
-  constructor(tip: ChainHead, wanted: Wanted<Feed>, last: number) {
-    this.tip = tip;
-    this.#wanted = wanted;
-    this.last = Number.isFinite(last) ? last : undefined;
+/** The last block up to which all of the run's tables are filled, if they have any. */
+export function storedUpTo(round: Round, cursors: Cursors): number | undefined {
+  const all = [...cursors].map(([target, cursor]) => coverageOf(cursor, filtersOf(round, target)));
+  const ends = all.flatMap(({ last, isClosed }) => (isClosed ? [] : last));
+  const block = ends.length ? Math.min(...ends) : round.goal;
+  return [...round.wanted.values()].some(([from]) => from <= block) ? block : undefined;
+}
+
+/** `commitsSoon` spares a write for a new head, which the commit will bring. */
+export function isHeartbeatDue(round: Round, target: string, { status }: Cursor, commitsSoon: boolean): boolean {
+  if (status?.head !== round.tip.head && !commitsSoon) return true;
+  return Object.entries(filtersOf(round, target) ?? {}).some(([filter, { at, isFinal }]) => {
+    const noted = status?.filters[filter];
+    return !noted || noted.at < at - HEARTBEAT_MS || noted.isFinal !== isFinal;
+  });
+}
+
+/** Notes the run's filters and its head, and drops the filters of runs that have stopped. */
+export function noteHeartbeat(round: Round, target: string, cursor: Cursor, headers: readonly BlockStamp[] = []): void {
+  const { head, checkedAt, known } = round.tip;
+  const live = Object.entries(cursor.status?.filters ?? {}).filter(([, { at }]) => at > Date.now() - EXPIRY_MS);
+  const filters = Object.fromEntries(live);
+  for (const [filter, own] of Object.entries(filtersOf(round, target) ?? {})) {
+    const end = endOf(cursor, filter, own.from);
+    const isDone = own.to !== undefined && end >= own.to;
+    const isBackfilling = own.to === undefined && end < Math.min(round.goal, extentOf(cursor).highest);
+    filters[filter] = { ...own, ...(isDone && { isDone }), ...(isBackfilling && { isBackfilling }) };
   }
-
-  /** The last block that the run can store for now. */
-  get goal(): number {
-    return Math.min(this.last ?? this.tip.confirmed, this.tip.confirmed);
+  const times = { ...cursor.status?.times };
+  for (const { number, hash, timestamp } of [...known, ...headers]) {
+    if (cursor.checkpoints.get(number) === hash) times[number] = timestamp.getTime();
   }
-
-  #filtersOf(target: string): [string, ActiveFilter][] {
-    const own = [...this.#wanted].filter(([feed]) => feed.target === target);
-    return own.map(([{ filter, toBlock }, [from]]) => {
-      const isFinal = toBlock !== undefined && toBlock <= (this.last ?? toBlock);
-      return [filter, { from, at: Date.now(), ...(isFinal ? { to: toBlock, isFinal } : { to: this.last }) }];
-    });
-  }
-
-  /** The last block up to which the target has all of this run's feeds; infinity once each has reached its `toBlock`. */
-  endOf(target: string, cursor: Cursor): number {
-    const ends = this.#filtersOf(target).flatMap(([filter, { from, to = from, isFinal }]) => {
-      const end = endOf(cursor, filter, from);
-      return isFinal && end >= to ? [] : end;
-    });
-    return Math.min(...ends);
-  }
-
-  /** The same for all targets, if they have anything. */
-  storedUpTo(cursors: Cursors): number | undefined {
-    const end = Math.min(...[...cursors].map(([target, cursor]) => this.endOf(target, cursor)));
-    const block = Number.isFinite(end) ? end : this.goal;
-    return [...this.#wanted.values()].some(([from]) => from <= block) ? block : undefined;
-  }
-
-  /** `commitsSoon` spares a write for a new head, which the commit will bring. */
-  isDue(target: string, cursors: Cursors, commitsSoon: boolean): boolean {
-    const { status } = cursorOf(cursors, target);
-    if (status?.head !== this.tip.head && !commitsSoon) return true;
-    return this.#filtersOf(target).some(([filter, { at, isFinal }]) => {
-      const stored = status?.filters[filter];
-      return !stored || stored.at < at - HEARTBEAT_MS || stored.isFinal !== isFinal;
-    });
-  }
-
-  note(target: string, cursor: Cursor, headers: readonly BlockStamp[] = []): void {
-    const run = {
-      head: this.tip.head,
-      checkedAt: this.#checkedAt,
-      filters: Object.fromEntries(this.#filtersOf(target)),
-    };
-    cursor.status = withRun(cursor, run, this.goal, [...this.tip.known, ...headers]);
-  }
+  const ends = Object.entries(filters).map(([filter, { from }]) => endOf(cursor, filter, from));
+  const current = Object.entries(times).filter(([block]) => ends.includes(Number(block)));
+  cursor.status = { head, checkedAt, filters, times: Object.fromEntries(current) };
 }

@@ -1,14 +1,11 @@
-// What the engine asks of whatever it fills: the chain tables, or event tables.
+// What the engine asks of whatever it fills: the chain tables (../blocks/), or the sources of `sync` (../sources.ts).
 import type { Header } from '../../chain/replies/block.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import type { Database } from '../../drivers/database.js';
 import type { Cursors } from '../cursor/cursor.js';
 import type { SyncTarget } from '../cursor/reconcile.js';
-import type { Changes } from './changes.js';
-import type { Heartbeat } from './heartbeat.js';
-import type { Counts, Progress } from './progress.js';
-import type { Settings } from './settings.js';
-import type { Store } from './store.js';
+import type { CommitListener } from './consumer.js';
+import type { Counts } from './progress.js';
 
 /** A source, resolved: one filter that fills one target. The cursor keeps ranges for each. */
 export interface Feed {
@@ -23,10 +20,10 @@ export interface Feed {
   readonly factory?: string | undefined;
 }
 
-export interface FetchRequest<F extends Feed = Feed> {
+export interface FetchRequest {
   readonly node: NodeClient;
   readonly chainId: bigint;
-  readonly feeds: readonly F[];
+  readonly feeds: readonly Feed[];
   readonly from: number;
   readonly to: number;
   /** Near the head, where blocks get replaced and nodes lag. */
@@ -42,8 +39,7 @@ export interface OpenCommit {
   readonly tx: Database;
   readonly chainId: bigint;
   readonly cursors: Cursors;
-  /** Only in a run with `onChange`. */
-  readonly changes: Changes | undefined;
+  readonly listeners: readonly CommitListener[];
 }
 
 export interface Batch {
@@ -60,46 +56,24 @@ export interface Batch {
 }
 
 /** The contracts that a run's factories have made. */
-export interface Factories<F extends Feed> {
-  /** Reads what the tables hold, and forgets whatever was only fetched. */
-  load(db: Database, chainId: bigint, cursors: Cursors): Promise<void>;
+export interface Factories {
   /** For each of these ascending heights, a digest of the feed's children up to it. */
-  digests(feed: F, heights: readonly number[]): string[];
-  /** Until the next `load`, leaves out what the target's rows after block `last` made. */
+  digests(feed: Feed, heights: readonly number[]): string[];
+  /** Until the next round, leaves out what the target's rows after block `last` made. */
   rollBack(target: string, last: number): void;
 }
 
-export interface ConsumerRound {
-  readonly store: Store;
-  readonly node: NodeClient;
-  readonly heartbeat: Heartbeat;
-  readonly settings: Settings;
-  /** Whether the run has stored all that it can for now. */
-  readonly isStored: boolean;
-  isStopped(): boolean;
-  /** Calls `onProgress`, and throws what that throws. */
-  report(notice?: Partial<Progress>): void;
-}
-
-/** What works on from the stored rows in transactions of its own: the run's projections. */
-export interface Consumer {
-  /** Called once, before the run reports or stores anything. */
-  open(round: ConsumerRound): Promise<void>;
-  /** Called after commits, and in each round that has none. Resolves with false if it has more to do. */
-  catchUp(round: ConsumerRound): Promise<boolean>;
-  /** Called when the run is over. Throws a failure that it had put off. */
-  close(): void;
-}
-
-export interface Job<F extends Feed = Feed> {
+export interface Job {
   readonly targets: readonly SyncTarget[];
-  readonly feeds: readonly F[];
+  readonly feeds: readonly Feed[];
   /** Where there are any, one fetch must end before the next starts. */
-  readonly factories?: Factories<F> | undefined;
+  readonly factories?: Factories | undefined;
   /** Whether rows that no cursor covers are checked against the node, and rolled back as in a reorg. */
   readonly ownsAllRows: boolean;
+  /** Called at the start of each round, in the transaction that reads the cursors. */
+  prepare?(tx: Database, chainId: bigint, cursors: Cursors): Promise<void>;
   /** How many blocks to ask for next. */
-  span(feeds: readonly F[], recent: boolean): number;
-  fetch(request: FetchRequest<F>): Promise<Batch>;
+  span(feeds: readonly Feed[], recent: boolean): number;
+  fetch(request: FetchRequest): Promise<Batch>;
   remove(commit: OpenCommit, target: string, from: number, to: number): Promise<void>;
 }

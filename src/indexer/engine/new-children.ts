@@ -1,15 +1,15 @@
 import { type Cursors, cursorOf, rewindFilter } from '../cursor/cursor.js';
 import { updateCursor } from './commit.js';
-import type { Feed, Job } from './job.js';
+import type { Job } from './job.js';
 import type { Store } from './store.js';
 
 /**
  * A factory's table may gain children in blocks that were read without them, as when it is backfilled. Makes such
  * blocks due again, from the last height at which the digest of the children still holds. Returns whether it did.
  */
-export async function rewindForNewChildren<F extends Feed>(
+export async function rewindForNewChildren(
   store: Store,
-  { feeds, factories }: Job<F>,
+  { feeds, factories }: Job,
   cursors: Cursors,
 ): Promise<boolean> {
   for (const feed of feeds) {

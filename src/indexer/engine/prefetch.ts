@@ -1,28 +1,17 @@
 import type { Header } from '../../chain/replies/block.js';
-import type { NodeClient } from '../../chain/scan/node-client.js';
-import type { Batch, Feed, Job } from './job.js';
+import type { Batch } from './job.js';
+import type { Round } from './round.js';
 import type { Work } from './work.js';
 
 /** The most batches that are being fetched or waiting to be written. With a batch's bounded size, this bounds memory. */
 const AHEAD = 3;
 
-export interface Fetched<F extends Feed> extends Batch, Work<F> {
+export interface Fetched extends Batch, Work {
   /**
    * Starts the fetch that takes this batch's place. Best called while the database is busy with the batch: a reply
    * that is parsed sooner only holds up the statements before the COPY.
    */
   fetchNext(): void;
-}
-
-export interface Fetcher<F extends Feed> {
-  readonly job: Job<F>;
-  readonly node: NodeClient;
-  readonly chainId: bigint;
-  /** The first block that counts as near the head. */
-  readonly recentFrom: number;
-  /** Whether the node has called all of the work's blocks safe or finalized. */
-  readonly final: boolean;
-  readonly known: readonly Header[];
 }
 
 interface Slot {
@@ -32,9 +21,9 @@ interface Slot {
 }
 
 /** The work's batches in order, with the next ones already on their way. Closing the node ends those. */
-export async function* prefetch<F extends Feed>(fetcher: Fetcher<F>, work: Work<F>): AsyncGenerator<Fetched<F>> {
-  const { job, node, chainId, recentFrom, final, known } = fetcher;
-  const { feeds } = work;
+export async function* prefetch(round: Round, work: Work, known: readonly Header[]): AsyncGenerator<Fetched> {
+  const { job, node, recentFrom } = round;
+  const [{ feeds }, { chainId }, { final }] = [work, round.store, round.tip];
   // A block's children are known only once the blocks before it are fetched.
   const most = job.factories ? 1 : AHEAD;
   const slots: Slot[] = work.from <= work.to ? [{ from: work.from, to: work.to }] : [];

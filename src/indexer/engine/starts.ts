@@ -1,8 +1,8 @@
 import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
 import type { Range } from '../cursor/ranges.js';
 import { updateCursor } from './commit.js';
+import type { Fork } from './forks.js';
 import type { Feed } from './job.js';
-import type { Fork } from './reorg.js';
 import type { Store } from './store.js';
 import type { Wanted } from './work.js';
 
@@ -20,12 +20,12 @@ function latestStart(cursor: Cursor, { filter }: Feed, head: number): number {
 }
 
 /** The block at which each of a run's feeds starts. */
-export class Starts<F extends Feed> {
-  readonly #feeds: readonly F[];
+export class Starts {
+  readonly #feeds: readonly Feed[];
   /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
-  readonly #resumedAt: Map<F, number> = new Map();
+  readonly #resumedAt: Map<Feed, number> = new Map();
 
-  constructor(feeds: readonly F[]) {
+  constructor(feeds: readonly Feed[]) {
     this.#feeds = feeds;
   }
 
@@ -42,8 +42,8 @@ export class Starts<F extends Feed> {
   }
 
   /** Each feed's blocks up to `last`, once the cursors are pinned. */
-  wanted(cursors: Cursors, last: number): Wanted<F> {
-    const wanted = new Map<F, Range>();
+  wanted(cursors: Cursors, last: number): Wanted {
+    const wanted = new Map<Feed, Range>();
     for (const feed of this.#feeds) {
       const start = this.#resumedAt.get(feed) ?? (startOf(cursorOf(cursors, feed.target), feed) as number);
       if (feed.fromBlock === 'resume') this.#resumedAt.set(feed, start);

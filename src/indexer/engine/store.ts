@@ -3,14 +3,13 @@ import type { Connection } from '../../drivers/connection/index.js';
 import type { TransactionOptions } from '../../drivers/connection/transaction.js';
 import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
-import { type Cursor, type Cursors, notePruning } from '../cursor/cursor.js';
-import { type Inspection, inspectTables } from '../cursor/fingerprint.js';
+import type { Cursor, Cursors } from '../cursor/cursor.js';
+import { isCurrent } from '../cursor/find-current.js';
+import { inspectTables } from '../cursor/fingerprint.js';
 import { reconcile, type SyncTarget } from '../cursor/reconcile.js';
 import { readCursors, saveCursors } from '../cursor/sync-state.js';
-import type { TableRows } from '../cursor/table-rows.js';
-import { compareFingerprints } from '../cursor/verdict.js';
-import { runCallback } from './callback.js';
-import { type Changes, changesOf } from './changes.js';
+import type { TableRows } from '../tables/rows.js';
+import type { Consumer } from './consumer.js';
 import { isLockTimeout, StaleCursorError } from './errors.js';
 
 /** Under Postgres's `deadlock_timeout`, so that in a deadlock with an app's migration the indexer gives way. */
@@ -20,13 +19,13 @@ const LOCK_TIMEOUT = sql`set local lock_timeout = '900ms'`;
 const NO_IDLE_TIMEOUT = sql`select set_config(name, '0', true) from (values ('idle_in_transaction_session_timeout'),
   ('transaction_timeout')) settings (name) where current_setting(name, true) <> '0'`;
 
-export interface StoreOptions {
+interface StoreOptions {
   readonly connection: Connection;
   readonly chainId: bigint;
   readonly targets: readonly SyncTarget[];
   /** How many of the latest checkpoints to keep without gaps. */
   readonly dense: number;
-  readonly onChange: ((tx: Database, chainId: bigint, changes: Changes) => unknown) | undefined;
+  readonly consumers: readonly Consumer[];
   /** Called each time a wait for a lock is cut short. It throws to end the waiting. */
   readonly onLocked: (error: EvmError) => void;
 }
@@ -36,6 +35,7 @@ export class Store {
   readonly db: Database;
   readonly chainId: bigint;
   readonly dense: number;
+  readonly consumers: readonly Consumer[];
   readonly #options: StoreOptions;
   /** The name that each target's cursor was last found under. */
   readonly #names: Map<string, string>;
@@ -44,12 +44,9 @@ export class Store {
     this.db = options.connection.db;
     this.chainId = options.chainId;
     this.dense = options.dense;
+    this.consumers = options.consumers;
     this.#options = options;
     this.#names = new Map(options.targets.map(({ name }) => [name, name]));
-  }
-
-  get notifies(): boolean {
-    return this.#options.onChange !== undefined;
   }
 
   /** Whether the run is inside the caller's own transaction, in which a setting would outlast it. */
@@ -57,13 +54,9 @@ export class Store {
     return 'rollback' in this.db;
   }
 
-  /** Whether a commit can run beside another transaction. Not with `onChange`, which may need a second connection itself. */
+  /** Whether a commit can run beside another transaction. */
   get takesTwoAtOnce(): boolean {
-    return this.#options.connection.hasSeveral && !this.notifies;
-  }
-
-  fills(target: string): boolean {
-    return this.#names.has(target);
+    return this.#options.connection.hasSeveral && !this.consumers.some(({ runsInCommit }) => runsInCommit);
   }
 
   async allowIdling(tx: Database): Promise<void> {
@@ -97,46 +90,23 @@ export class Store {
     }
   }
 
-  async notify(tx: Database, changes: Changes): Promise<void> {
-    if (changes.isEmpty) return;
-    await this.allowIdling(tx);
-    await runCallback(tx, (own) => this.#options.onChange?.(own, this.chainId, changes));
-  }
-
   /** The target's tables, its own first. */
   tablesOf(target: string): TableRows[] {
     const { tables } = this.#options.targets.find(({ name }) => name === target) as SyncTarget;
     return tables.map((table) => ({ table, chainId: this.chainId, name: this.#names.get(target) as string }));
   }
 
-  async #inspect(tx: Database, targets: readonly string[]): Promise<Inspection[][]> {
+  /** Those of the targets' cursors that are true of their tables. Pruning is saved once a round, or it could hold up the run. */
+  async #current(tx: Database, targets: readonly string[], { lock = false, allowPruned = true }): Promise<Cursors> {
     const tables = targets.map((target) => this.tablesOf(target));
-    const seen = await inspectTables(tx, tables.flat());
-    return tables.map(({ length }) => seen.splice(0, length));
-  }
-
-  /** Those of the targets' cursors that match their tables. Pruning is noted once a round, or it could hold up the run. */
-  async #matching(
-    tx: Database,
-    targets: readonly string[],
-    { lock = false, orPruned = true },
-  ): Promise<Map<string, Cursor>> {
     const names = targets.map((target) => this.#names.get(target) as string);
     const stored = await readCursors(tx, this.chainId, names, lock);
-    const seen = await this.#inspect(tx, targets);
+    const seen = await inspectTables(tx, tables.flat());
     const cursors = new Map<string, Cursor>();
-    targets.forEach((target, i) => {
-      const [cursor, tables = []] = [stored.get(names[i] as string), seen[i]];
-      if (!cursor || cursor.swapped || tables[0]?.name !== cursor.name) return;
-      const matches = tables.every(({ fingerprint }, at) => {
-        const before = cursor.fingerprints[at];
-        const kind = before && compareFingerprints(before, fingerprint).kind;
-        return kind === 'unchanged' || (orPruned && kind === 'pruned');
-      });
-      if (!matches) return;
-      notePruning(cursor, tables[0].fingerprint);
-      cursors.set(target, cursor);
-    });
+    for (const [i, target] of targets.entries()) {
+      const [cursor, inspections] = [stored.get(names[i] as string), seen.splice(0, tables[i]?.length)];
+      if (cursor && isCurrent(cursor, inspections, allowPruned)) cursors.set(target, cursor);
+    }
     return cursors;
   }
 
@@ -145,7 +115,7 @@ export class Store {
     const { targets } = this.#options;
     for (let tries = 0; ; tries++) {
       const cursors = await this.transaction(async (tx) => {
-        const matching = await this.#matching(tx, [...this.#names.keys()], { orPruned: tries > 0 });
+        const matching = await this.#current(tx, [...this.#names.keys()], { allowPruned: tries > 0 });
         if (matching.size === targets.length) await use?.(tx, matching);
         return matching;
       });
@@ -161,8 +131,7 @@ export class Store {
   /** Returns the name that the target's cursor is filed under. */
   async #reconcile(tx: Database, target: SyncTarget): Promise<string> {
     const cursor = await reconcile(tx, this.chainId, target, async (change) => {
-      if (!this.notifies) return;
-      for await (const changes of changesOf(tx, target.name, change)) await this.notify(tx, changes);
+      for (const consumer of this.consumers) await consumer.changedOutside?.(tx, this, target.name, change);
     });
     await saveCursors(tx, this.chainId, [cursor], this.dense);
     return cursor.name;
@@ -176,7 +145,7 @@ export class Store {
 
   /** Until the transaction ends, no other process writes these targets, and their names lead to the same tables. */
   async lock(tx: Database, targets: readonly string[]): Promise<Cursors> {
-    const cursors = await this.#matching(tx, targets, { lock: true });
+    const cursors = await this.#current(tx, targets, { lock: true });
     if (cursors.size < targets.length) throw new StaleCursorError();
     return cursors;
   }

@@ -3,14 +3,14 @@ import { gapsIn, type Range, type Ranges, sizeOf } from '../cursor/ranges.js';
 import type { Feed } from './job.js';
 
 /** Blocks that all of these feeds lack. */
-export interface Work<F extends Feed> {
-  readonly feeds: readonly F[];
+export interface Work {
+  readonly feeds: readonly Feed[];
   readonly from: number;
   readonly to: number;
 }
 
 /** The blocks that each feed is to have. */
-export type Wanted<F extends Feed> = ReadonlyMap<F, Range>;
+export type Wanted = ReadonlyMap<Feed, Range>;
 
 export function gapsOf(cursors: Cursors, feed: Feed, range: Range): Ranges {
   return gapsIn(cursorOf(cursors, feed.target).ranges[feed.filter] ?? [], range);
@@ -20,7 +20,7 @@ export function gapsOf(cursors: Cursors, feed: Feed, range: Range): Ranges {
  * The earliest blocks that any feed lacks. One that is behind goes alone until it meets the others, so a factory's
  * children are never ahead of it.
  */
-export function nextWork<F extends Feed>(cursors: Cursors, wanted: Wanted<F>): Work<F> | undefined {
+export function nextWork(cursors: Cursors, wanted: Wanted): Work | undefined {
   const firstGaps = [...wanted].flatMap(([feed, range]) =>
     gapsOf(cursors, feed, range)
       .slice(0, 1)
@@ -33,6 +33,6 @@ export function nextWork<F extends Feed>(cursors: Cursors, wanted: Wanted<F>): W
 }
 
 /** How many blocks the feed that is furthest behind lacks. */
-export function blocksLeft(cursors: Cursors, wanted: Wanted<Feed>): number {
+export function blocksLeft(cursors: Cursors, wanted: Wanted): number {
   return Math.max(...[...wanted].map(([feed, range]) => sizeOf(gapsOf(cursors, feed, range))));
 }

@@ -5,8 +5,7 @@ import type { Shape } from '../../abi/shape.js';
 import { type Database, queryRows } from '../../drivers/database.js';
 import type { Hex } from '../../types/hex.js';
 import { type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
-import { scopeOf, type TableRows } from '../cursor/table-rows.js';
-import { selectRows } from '../engine/changes.js';
+import { scopeOf, selectRows, type TableRows } from '../tables/rows.js';
 import { argumentsOf } from './event-decoder.js';
 import { eventOf } from './event-table.js';
 

@@ -6,16 +6,18 @@ import { type FetchedLogs, LogFetcher } from '../../chain/scan/log-fetcher.js';
 import { logFilter } from '../../chain/scan/log-filter.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import { allLogs } from '../../chain/scan/receipts.js';
+import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
-import { cursorOf } from '../cursor/cursor.js';
+import { type Cursors, cursorOf } from '../cursor/cursor.js';
 import type { StoredFingerprint } from '../cursor/fingerprint.js';
 import type { SyncTarget } from '../cursor/reconcile.js';
 import { HashMismatchError, StaleCursorError } from '../engine/errors.js';
 import type { Batch, Factories, FetchRequest, Job, OpenCommit } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
 import { addCounts, type Counts } from '../engine/progress.js';
+import type { Row } from '../tables/write.js';
 import type { Children } from './children.js';
-import { type LogRows, type Row, type RowMaker, rowMaker } from './log-rows.js';
+import { type LogRows, type RowMaker, rowMaker } from './log-rows.js';
 import { EARLIER_LOGS, type EventFeed } from './source.js';
 import { removeEvents, storeEvents, type TableBatch } from './store-events.js';
 import { addTransactions } from './transactions.js';
@@ -40,10 +42,10 @@ function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLo
 }
 
 /** Fills event tables from a node's logs. */
-export class EventJob implements Job<EventFeed> {
+export class EventJob implements Job {
   readonly feeds: readonly EventFeed[];
   readonly targets: readonly SyncTarget[];
-  readonly factories: Factories<EventFeed> | undefined;
+  readonly factories: Factories | undefined;
   readonly ownsAllRows: boolean = true;
   readonly #tables: ReadonlyMap<string, Table>;
   readonly #children: readonly Children[];
@@ -75,19 +77,18 @@ export class EventJob implements Job<EventFeed> {
     return this.#children.filter((children) => children.target === target);
   }
 
-  #factories(): Factories<EventFeed> {
+  /** Reads the children that the tables hold, and forgets whatever was only fetched. */
+  async prepare(tx: Database, chainId: bigint, cursors: Cursors): Promise<void> {
+    for (const children of this.#children) {
+      const { name, fingerprints } = cursorOf(cursors, children.target);
+      const { table } = this.#table(children.target);
+      await children.load(tx, { table, chainId, name }, fingerprints[0] as StoredFingerprint);
+    }
+  }
+
+  #factories(): Factories {
     return {
-      load: async (db, chainId, cursors) => {
-        for (const children of this.#children) {
-          const { name, fingerprints } = cursorOf(cursors, children.target);
-          await children.load(
-            db,
-            { table: this.#table(children.target).table, chainId, name },
-            fingerprints[0] as StoredFingerprint,
-          );
-        }
-      },
-      digests: ({ children }, heights) => children?.digests(heights) ?? [],
+      digests: (feed, heights) => (feed as EventFeed).children?.digests(heights) ?? [],
       rollBack: (target, last) => {
         for (const children of this.#childrenOf(target)) children.rollBack(last);
       },
@@ -99,15 +100,16 @@ export class EventJob implements Job<EventFeed> {
   }
 
   /** Level by level, as each names the contracts of the next. A later level may cut the batch short. */
-  async fetch(request: FetchRequest<EventFeed>): Promise<Batch> {
+  async fetch(request: FetchRequest): Promise<Batch> {
     const { node, chainId, from, recent, final } = request;
+    const own = request.feeds as readonly EventFeed[];
     const round = this.#children[0]?.round;
     let { to } = request;
     const headers: Header[] = [];
     const blocks = new Map<number, BlockStamp>();
     const made = new Map<string, LogRows>();
     for (const [level, fetcher] of this.#fetchers.entries()) {
-      const feeds = request.feeds.filter((feed) => feed.level === level);
+      const feeds = own.filter((feed) => feed.level === level);
       if (feeds.length === 0) continue;
       const filters = feeds.map((feed) => feed.logFilter);
       const fetched = await fetcher.fetch(node, {
@@ -140,14 +142,14 @@ export class EventJob implements Job<EventFeed> {
       const { table, makeRows, ofEvent } = this.#table(target);
       const allIn = async (block: number): Promise<LogRows> =>
         makeRows(chainId, (await logsIn(block)).filter(ofEvent), blocks);
-      return { target, table, from, to, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
+      return { target, table, from, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
     });
     await addTransactions(node, tables);
     return {
       to,
       headers: headers.filter(({ number }) => number <= to),
       blocks: stamps.map(({ number }) => number),
-      children: new Map(request.feeds.map((feed) => [feed, feed.children?.digests([to])[0]])),
+      children: new Map(own.map((feed) => [feed, feed.children?.digests([to])[0]])),
       write: async (commit, onSent): Promise<Counts> => {
         let counts: Counts = {};
         for (const table of tables) {

@@ -18,6 +18,7 @@ import type { TableOf } from '../../schema/table-type.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { refuseNearMisses } from '../../types/option-names.js';
+import { KIND } from '../tables/kind.js';
 import { type Argument, argumentsOf } from './event-decoder.js';
 import type { EventOf, EventRow } from './event-row.js';
 import { jsonType, type Leaf, typeOfLeaf } from './json-type.js';
@@ -130,6 +131,7 @@ export function eventTable<
   ];
   const define = (options.schema?.table ?? pgTable) as (name: string, columns: object, constraints: unknown) => PgTable;
   return Object.assign(define(name, columns, constraints), {
+    [KIND]: 'events',
     [EVENT]: parsed,
     [TRANSACTION_FIELDS]: transaction,
   }) as never;

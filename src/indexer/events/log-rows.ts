@@ -5,10 +5,9 @@ import type { NodeLog } from '../../chain/replies/log.js';
 import { distinctLogs } from '../../chain/scan/distinct-logs.js';
 import { EvmError } from '../../types/errors.js';
 import { rawLogRow } from '../blocks/raw-log.js';
+import type { Row } from '../tables/write.js';
 import { argumentsOf, eventDecoder } from './event-decoder.js';
 import { eventOf } from './event-table.js';
-
-export type Row = Record<string, unknown>;
 
 /** What some logs make, in chain order: rows of the event table, and rows of `evm.undecoded_logs` but for `target`. */
 export interface LogRows {

@@ -6,11 +6,11 @@ import type { AbiEvent } from 'viem';
 import { anyOf } from '../../columns/index.js';
 import { storedText } from '../../drivers/bytea.js';
 import type { Database } from '../../drivers/database.js';
-import type { TableRows } from '../cursor/table-rows.js';
-import { selectRows } from '../engine/changes.js';
+import type { TableRows } from '../tables/rows.js';
+import { selectRows } from '../tables/rows.js';
+import type { Row } from '../tables/write.js';
 import { argumentsOf } from './event-decoder.js';
 import { eventOf } from './event-table.js';
-import type { Row } from './log-rows.js';
 
 const POSITION = ['blockNumber', 'transactionIndex', 'logIndex'];
 

@@ -9,8 +9,8 @@ import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { HashMismatchError } from '../engine/errors.js';
+import type { Row } from '../tables/write.js';
 import type { ArgumentName } from './event-row.js';
-import type { Row } from './log-rows.js';
 
 interface Values {
   from: Hex;

@@ -3,8 +3,8 @@ import { getTableName } from 'drizzle-orm';
 import { invalidateCache } from '../../drizzle/column.js';
 import { shortNameOf } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
+import type { ConsumerRound } from '../engine/consumer.js';
 import { isLockTimeout } from '../engine/errors.js';
-import type { ConsumerRound } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
 import { reasonToRebuild } from './decide.js';
 import type { ChainFacts } from './facts.js';
@@ -55,11 +55,10 @@ export class Projector {
   readonly needsNode = (chain: string): boolean => Date.now() < (this.#noNodeUntil.get(chain) ?? 0);
 
   /** Takes note of where it stands, and warns of a wait that this run will not see the end of. */
-  note(outcome: Outcome, { isStored, heartbeat }: ConsumerRound): void {
+  note(outcome: Outcome, { isStored, goal, last }: ConsumerRound): void {
     this.#last = { ...outcome, facts: outcome.facts ?? this.#last.facts };
     for (const { chain, text, isStuck } of outcome.waits ?? []) {
-      if (isStuck || (isStored && heartbeat.goal === heartbeat.last))
-        this.#warn(`waits ${chain} ${isStuck}`, `waits for ${text}`);
+      if (isStuck || (isStored && goal === last)) this.#warn(`waits ${chain} ${isStuck}`, `waits for ${text}`);
     }
   }
 

@@ -1,8 +1,8 @@
 // All projections of a run. One look tells which have work to do, and the idle ones are saved in one statement.
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
+import type { Consumer, ConsumerRound } from '../engine/consumer.js';
 import { isMissingTable } from '../engine/errors.js';
-import type { Consumer, ConsumerRound } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
 import { decide, reasonToRebuild } from './decide.js';
 import { withState } from './facts.js';

@@ -1,14 +1,15 @@
 // A projection's event tables on one chain: what has changed in them, and their next page of events.
+
 import { sql } from 'drizzle-orm';
 import type { PgDatabase, PgQueryResultHKT, PgTable } from 'drizzle-orm/pg-core';
-import { type Database, queryRows } from '../../drivers/database.js';
+import type { Database } from '../../drivers/database.js';
 import { streamRows } from '../../pg/stream/stream-rows.js';
 import type { Cursor } from '../cursor/cursor.js';
 import { firstEditSince, versionOf } from '../cursor/edit-log.js';
 import { type CurrentCursor, findCurrentCursors } from '../cursor/find-current.js';
 import type { StoredFingerprint } from '../cursor/fingerprint.js';
-import { inBlocks, scopeOf, type TableRows } from '../cursor/table-rows.js';
-import { inChainOrder, type StoredRow, selectRows } from '../engine/changes.js';
+import { inChainOrder, type StoredRow } from '../tables/kind.js';
+import { blockOfRow, inBlocks, scopeOf, selectRows, type TableRows } from '../tables/rows.js';
 import type { Projection } from './projection.js';
 import type { ChainState } from './state.js';
 import { withSetting } from './tables/locks.js';
@@ -58,7 +59,7 @@ export async function cursorsOf(
 }
 
 /** The block of the row after the first `skipped` in these blocks, or infinity. */
-async function blockOfRow(
+async function blockAfterRows(
   db: Database,
   source: EventSource,
   from: number,
@@ -66,12 +67,7 @@ async function blockOfRow(
   skipped: number,
 ): Promise<number> {
   if (from > Math.min(to, versionOf(source.stored).top)) return Number.POSITIVE_INFINITY;
-  const [row] = await queryRows<{ block: string }>(
-    db,
-    sql`select block_number::text as block from ${source.table} where ${scopeOf(source)} and ${inBlocks(source, from, to)}
-        order by ${source.table}.block_number offset ${sql.raw(String(skipped))} limit 1`,
-  );
-  return row ? Number(row.block) : Number.POSITIVE_INFINITY;
+  return blockOfRow(db, source, inBlocks(source, from, to), skipped);
 }
 
 /** The first block whose events are not the ones that were applied, or infinity. */
@@ -84,7 +80,7 @@ export async function firstChange(db: Database, sources: readonly EventSource[],
     const seen = chain.sources[source.key];
     if (seen && seen.top >= 0) first = Math.min(first, firstEditSince(source.stored, seen));
     // Rows after a table's last are no edit of it, but other tables may have taken the projection past them.
-    first = Math.min(first, await blockOfRow(db, source, (seen?.top ?? -1) + 1, chain.block, 0));
+    first = Math.min(first, await blockAfterRows(db, source, (seen?.top ?? -1) + 1, chain.block, 0));
   }
   return first;
 }
@@ -115,13 +111,15 @@ export async function nextPage(
 ): Promise<{ events: StoredEvent[]; to: number }> {
   let to = last;
   async function findEnd(): Promise<void> {
-    for (const source of sources) to = Math.min(to, await blockOfRow(tx, source, from, to, PAGE));
+    for (const source of sources) to = Math.min(to, await blockAfterRows(tx, source, from, to, PAGE));
   }
   // A table that is being filled has no fresh statistics, so Postgres would sort all later events for each page.
   await (last - from < FEW_BLOCKS ? findEnd() : withSetting(tx, 'enable_sort', 'off', findEnd));
-  const events: StoredEvent[] = [];
+  const lists: [PgTable, StoredEvent[]][] = [];
   for (const source of sources.filter(({ stored }) => versionOf(stored).top >= from)) {
     const where = inBlocks(source, from, to);
+    const events: StoredEvent[] = [];
+    lists.push([source.table, events]);
     if (to - from < FEW_BLOCKS)
       for (const row of await selectRows(tx, source, where)) events.push({ source: source.key, row });
     else {
@@ -132,6 +130,5 @@ export async function nextPage(
       for await (const row of streamRows(tx, select)) events.push({ source: source.key, row: row as StoredRow });
     }
   }
-  // The sort is stable, so a log that two tables hold comes in the order of `from`.
-  return { events: events.sort((a, b) => inChainOrder(a.row, b.row)), to };
+  return { events: inChainOrder(lists, ({ row }) => row), to };
 }

@@ -3,8 +3,8 @@
 import { atomically } from '../../drivers/connection/index.js';
 import type { Database } from '../../drivers/database.js';
 import { printable } from '../../types/describe.js';
+import type { ConsumerRound } from '../engine/consumer.js';
 import { StaleCursorError } from '../engine/errors.js';
-import type { ConsumerRound } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
 import { type Applied, applyEvents } from './apply.js';
 import { type Action, decide, NEVER_BUILT, NEW_VERSION, reasonToRebuild, timeOf } from './decide.js';

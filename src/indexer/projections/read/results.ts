@@ -10,10 +10,10 @@ import { and, eq, isNull, type SQL, sql } from 'drizzle-orm';
 import { type CallFailure, classifyCall } from '../../../chain/transport/call-failures.js';
 import { anyOf } from '../../../columns/index.js';
 import type { Database } from '../../../drivers/database.js';
+import { uncachedSelect } from '../../../drizzle/uncached-select.js';
 import { copyInto } from '../../../pg/copy/copy-into.js';
 import { callResults } from '../../../schema/indexer-tables.js';
 import type { Hex } from '../../../types/hex.js';
-import { uncachedSelect } from '../../engine/changes.js';
 import { type Call, nodeErrorOf } from './call.js';
 import { ANY_BLOCK } from './replaced-blocks.js';
 

@@ -5,7 +5,7 @@ import { castRow } from '../../../columns/rows/cast-row.js';
 import { describe } from '../../../types/describe.js';
 import { EvmError, locate } from '../../../types/errors.js';
 import { onlyFields } from '../../../types/option-names.js';
-import type { StoredRow } from '../../engine/changes.js';
+import type { StoredRow } from '../../tables/kind.js';
 import type { EventTables } from '../projection.js';
 import type { StoredEvent } from '../sources.js';
 
@@ -30,12 +30,13 @@ function madeUpEvent(from: EventTables, given: unknown, last: StoredRow | undefi
   }) as Partial<StoredRow>;
   const { chainId = last?.chainId ?? 1n, blockNumber = (last?.blockNumber ?? 0n) + 1n } = place;
   const isSameBlock = chainId === last?.chainId && blockNumber === last.blockNumber;
-  const logIndex = isSameBlock ? last.logIndex + 1n : 0n;
+  // A block's own row has no place among its logs.
+  const logIndex = isSameBlock ? ((last.logIndex as bigint | undefined) ?? -1n) + 1n : 0n;
   const lastTime = (last?.blockTimestamp as Date | undefined)?.getTime() ?? FIRST_TIME - BLOCK_MS;
   const defaults: Record<string, unknown> = {
     chainId,
     blockNumber,
-    transactionIndex: isSameBlock ? last.transactionIndex : 0n,
+    transactionIndex: (isSameBlock ? last.transactionIndex : undefined) ?? 0n,
     logIndex,
     occurrence: 0n,
     blockHash: keccak256Text(`block ${chainId} ${blockNumber}`),

@@ -3,7 +3,7 @@
 import { and, eq, type SQL, sql } from 'drizzle-orm';
 import type { PgColumn, PgDatabase, PgQueryResultHKT } from 'drizzle-orm/pg-core';
 import type { Database } from '../../../drivers/database.js';
-import { uncachedSelect } from '../../engine/changes.js';
+import { uncachedSelect } from '../../../drizzle/uncached-select.js';
 import type { Target } from '../upsert/target.js';
 import type { Fields } from './buffered-table.js';
 

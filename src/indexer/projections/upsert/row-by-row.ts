@@ -2,10 +2,10 @@
 import { and, type Column, eq, type SQL, sql } from 'drizzle-orm';
 import { type Database, queryRows } from '../../../drivers/database.js';
 import { labelOf } from '../../../drizzle/column.js';
+import { uncachedSelect } from '../../../drizzle/uncached-select.js';
 import { cell } from '../../../pg/copy/conflict.js';
 import { describe } from '../../../types/describe.js';
 import { EvmError } from '../../../types/errors.js';
-import { uncachedSelect } from '../../engine/changes.js';
 import { suitsOnConflict } from './on-conflict.js';
 import { statementsFor } from './row-statements.js';
 import { type Amount, eachRow, type Row, type Rows, toValue } from './rows.js';

@@ -1,0 +1,72 @@
+// How far is a table filled? `coverageOf` is the one answer, for `syncStatus`, for projections and for a run's progress.
+//
+// A cursor's ranges cannot say by themselves, since they also hold filters that no run uses any more. So each run notes
+// its filters in the cursor (engine/heartbeat.ts), and the table is filled as far as the slowest of those has got.
+import { type Cursor, extentOf } from './cursor.js';
+import { gapsIn } from './ranges.js';
+
+/** A run notes its filters this often. */
+export const HEARTBEAT_MS = 5000;
+/** A run that has not done so for this long is taken to have stopped. */
+export const EXPIRY_MS = 30_000;
+
+/** A filter that a run is reading. The keys are a stored format. */
+export interface ActiveFilter {
+  readonly from: number;
+  /** The last block that its run is to store. A follower has none. */
+  readonly to?: number | undefined;
+  /** `to` is the source's own `toBlock`, so it has no later rows. */
+  readonly isFinal?: boolean | undefined;
+  /** It has reached `to`, so its run will not be back for blocks that are lost later. */
+  readonly isDone?: boolean | undefined;
+  /** It follows, but has yet to fill blocks that other filters have read. */
+  readonly isBackfilling?: boolean | undefined;
+  /** When its run last noted it, in milliseconds. */
+  readonly at: number;
+}
+
+export type ActiveFilters = Readonly<Record<string, ActiveFilter>>;
+
+export interface Coverage {
+  /** The last block up to which the table lacks nothing, or -1. */
+  readonly last: number;
+  /** Every source has reached a `toBlock` of its own, so the table lacks nothing of any later block either. */
+  readonly isClosed: boolean;
+  /** Its runs were given a last block, and have reached it. */
+  readonly isFinished: boolean;
+  /** A run has lately noted that it has more to store. */
+  readonly isBeingFilled: boolean;
+}
+
+/** The last block up to which one filter lacks nothing. */
+export function endOf({ ranges }: Cursor, filter: string, from: number): number {
+  return (gapsIn(ranges[filter] ?? [], [from, Number.MAX_SAFE_INTEGER])[0]?.[0] ?? from) - 1;
+}
+
+/**
+ * A reader goes by the filters that runs have noted. A run that fills the table passes `own`, the filters that count for
+ * it, since a noted one may be that of the deployment which it replaces.
+ */
+export function coverageOf(cursor: Cursor, own?: ActiveFilters): Coverage {
+  const filters = Object.entries(own ?? cursor.status?.filters ?? {}).map(([filter, noted]) => {
+    const end = endOf(cursor, filter, noted.from);
+    return { ...noted, end, hasEnded: end >= (noted.to ?? Number.POSITIVE_INFINITY) };
+  });
+  const unfinished = filters.filter(({ hasEnded, isDone }) => !hasEnded && !isDone);
+  const open = filters.filter(({ hasEnded, isFinal }) => !(hasEnded && isFinal));
+  // A run vouches for no block past its own last. To a reader, a filter whose run has finished holds nothing back.
+  const ends = (own ? open : unfinished).map(({ end }) => end);
+  return {
+    last: Math.max(-1, Math.min(...ends, ...(own && ends.length ? [] : [extentOf(cursor).highest]))),
+    isClosed: filters.length > 0 && open.length === 0,
+    isFinished: unfinished.length === 0 && filters.some(({ hasEnded }) => hasEnded),
+    isBeingFilled: filters.some(({ at, isDone }) => !isDone && at > Date.now() - EXPIRY_MS),
+  };
+}
+
+/** The noted filters that are still filling old blocks. */
+export function backfillsOf({ status }: Cursor): ActiveFilters {
+  const isBackfill = ({ to, isDone, isBackfilling, at }: ActiveFilter): boolean =>
+    to === undefined ? isBackfilling === true && at > Date.now() - HEARTBEAT_MS : !isDone;
+  return Object.fromEntries(Object.entries(status?.filters ?? {}).filter(([, noted]) => isBackfill(noted)));
+}
