@@ -31,7 +31,8 @@ export function eventTopic(event: AbiEvent): Hex {
   return keccak256Text(signatureOf(event));
 }
 
-function byPosition(event: AbiEvent, args: unknown): readonly unknown[] {
+/** A filter's `args` in the order of the event's indexed arguments. */
+export function indexedValues(event: AbiEvent, args: unknown): readonly unknown[] {
   const indexed = indexedInputs(event);
   if (Array.isArray(args)) {
     if (args.length <= indexed.length) return args;
@@ -78,7 +79,7 @@ function choices(param: AbiParameter, wanted: unknown, path: Path): Hex | Hex[] 
  * their position among the indexed ones: `null` for any value, a list for any of several.
  */
 export function filterTopics(event: AbiEvent, args?: unknown): (Hex | Hex[] | null)[] {
-  const wanted = byPosition(event, args ?? []);
+  const wanted = indexedValues(event, args ?? []);
   const topics = indexedInputs(event).map((param, index) => {
     if (wanted[index] === undefined || wanted[index] === null) return null;
     return reporting('encode_error', (path) => {

@@ -1,4 +1,5 @@
 // `onChange`: the app's own consumer, which runs inside each commit.
+
 import type { InferSelectModel } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
@@ -6,6 +7,7 @@ import type { Database } from '../drivers/database.js';
 import { shortNameOf } from '../drizzle/sql-names.js';
 import { describe } from '../types/describe.js';
 import { EvmError } from '../types/errors.js';
+import { ALL_BLOCKS } from './cursor/cursor.js';
 import type { SyncTarget } from './cursor/reconcile.js';
 import { runCallback } from './engine/callback.js';
 import type { CommitListener, Consumer } from './engine/consumer.js';
@@ -40,7 +42,6 @@ export interface SyncChange<Db extends Database = Database, Event extends AbiEve
 
 /** About the most rows that `onChange` gets at once, of those found beyond the cursor. */
 const PAGE = 10_000;
-const LAST_BLOCK = Number.MAX_SAFE_INTEGER;
 
 /** By target. The rows are read from the tables, so they are what a query gives. */
 interface Changes {
@@ -123,8 +124,8 @@ export function onChangeConsumer(onChange: unknown, targets: readonly SyncTarget
     async changedOutside(tx, store, target, change) {
       if (change.kind === 'reset') return notify(tx, store, { reset: target });
       const { rows } = change;
-      for (let from = change.after + 1, to = from; from <= LAST_BLOCK; from = to + 1) {
-        to = Math.min(LAST_BLOCK, await blockOfRow(tx, rows, inBlocks(rows, from, LAST_BLOCK), PAGE - 1));
+      for (let from = change.after + 1, to = from; from <= ALL_BLOCKS; from = to + 1) {
+        to = Math.min(ALL_BLOCKS, await blockOfRow(tx, rows, inBlocks(rows, from, ALL_BLOCKS), PAGE - 1));
         const found = await selectRows(tx, rows, inBlocks(rows, from, to));
         if (found.length) await notify(tx, store, { added: new Map([[target, found]]) });
       }

@@ -10,6 +10,7 @@ const SOURCE: Names = {
   table: 'event events abi entity',
   address: 'addresses contract contracts contractAddress factory',
   args: 'filter filters topics where',
+  every: 'interval period frequency polling',
   fromBlock: FROM_BLOCK,
   toBlock: TO_BLOCK,
 };

@@ -47,7 +47,7 @@ interface Position {
   readonly chainId: bigint;
   readonly block: number;
   readonly time: number | undefined;
-  readonly cursors: readonly Cursor[];
+  readonly sources: readonly { readonly table: PgTable; readonly cursor: Cursor }[];
   readonly notes?: ProjectionNotes;
 }
 
@@ -62,7 +62,10 @@ function subjectsOf(given: unknown): Subject[] {
     if (!is(each, PgTable) && typeof (each as Projection | undefined)?.apply === 'function')
       return projection(each as Projection);
     const got = is(each, PgTable) ? `the table ${getTableName(each)}` : describe(each);
-    throw new EvmError('invalid_argument', `expected an event table, a chain table or a projection, got ${got}`);
+    throw new EvmError(
+      'invalid_argument',
+      `expected an event table, a block table, a chain table or a projection, got ${got}`,
+    );
   });
 }
 
@@ -70,9 +73,9 @@ async function tablePosition(db: Database, table: PgTable, chainId: bigint): Pro
   const [cursor = 'unused'] = await findCurrentCursors(db, chainId, [kindOf(table) ? table : blocks]);
   if (cursor === 'unused') return undefined;
   const common = { name: getTableName(table), chainId };
-  if (cursor === 'stale') return { ...common, block: -1, time: undefined, cursors: [] };
-  const block = coverageOf(cursor).last;
-  return { ...common, block, time: cursor.status?.times[block], cursors: [cursor] };
+  if (cursor === 'stale') return { ...common, block: -1, time: undefined, sources: [] };
+  const block = coverageOf(cursor, table).last;
+  return { ...common, block, time: cursor.status?.times[block], sources: [{ table, cursor }] };
 }
 
 /** A change that the projection has yet to undo takes it back already. */
@@ -88,9 +91,10 @@ async function projectionPosition(db: Database, subject: Projection, chainId: bi
     action.kind === 'wait' ? action.waits : [],
     action.kind === 'fail' ? action.error : undefined,
   );
-  const cursors = sources?.map(({ cursor }) => cursor) ?? [];
   const stored = sources
-    ? cursors.map((cursor) => coverageOf(cursor)).flatMap(({ last, isClosed }) => (isClosed ? [] : last))
+    ? sources
+        .map(({ cursor, table }) => coverageOf(cursor, table))
+        .flatMap(({ last, isClosed }) => (isClosed ? [] : last))
     : [-1];
   const block = Math.min(liveBlockOf(seen, chain), ...stored);
   const applied = seen.live && chainOf(seen.live.state, chain);
@@ -99,7 +103,7 @@ async function projectionPosition(db: Database, subject: Projection, chainId: bi
     chainId,
     block,
     time: block === applied?.block ? applied.time : undefined,
-    cursors,
+    sources: sources ?? [],
     notes,
   };
 }
@@ -136,11 +140,11 @@ async function positionsOf(db: Database, subjects: readonly Subject[], only?: bi
  */
 export async function syncStatus(db: Database, tablesOrProjections: Subjects): Promise<SyncStatus[]> {
   return (await positionsOf(db, subjectsOf(tablesOrProjections))).map(
-    ({ name, chainId, block, time, cursors, notes }) => {
+    ({ name, chainId, block, time, sources, notes }) => {
       // No run need watch a table whose sources have ended.
-      const open = cursors.filter((cursor) => !coverageOf(cursor).isClosed);
-      const [oldest] = (open.length ? open : cursors)
-        .flatMap(({ status }) => status ?? [])
+      const open = sources.filter(({ cursor, table }) => !coverageOf(cursor, table).isClosed);
+      const [oldest] = (open.length ? open : sources)
+        .flatMap(({ cursor }) => cursor.status ?? [])
         .sort((a, b) => a.checkedAt - b.checkedAt);
       return {
         name,
@@ -182,7 +186,7 @@ export async function waitForIndexed(
   const hash = block.blockHash === undefined ? undefined : Hash.cast(block.blockHash);
   const hasIt = (position: Position): boolean =>
     position.block >= number &&
-    position.cursors.every(({ checkpoints }) => !hash || (checkpoints.get(number) ?? hash) === hash);
+    position.sources.every(({ cursor }) => !hash || (cursor.checkpoints.get(number) ?? hash) === hash);
   for (;;) {
     signal?.throwIfAborted();
     if ((await positionsOf(db, subjects, chainId)).filter(hasIt).length === subjects.length) return;

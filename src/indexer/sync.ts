@@ -1,19 +1,19 @@
 import type { AbiEvent } from 'viem';
 import type { Connection } from '../chain/transport/connection.js';
 import type { Database } from '../drivers/database.js';
-import { shortNameOf } from '../drizzle/sql-names.js';
 import type { EvmError } from '../types/errors.js';
 import { Engine } from './engine/engine.js';
 import { type Progress, Reporter } from './engine/progress.js';
 import { checkFlag, checkSettings, checkStart, type FromBlock, type RunSettings } from './engine/settings.js';
-import { EventJob } from './events/event-job.js';
-import { feedsOf, type Source } from './events/source.js';
 import { onChangeConsumer, type SyncChange } from './on-change.js';
 import { checkOptionNames } from './option-names.js';
 import { type AnyProjection, checkProjections } from './projections/projection.js';
 import type { ProjectionProgress } from './projections/projector.js';
 import { answerCleanup } from './projections/read/replaced-blocks.js';
 import { ProjectionRunner } from './projections/runner.js';
+import { checkSources, type Source } from './source.js';
+import { syncJob } from './sync-job.js';
+import { kindOf } from './tables/kind.js';
 
 /**
  * Where a run stands. Whatever it reports as stored is committed.
@@ -92,7 +92,7 @@ function publicProgress(
 }
 
 /**
- * Fills event tables from a node, and keeps them right through reorgs. Rows and cursor commit together, so a run
+ * Fills event tables and block tables from a node, and keeps them right through reorgs. Rows and cursor commit together, so a run
  * resumes after any stop. Resolves when the last block is stored or the signal is aborted.
  *
  * @example
@@ -103,19 +103,19 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
 ): Promise<SyncProgress> {
   checkOptionNames(options);
   const { db, chain, sources, fromBlock = 0, onProgress, onChange } = options;
-  const feeds = feedsOf(sources as readonly Source[], checkStart(fromBlock));
-  const settings = checkSettings(
-    options,
-    feeds.map((feed) => feed.fromBlock),
-  );
+  const checked = checkSources(sources as readonly Source[], checkStart(fromBlock));
   const reporter: Reporter = new Reporter((progress) => {
     if (progress.warning) console.warn(`drizzle-evm: ${progress.warning}`);
     else onProgress?.(publicProgress(progress, runner));
   });
   const { warn } = reporter;
-  const job = new EventJob(feeds, checkFlag('verify', options.verify), warn);
+  const job = syncJob(checked, { verify: checkFlag('verify', options.verify), warn });
+  const settings = checkSettings(
+    options,
+    job.feeds.map((feed) => feed.fromBlock),
+  );
   const projections = checkProjections(options.projections);
-  const filled = feeds.map(({ table }) => table);
+  const filled = checked.map(({ table }) => table);
   const runner = projections.length ? new ProjectionRunner(projections, filled, warn) : undefined;
   // A viem client that names its chain has said which one is expected.
   const named = (chain?.client as { chain?: { id?: number } } | undefined)?.chain?.id;
@@ -132,12 +132,12 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
       ...(runner ? [runner] : []),
     ],
   });
-  for (const [at, source] of (sources as readonly Source[]).entries()) {
-    if (!('address' in source) || source.address !== undefined) continue;
+  for (const { given, position, table, target } of checked) {
+    if (kindOf(table) !== 'events' || !('address' in given) || given.address !== undefined) continue;
     const remedy = "Is a variable unset? If it is meant, write address: 'any'";
     warn(
-      `address ${at}`,
-      `sources[${at}].address is undefined, so ${shortNameOf(source.table)} gets the logs of every contract. ${remedy}`,
+      `address ${position}`,
+      `sources[${position}].address is undefined, so ${target} gets the logs of every contract. ${remedy}`,
     );
   }
   return publicProgress(await engine.run(), runner);

@@ -42,6 +42,12 @@ export const placeOf = (hash) => ({
   index: Number.parseInt(hash.slice(-16, -10), 16),
 });
 
+/** A transaction's nonce and gas, which differ from one to the next. */
+export function figuresOf(hash) {
+  const [nonce, gasUsed, effectiveGasPrice] = [2, 6, 10].map((at) => BigInt(`0x${hash.slice(at, at + 4)}`));
+  return { nonce, gasUsed, effectiveGasPrice };
+}
+
 const hashAt = (salt, number, index) =>
   `0x${digest(`${salt} ${number} ${index}`).slice(0, 48)}${word(index).slice(-6)}${word(number).slice(-10)}`;
 
@@ -50,8 +56,16 @@ export class Branch {
   /** The logs of the blocks that were mined on it, by number. */
   mined = new Map();
 
-  constructor({ id, chainId, noise, parent = undefined, from = 0, logsAt = (_number) => undefined }) {
-    Object.assign(this, { id, chainId, noise, parent, from, logsAt });
+  constructor({
+    id,
+    chainId,
+    noise,
+    timeOf = (number) => 1_600_000_000 + 12 * number,
+    parent = undefined,
+    from = 0,
+    logsAt = (_number) => undefined,
+  }) {
+    Object.assign(this, { id, chainId, noise, timeOf, parent, from, logsAt });
   }
 
   #owner(number) {
@@ -66,7 +80,7 @@ export class Branch {
 
   /** A block that replaces another has another time, so that a stale time shows. */
   timestamp(number) {
-    return 1_600_000_000 + 12 * number + (this.#owner(number).id % 12);
+    return this.timeOf(number) + (this.#owner(number).id % 12);
   }
 
   /** The logs that a test put in the block, as it gave them. */
@@ -106,8 +120,17 @@ export class Branch {
       const { blockNumber, blockHash, transactionHash, transactionIndex, address } = own[0];
       return {
         ...{ blockNumber, blockHash, transactionHash, transactionIndex, from: SENDER, to: address, type: '0x0' },
-        ...{ status: '0x1', gasUsed: hex(21_000), cumulativeGasUsed: hex(21_000 * (index + 1)) },
-        ...{ effectiveGasPrice: '0x1', contractAddress: null, logs: own, logsBloom: bloomOf(own) },
+        ...{
+          status: '0x1',
+          gasUsed: hex(figuresOf(transactionHash).gasUsed),
+          cumulativeGasUsed: hex(21_000 * (index + 1)),
+        },
+        ...{
+          effectiveGasPrice: hex(figuresOf(transactionHash).effectiveGasPrice),
+          contractAddress: null,
+          logs: own,
+          logsBloom: bloomOf(own),
+        },
       };
     });
   }
@@ -117,7 +140,16 @@ export class Branch {
     const firsts = logs.filter((log, i) => log.transactionIndex !== logs[i - 1]?.transactionIndex);
     const transactionOf = ({ blockNumber, blockHash, transactionHash, transactionIndex, address }) => ({
       ...{ blockNumber, blockHash, hash: transactionHash, transactionIndex, from: SENDER, to: address, input: '0x' },
-      ...{ value: '0x0', nonce: '0x0', type: '0x0', gas: hex(21_000), gasPrice: '0x1', v: '0x1b', r: ZERO, s: ZERO },
+      ...{
+        value: '0x0',
+        nonce: hex(figuresOf(transactionHash).nonce),
+        type: '0x0',
+        gas: hex(21_000),
+        gasPrice: '0x1',
+        v: '0x1b',
+        r: ZERO,
+        s: ZERO,
+      },
     });
     return {
       number: hex(number),

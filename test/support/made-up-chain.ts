@@ -73,13 +73,19 @@ export function clientOf(upstream, handle = (_call, _forward) => undefined) {
 
 /**
  * A chain of `head` blocks after genesis, where block n has the logs `logsAt(n)`: each `{ address, topics, data }`.
- * The other options are kept in `chain.options`, where a test may change them at any time.
+ * Its time is `timeOf(n)`, by default 12 seconds after its parent's. The other options are kept in `chain.options`, where a test may change them at any time.
  *
  * @example
  * const chain = madeUpChain({ head: 1_000_000, maxRange: 10_000, logsAt: (n) => n % 9999 === 1 && [transferLog(n)] });
  * connect(chain.client()); // or connect((await startProxy(chain.upstream)).url)
  */
-export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise = true, ...given } = {}) {
+export function madeUpChain({
+  head = 0,
+  logsAt = (_number) => undefined,
+  noise = true,
+  timeOf = undefined,
+  ...given
+} = {}) {
   const options = {
     chainId: 1,
     /** Whether logs carry their block's time. */
@@ -108,7 +114,7 @@ export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise =
   };
   const firstHead = head;
   let branches = 0;
-  const branchOf = (rest) => new Branch({ id: branches++, chainId: options.chainId, noise, ...rest });
+  const branchOf = (rest) => new Branch({ id: branches++, chainId: options.chainId, noise, timeOf, ...rest });
   let branch = branchOf({ logsAt: (number) => number <= firstHead && logsAt(number) });
 
   const timed = (view, logs) =>
@@ -218,6 +224,7 @@ export function madeUpChain({ head = 0, logsAt = (_number) => undefined, noise =
 
     head: () => head,
     hash: (number = head) => branch.hash(number),
+    time: (number = head) => branch.timestamp(number),
     /** The truth, past all limits and not counted: the logs that a filter matches, each with its block's time. */
     logs: ({ fromBlock = 0, toBlock = head, ...filter } = {}) =>
       logsIn({ branch, head }, Number(fromBlock), Number(toBlock), filter).map((log) => ({

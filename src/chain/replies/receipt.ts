@@ -55,6 +55,13 @@ function castReceipt(raw: unknown, header: Header): NodeReceipt {
 export const readReceipt = (raw: unknown, header: Header): NodeReceipt =>
   blockData((input) => castReceipt(input, header), raw);
 
+function castGas(raw: unknown): Pick<Receipt, 'gasUsed' | 'effectiveGasPrice'> {
+  const read = fieldsOf(raw, 'a receipt');
+  return { gasUsed: read('gasUsed', Uint64.cast), effectiveGasPrice: read('effectiveGasPrice', orNull(Uint256.cast)) };
+}
+
+export const readGas = (raw: unknown): ReturnType<typeof castGas> => blockData(castGas, raw);
+
 /**
  * The outcome of a mined transaction.
  *
@@ -97,8 +104,7 @@ export function toReceipt(raw: unknown, parties?: { readonly from: Hex; readonly
     to: read('to', (to) => orNull(Address.cast)(to ?? parties?.to)),
     contractAddress: contractAddress && Address.cast(contractAddress),
     status: status === null ? null : status === 1,
-    gasUsed: read('gasUsed', Uint64.cast),
-    effectiveGasPrice: read('effectiveGasPrice', orNull(Uint256.cast)),
+    ...castGas(raw),
     logs: read('logs', listOf(toLog)),
   };
 }

@@ -16,6 +16,12 @@ export interface NodeTransaction {
   readonly input: Hex;
 }
 
+/** A type of the chain's own may lack fields that all of Ethereum's have, as Tempo's, which has calls in their place. */
+function isChainSpecific(raw: unknown): boolean {
+  const { type, calls } = raw as Fields;
+  return calls !== undefined || (type !== undefined && !(Number(type) <= 4));
+}
+
 function castTransaction(raw: unknown): NodeTransaction {
   if (typeof raw === 'string') {
     throw invalidBlock(
@@ -23,9 +29,7 @@ function castTransaction(raw: unknown): NodeTransaction {
     );
   }
   const read = fieldsOf(raw, 'a transaction');
-  // A type of the chain's own may have no value or input, as Tempo's, which has calls. In Ethereum's it is a fault.
-  const { type, calls } = raw as Fields;
-  const foreign = calls !== undefined || (type !== undefined && !(Number(type) <= 4));
+  const foreign = isChainSpecific(raw);
   return {
     hash: read('hash', Hash.cast),
     index: read('transactionIndex', orNull(quantity)),
@@ -37,6 +41,10 @@ function castTransaction(raw: unknown): NodeTransaction {
 }
 
 export const readTransaction = (raw: unknown): NodeTransaction => blockData(castTransaction, raw);
+
+const castNonce = (raw: unknown): bigint | null => fieldsOf(raw)('nonce', orNull(Uint256.cast));
+
+export const readNonce = (raw: unknown): bigint | null => blockData(castNonce, raw);
 
 /**
  * A transaction in a block.
@@ -56,6 +64,7 @@ export interface BlockTransaction {
   readonly nonce: bigint | null;
   readonly value: bigint;
   readonly input: Hex;
+  /** 0 for a type of the chain's own that has none. */
   readonly gasLimit: bigint;
   readonly gasPrice: bigint | null;
   readonly maxFeePerGas: bigint | null;
@@ -64,14 +73,17 @@ export interface BlockTransaction {
 
 export function toTransaction(raw: unknown): BlockTransaction {
   const { hash, from, to, value, input } = castTransaction(raw);
-  const read = fieldsOf(raw);
+  // EIP-8130's type may come with what was signed under `tx`, where `gas` is `gasLimit`.
+  const { tx: signed, gas } = raw as Fields;
+  const fields = { ...(typeof signed === 'object' && signed), ...(raw as Fields) } as Fields;
+  const read = fieldsOf({ ...fields, gas: gas ?? (isChainSpecific(raw) ? (fields.gasLimit ?? 0n) : gas) });
   return {
     hash,
     transactionIndex: read('transactionIndex', Uint64.cast),
     type: read('type', orNull(Uint64.cast)) ?? 0n,
     from: Address.cast(from),
     to: to && Address.cast(to),
-    nonce: read('nonce', orNull(Uint256.cast)),
+    nonce: castNonce(raw),
     value,
     input,
     gasLimit: read('gas', Uint64.cast),

@@ -7,7 +7,7 @@ import type { NodeLog } from '../replies/log.js';
 export type Choices = readonly (readonly Hex[] | null)[];
 
 export interface LogFilter {
-  /** The members of an `eth_getLogs` request, sorted. A set of addresses is left out. */
+  /** The members of an `eth_getLogs` request, sorted. A set is left out. */
   readonly params: { readonly address?: readonly Hex[]; readonly topics: readonly (readonly Hex[] | null)[] };
   /** As they stand now. */
   choices(): Choices;
@@ -31,24 +31,28 @@ export function absentFrom(
   });
 }
 
+/** One value, several, a set that may grow, or `null` for any. */
+export type TopicChoice = Hex | readonly Hex[] | ReadonlySet<Hex> | null;
+
 /**
- * Takes lower-case values; `undefined` or `null` for any. The order of the choices makes no difference. A set of
- * addresses may grow: a fetch is complete for those that it held when the fetch began.
+ * Takes lower-case values; `undefined` or `null` for any. The order of the choices makes no difference. A set may grow:
+ * a fetch is complete for what it held when the fetch began.
  */
 export function logFilter(
   addresses: readonly Hex[] | ReadonlySet<Hex> | undefined,
-  topics: readonly (Hex | readonly Hex[] | null)[],
+  topics: readonly TopicChoice[],
 ): LogFilter {
-  const tidy = (choices: Hex | readonly Hex[]): Hex[] => [...new Set([choices].flat())].sort();
-  const address = Array.isArray(addresses) ? tidy(addresses) : undefined;
-  const addressSet = address ? new Set(address) : (addresses as ReadonlySet<Hex> | undefined);
-  const wanted = topics.map((choices) => choices && tidy(choices));
-  const topicSets = wanted.map((choices) => choices && new Set(choices));
+  const given = [addresses ?? null, ...topics];
+  const lists = given.map((some) => (!some || some instanceof Set ? null : [...new Set([some as Hex].flat())].sort()));
+  const sets = given.map((some, at) => (lists[at] ? new Set(lists[at]) : (some as ReadonlySet<Hex> | null)));
+  const [[address, ...wanted], [addressSet, ...topicSets]] = [lists, sets];
+  const selectsNothing = (): boolean => sets.some((set) => set?.size === 0);
   return {
     params: { ...(address && { address }), topics: wanted },
-    choices: () => [address ?? (addressSet ? [...addressSet] : null), ...wanted],
+    // A node reads an empty list as "any". So such a filter is given no address, which is never asked for.
+    choices: () => (selectsNothing() ? [[]] : sets.map((set, at) => lists[at] ?? (set && [...set]))),
     matches: (log) =>
       (addressSet?.has(log.address) ?? true) && topicSets.every((set, i) => set?.has(log.topics[i] as Hex) ?? true),
-    absentFrom: (header) => addressSet?.size === 0 || absentFrom(header, [...wanted, addressSet ?? null]),
+    absentFrom: (header) => selectsNothing() || absentFrom(header, [...topicSets, addressSet ?? null]),
   };
 }

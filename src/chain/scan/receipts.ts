@@ -10,12 +10,16 @@ import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js'
 import { classify, lacksBlock, lacksMethod, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
 import type { NodeClient } from './node-client.js';
 
-/** The node's list, or an empty one if it will not give them in one reply. */
-async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
-  if (!node.state.hasBlockReceipts || (header.transactions.length === 0 && !header.bloom)) return [];
+/** The node's list for a block, or an empty one if it will not give them in one reply. */
+export async function listReceipts(
+  node: NodeClient,
+  number: number,
+  hasTransactions: boolean = true,
+): Promise<unknown> {
+  if (!node.state.hasBlockReceipts) return [];
   try {
-    const call = ['eth_getBlockReceipts', [toQuantity(header.number)]] satisfies [string, unknown[]];
-    return header.transactions.length ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
+    const call = ['eth_getBlockReceipts', [toQuantity(number)]] satisfies [string, unknown[]];
+    return hasTransactions ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
   } catch (error) {
     const refusal = unwrapRefusal(error);
     if (!mayBeLimit(refusal)) throw error;
@@ -86,7 +90,9 @@ export async function fetchReceipts(
   header: Header,
   transactions?: readonly TransactionRef[],
 ): Promise<BlockReceipts> {
-  const receipts = await completeReceipts(node, header, await inOneReply(node, header), transactions);
+  const hasTransactions = header.transactions.length > 0;
+  const listed = hasTransactions || header.bloom ? await listReceipts(node, header.number, hasTransactions) : [];
+  const receipts = await completeReceipts(node, header, listed, transactions);
   return { ...receipts, logs: receipts.logs.concat(await looseLogs(node, header, receipts)) };
 }
 

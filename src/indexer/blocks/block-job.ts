@@ -37,7 +37,7 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
   let span = 4;
   return {
     targets: [TARGET],
-    feeds: [{ target: TARGET.name, filter: ALL_BLOCKS, fromBlock }],
+    feeds: [{ target: TARGET.name, filter: ALL_BLOCKS, fromBlock, factories: [] }],
     // Blocks from files share the tables, and one that differs from the node's is a conflict for the user to settle.
     ownsAllRows: false,
     span: () => span,

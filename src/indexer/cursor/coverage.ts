@@ -2,7 +2,9 @@
 //
 // A cursor's ranges cannot say by themselves, since they also hold filters that no run uses any more. So each run notes
 // its filters in the cursor (engine/heartbeat.ts), and the table is filled as far as the slowest of those has got.
-import { type Cursor, extentOf } from './cursor.js';
+import type { PgTable } from 'drizzle-orm/pg-core';
+import { columnOfField, transactionFieldsOf } from '../events/transaction-columns.js';
+import { ALL_BLOCKS, type Cursor, extentOf } from './cursor.js';
 import { gapsIn } from './ranges.js';
 
 /** A run notes its filters this often. */
@@ -40,14 +42,14 @@ export interface Coverage {
 
 /** The last block up to which one filter lacks nothing. */
 export function endOf({ ranges }: Cursor, filter: string, from: number): number {
-  return (gapsIn(ranges[filter] ?? [], [from, Number.MAX_SAFE_INTEGER])[0]?.[0] ?? from) - 1;
+  return (gapsIn(ranges[filter] ?? [], [from, ALL_BLOCKS])[0]?.[0] ?? from) - 1;
 }
 
 /**
  * A reader goes by the filters that runs have noted. A run that fills the table passes `own`, the filters that count for
  * it, since a noted one may be that of the deployment which it replaces.
  */
-export function coverageOf(cursor: Cursor, own?: ActiveFilters): Coverage {
+export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters): Coverage {
   const filters = Object.entries(own ?? cursor.status?.filters ?? {}).map(([filter, noted]) => {
     const end = endOf(cursor, filter, noted.from);
     return { ...noted, end, hasEnded: end >= (noted.to ?? Number.POSITIVE_INFINITY) };
@@ -56,11 +58,17 @@ export function coverageOf(cursor: Cursor, own?: ActiveFilters): Coverage {
   const open = filters.filter(({ hasEnded, isFinal }) => !(hasEnded && isFinal));
   // A run vouches for no block past its own last. To a reader, a filter whose run has finished holds nothing back.
   const ends = (own ? open : unfinished).map(({ end }) => end);
+  // A column that was added later holds back those who declare it, until the old rows have it.
+  const { filledColumns } = cursor;
+  const columns = filledColumns
+    ? transactionFieldsOf(table).map((field) => filledColumns[columnOfField(field)] ?? -1)
+    : [];
+  const isWhole = columns.every((last) => last === ALL_BLOCKS);
   return {
-    last: Math.max(-1, Math.min(...ends, ...(own && ends.length ? [] : [extentOf(cursor).highest]))),
-    isClosed: filters.length > 0 && open.length === 0,
-    isFinished: unfinished.length === 0 && filters.some(({ hasEnded }) => hasEnded),
-    isBeingFilled: filters.some(({ at, isDone }) => !isDone && at > Date.now() - EXPIRY_MS),
+    last: Math.max(-1, Math.min(...ends, ...columns, ...(own && ends.length ? [] : [extentOf(cursor).highest]))),
+    isClosed: isWhole && filters.length > 0 && open.length === 0,
+    isFinished: isWhole && unfinished.length === 0 && filters.some(({ hasEnded }) => hasEnded),
+    isBeingFilled: filters.some(({ at, isDone }) => !(isDone && isWhole) && at > Date.now() - EXPIRY_MS),
   };
 }
 

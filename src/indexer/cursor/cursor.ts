@@ -14,6 +14,14 @@ import type { StoredFingerprint, TableFingerprint } from './fingerprint.js';
 import { type Ranges, upTo } from './ranges.js';
 import { prunedTo } from './verdict.js';
 
+/** As the last block of something that has no end. */
+export const ALL_BLOCKS: number = Number.MAX_SAFE_INTEGER;
+
+export type Signature = readonly [
+  event: string,
+  args: readonly (readonly [type: string, indexed: boolean, column: string])[],
+];
+
 /** The keys are a stored format: what a released version wrote must keep its meaning. */
 export interface Cursor {
   /** The key of its row, and of its rows in `evm.undecoded_logs`: the table's name when it was last seen. */
@@ -36,6 +44,10 @@ export interface Cursor {
   damagedUpTo?: number | undefined;
   /** The app has deleted old rows, and blocks up to this one may lack theirs. The ranges still cover them. */
   prunedTo?: number | undefined;
+  /** The signatures that the table's rows were decoded with. Earlier releases noted none. */
+  signatures?: readonly Signature[] | undefined;
+  /** For each `transaction` column, the last block up to which the rows have it. Earlier releases noted none. */
+  filledColumns?: Record<string, number> | undefined;
   status?: Status | undefined;
 }
 

@@ -75,6 +75,8 @@ async function forgetLostBlocks(
   const [last = ALL] = intact;
   if (last === ALL) return;
   rollBack(cursor, last);
+  // The rows that it has now may be from before a column was added.
+  cursor.filledColumns &&= {};
   // These have no block hash, and so cannot outlive the checkpoints that watch them.
   const undecoded = tables.find(({ table }) => table === undecodedLogs);
   if (undecoded) await deleteRows(tx, undecoded, inBlocks(undecoded, last + 1, Number.MAX_SAFE_INTEGER));

@@ -1,5 +1,6 @@
 import { getTableName } from 'drizzle-orm';
 import { type Header, hashesIn } from '../../chain/replies/block.js';
+import type { Database } from '../../drivers/database.js';
 import { invalidateCache } from '../../drizzle/column.js';
 import { type Cursor, type Cursors, cursorOf, rollBack, startBy } from '../cursor/cursor.js';
 import { sizeOf, withRange } from '../cursor/ranges.js';
@@ -27,7 +28,7 @@ function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetch
     const cursor = cursorOf(cursors, feed.target);
     checkHashes(cursor, headers, true);
     // Children count only on the fork that made them.
-    if (feed.factory) checkHashes(cursorOf(cursors, feed.factory), headers, false);
+    for (const factory of feed.factories) checkHashes(cursorOf(cursors, factory), headers, false);
     cursor.ranges[feed.filter] = withRange(cursor.ranges[feed.filter] ?? [], [from, to]);
     const digest = children?.get(feed);
     if (digest) cursor.children[feed.filter] = [...(cursor.children[feed.filter] ?? []), [to, digest]];
@@ -62,7 +63,7 @@ export async function commit(round: Round, batches: readonly Fetched[], forks: r
   const { chainId } = store;
   const feeds = batches.flatMap((batch) => batch.feeds);
   const written = new Set([...forks, ...feeds].map(({ target }) => target));
-  const locked = new Set([...written, ...feeds.flatMap(({ factory }) => factory ?? [])]);
+  const locked = new Set([...written, ...feeds.flatMap(({ factories }) => factories)]);
   const counts = await store.transaction(async (tx) => {
     const cursors = await store.lock(tx, [...locked]);
     const listeners = store.consumers.flatMap((consumer) => consumer.listen?.(tx, store) ?? []);
@@ -97,11 +98,15 @@ export async function commit(round: Round, batches: readonly Fetched[], forks: r
   return counts;
 }
 
-/** Changes a cursor, and no row. */
-export function updateCursor(store: Store, target: string, change: (cursor: Cursor) => void): Promise<void> {
+/** Changes a cursor under its lock, but adds and removes no row. */
+export function updateCursor(
+  store: Store,
+  target: string,
+  change: (cursor: Cursor, tx: Database) => unknown,
+): Promise<void> {
   return store.transaction(async (tx) => {
     const cursor = cursorOf(await store.lock(tx, [target]), target);
-    change(cursor);
+    await change(cursor, tx);
     await saveCursors(tx, store.chainId, [cursor], store.dense);
   });
 }

@@ -216,10 +216,13 @@ export class Engine {
       if (isHeartbeatDue(round, target, cursor, work?.feeds.some((feed) => feed.target === target) ?? false))
         await updateCursor(store, target, (locked) => noteHeartbeat(round, target, locked));
     }
-    if (head !== before.head || ahead !== before.ahead || block !== before.block) reporter.report();
+    const unfilled = (await job.fillColumns?.(round, cursors)) ?? 0;
+    if (unfilled) this.#failures = 0;
+    reporter.update({ remaining: reporter.progress.remaining + unfilled });
+    if (head !== before.head || ahead !== before.ahead || block !== before.block || unfilled) reporter.report();
     this.#pollsAhead = ahead ? this.#pollsAhead + 1 : 0;
     if (this.#pollsAhead >= AHEAD_POLLS) reporter.warnAhead();
-    if (!work) return (await this.#consume(round)) ? this.#caughtUp(round, cursors) : 'busy';
+    if (!work) return (await this.#consume(round)) && !unfilled ? this.#caughtUp(round, cursors) : 'busy';
     if (!(await this.#fill(round, work, known))) return 'busy';
     // The head was just asked for, and is not worth another call yet.
     const reached = reporter.progress.remaining === 0 && work.to === tip.confirmed && work.to < this.#last;
@@ -245,10 +248,12 @@ export class Engine {
     if (toBlock === undefined && !follow) this.#last = round.tip.confirmed;
     const wanted = this.#starts.wanted(cursors, Math.min(this.#last as number, round.tip.confirmed));
     const batches = await fetchReplacements(round, cursors, forks, wanted);
+    // The replaced blocks were never among those that remain.
+    const { remaining, reorgs } = this.#reporter.progress;
     this.#reporter.addStored(batches, await commit(round, batches, forks));
     this.#failures = 0;
     this.#starts.rolledBack(forks);
-    this.#reporter.update({ ahead: 0, reorgs: this.#reporter.progress.reorgs + 1 });
+    this.#reporter.update({ ahead: 0, remaining, reorgs: reorgs + 1 });
     this.#reporter.report({ reorgFrom: Math.min(...forks.map(({ common }) => common)) + 1 });
   }
 

@@ -1,7 +1,7 @@
 // What a run notes of itself in the cursors, so that other processes can tell how far a table is (cursor/coverage.ts).
 import type { BlockStamp } from '../../chain/replies/block.js';
 import { type ActiveFilters, coverageOf, EXPIRY_MS, endOf, HEARTBEAT_MS } from '../cursor/coverage.js';
-import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
+import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
 import type { Round } from './round.js';
 
 /** The run's filters on this target; `undefined` if it does not fill it. */
@@ -16,7 +16,9 @@ export function filtersOf({ wanted, last }: Round, target: string): ActiveFilter
 
 /** The last block up to which all of the run's tables are filled, if they have any. */
 export function storedUpTo(round: Round, cursors: Cursors): number | undefined {
-  const all = [...cursors].map(([target, cursor]) => coverageOf(cursor, filtersOf(round, target)));
+  const all = round.job.targets.map(({ name, tables }) =>
+    coverageOf(cursorOf(cursors, name), tables[0], filtersOf(round, name)),
+  );
   const ends = all.flatMap(({ last, isClosed }) => (isClosed ? [] : last));
   const block = ends.length ? Math.min(...ends) : round.goal;
   return [...round.wanted.values()].some(([from]) => from <= block) ? block : undefined;

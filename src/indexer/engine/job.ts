@@ -1,4 +1,4 @@
-// What the engine asks of whatever it fills: the chain tables (../blocks/), or the sources of `sync` (../sources.ts).
+// What the engine asks of whatever it fills: the chain tables (../blocks/), or the sources of `sync` (../sync-job.ts).
 import type { Header } from '../../chain/replies/block.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import type { Database } from '../../drivers/database.js';
@@ -6,6 +6,7 @@ import type { Cursors } from '../cursor/cursor.js';
 import type { SyncTarget } from '../cursor/reconcile.js';
 import type { CommitListener } from './consumer.js';
 import type { Counts } from './progress.js';
+import type { Round } from './round.js';
 
 /** A source, resolved: one filter that fills one target. The cursor keeps ranges for each. */
 export interface Feed {
@@ -16,8 +17,8 @@ export interface Feed {
   readonly fromBlock: number | 'latest' | 'resume';
   /** Its last block, whatever the run's is. */
   readonly toBlock?: number | undefined;
-  /** The target whose rows name this feed's contracts. */
-  readonly factory?: string | undefined;
+  /** The targets whose rows name addresses that this feed filters by. */
+  readonly factories: readonly string[];
 }
 
 export interface FetchRequest {
@@ -72,6 +73,8 @@ export interface Job {
   readonly ownsAllRows: boolean;
   /** Called at the start of each round, in the transaction that reads the cursors. */
   prepare?(tx: Database, chainId: bigint, cursors: Cursors): Promise<void>;
+  /** Fills in some more of any column that the stored rows lack. Resolves with the number of blocks that are left. */
+  fillColumns?(round: Round, cursors: Cursors): Promise<number>;
   /** How many blocks to ask for next. */
   span(feeds: readonly Feed[], recent: boolean): number;
   fetch(request: FetchRequest): Promise<Batch>;

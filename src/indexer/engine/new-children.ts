@@ -13,7 +13,7 @@ export async function rewindForNewChildren(
   cursors: Cursors,
 ): Promise<boolean> {
   for (const feed of feeds) {
-    if (!factories || !feed.factory) continue;
+    if (!factories || feed.factories.length === 0) continue;
     const { children, ranges } = cursorOf(cursors, feed.target);
     const stored = children[feed.filter] ?? [];
     const heights = stored.map(([height]) => height);

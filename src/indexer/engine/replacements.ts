@@ -28,10 +28,12 @@ export async function fetchReplacements(
   }
 
   /** Whether a factory of the feed lacks blocks up to `to` that will not be fetched with, or before, the feed's. */
-  const lacksChildren = ({ factory }: Feed, to: number): boolean =>
+  const lacksChildren = ({ factories }: Feed, to: number): boolean =>
     [...wanted].some(([parent, [from]]) => {
       const [first = 0, last = -1] = replaced.get(parent) ?? [];
-      return parent.target === factory && gapsOf(cursors, parent, [from, to]).some(([a, b]) => a < first || b > last);
+      return (
+        factories.includes(parent.target) && gapsOf(cursors, parent, [from, to]).some(([a, b]) => a < first || b > last)
+      );
     });
   for (let size = -1; size !== replaced.size; ) {
     size = replaced.size;

@@ -24,6 +24,8 @@ function childOf(address: Hex, born: number): Child {
   return { born, weight: weight >>> 0 };
 }
 
+const topicOf = (address: Hex): Hex => `0x${address.slice(2).padStart(64, '0')}`;
+
 /** The addresses at this path in a column's value, through any arrays, in lower case. */
 function addressesIn(value: unknown, shape: Shape | undefined, path: readonly string[]): Hex[] {
   if (value === null) return [];
@@ -47,6 +49,7 @@ export class Children {
   readonly addresses: Set<Hex> = new Set();
   /** Counts the loads, by which a fetch can tell that its round is over. */
   round: number = 0;
+  #topics: Set<Hex> | undefined;
   readonly #column: Column;
   readonly #shape: Shape | undefined;
   /** To a member of a tuple. */
@@ -67,6 +70,12 @@ export class Children {
     this.#column = column;
   }
 
+  /** The same addresses as topics, kept up from now on. Call it before the first load. */
+  asTopics(): ReadonlySet<Hex> {
+    this.#topics ??= new Set();
+    return this.#topics;
+  }
+
   bornAt(address: Hex): number {
     return this.#children.get(address)?.born ?? Number.POSITIVE_INFINITY;
   }
@@ -75,9 +84,11 @@ export class Children {
     if (child) {
       this.#children.set(address, child);
       this.addresses.add(address);
+      this.#topics?.add(topicOf(address));
     } else {
       this.#children.delete(address);
       this.addresses.delete(address);
+      this.#topics?.delete(topicOf(address));
     }
   }
 
@@ -99,6 +110,7 @@ export class Children {
     if (!before) {
       this.#children.clear();
       this.addresses.clear();
+      this.#topics?.clear();
     }
     for (const [address, born] of found) {
       if (born < this.bornAt(address)) this.#set(address, childOf(address, born));

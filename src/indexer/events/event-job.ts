@@ -1,4 +1,4 @@
-// This folder fills event tables. event-table.ts declares one, source.ts resolves what feeds it, and this is the engine's job.
+// This folder fills event tables. event-table.ts declares one, event-source.ts resolves what feeds it, and this is the engine's job.
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { BlockStamp, Header } from '../../chain/replies/block.js';
 import type { NodeLog } from '../../chain/replies/log.js';
@@ -15,12 +15,16 @@ import { HashMismatchError, StaleCursorError } from '../engine/errors.js';
 import type { Batch, Factories, FetchRequest, Job, OpenCommit } from '../engine/job.js';
 import type { Warn } from '../engine/progress.js';
 import { addCounts, type Counts } from '../engine/progress.js';
+import type { Round } from '../engine/round.js';
 import type { Row } from '../tables/write.js';
+import { fillAddedColumns, noteFilledColumns } from './added-columns.js';
+import { noteSignature, refuseChangedSignature } from './changed-signature.js';
 import type { Children } from './children.js';
+import { EARLIER_LOGS, type EventFeed } from './event-source.js';
+import { addTransactions } from './fetch-transactions.js';
 import { type LogRows, type RowMaker, rowMaker } from './log-rows.js';
-import { EARLIER_LOGS, type EventFeed } from './source.js';
 import { removeEvents, storeEvents, type TableBatch } from './store-events.js';
-import { addTransactions } from './transactions.js';
+import { transactionFieldsOf } from './transaction-columns.js';
 
 interface Table {
   readonly table: PgTable;
@@ -31,14 +35,24 @@ interface Table {
 
 /** The logs of a table's feeds. A child's count from the block that made it. */
 function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLogs, warn: Warn): NodeLog[] {
-  return feeds.flatMap(({ target: own, children, namesStart }, i) => {
+  return feeds.flatMap(({ target: own, childFilters, namesStart }, i) => {
     const found = own === target ? (logs[i] ?? []) : [];
-    if (!children) return found;
-    const counted = found.filter(({ address, blockNumber }) => children.bornAt(address) <= blockNumber);
+    if (childFilters.length === 0) return found;
+    const counted = found.filter(({ address, topics, blockNumber }) =>
+      childFilters.every(
+        ({ children, topic }) => children.bornAt(topic ? `0x${topics[topic]?.slice(-40)}` : address) <= blockNumber,
+      ),
+    );
     if (namesStart && counted.length < found.length)
       warn(`earlier logs ${target}`, `${target} leaves out logs that are after its fromBlock. ${EARLIER_LOGS}`);
     return counted;
   });
+}
+
+/** For each of these ascending heights, a digest of the children that the feed filters by; empty if it has no factory. */
+function digestsOf({ childFilters }: EventFeed, heights: readonly number[]): string[] {
+  const each = childFilters.map(({ children }) => children.digests(heights));
+  return heights.map((_, at) => each.map((digests) => digests[at]).join(' '));
 }
 
 /** Fills event tables from a node's logs. */
@@ -64,7 +78,7 @@ export class EventJob implements Job {
       ]),
     );
     this.targets = [...this.#tables].map(([name, { table }]) => ({ name, tables: [table, undecodedLogs] }));
-    this.#children = [...new Set(feeds.flatMap(({ children }) => children ?? []))];
+    this.#children = [...new Set(feeds.flatMap(({ childFilters }) => childFilters.map(({ children }) => children)))];
     this.#fetchers = Array.from({ length: (feeds.at(-1)?.level ?? 0) + 1 }, () => new LogFetcher({ verify }));
     this.factories = this.#children.length ? this.#factories() : undefined;
   }
@@ -77,8 +91,8 @@ export class EventJob implements Job {
     return this.#children.filter((children) => children.target === target);
   }
 
-  /** Reads the children that the tables hold, and forgets whatever was only fetched. */
   async prepare(tx: Database, chainId: bigint, cursors: Cursors): Promise<void> {
+    for (const feed of this.feeds) await refuseChangedSignature(tx, chainId, cursorOf(cursors, feed.target), feed);
     for (const children of this.#children) {
       const { name, fingerprints } = cursorOf(cursors, children.target);
       const { table } = this.#table(children.target);
@@ -86,9 +100,15 @@ export class EventJob implements Job {
     }
   }
 
+  async fillColumns(round: Round, cursors: Cursors): Promise<number> {
+    let left = 0;
+    for (const target of this.#tables.keys()) left += await fillAddedColumns(round, target, cursorOf(cursors, target));
+    return left;
+  }
+
   #factories(): Factories {
     return {
-      digests: (feed, heights) => (feed as EventFeed).children?.digests(heights) ?? [],
+      digests: (feed, heights) => digestsOf(feed as EventFeed, heights),
       rollBack: (target, last) => {
         for (const children of this.#childrenOf(target)) children.rollBack(last);
       },
@@ -144,16 +164,21 @@ export class EventJob implements Job {
         makeRows(chainId, (await logsIn(block)).filter(ofEvent), blocks);
       return { target, table, from, blocks: stamps, rows: kept(rows), undecoded: kept(undecoded), allIn };
     });
-    await addTransactions(node, tables);
+    await addTransactions(
+      node,
+      tables.map(({ table, rows }) => ({ rows, fields: transactionFieldsOf(table) })),
+    );
     return {
       to,
       headers: headers.filter(({ number }) => number <= to),
       blocks: stamps.map(({ number }) => number),
-      children: new Map(own.map((feed) => [feed, feed.children?.digests([to])[0]])),
+      children: new Map(own.map((feed) => [feed, digestsOf(feed, [to])[0]])),
       write: async (commit, onSent): Promise<Counts> => {
         let counts: Counts = {};
         for (const table of tables) {
           counts = addCounts(counts, await storeEvents(commit, table, onSent));
+          noteSignature(table.table, cursorOf(commit.cursors, table.target));
+          await noteFilledColumns(commit, table.target, table.table, table.rows[0]?.blockNumber as number | undefined);
           this.#warnIfNoneFit(commit, table);
         }
         return counts;
@@ -170,8 +195,10 @@ export class EventJob implements Job {
     );
   }
 
-  remove(commit: OpenCommit, target: string, from: number, to: number): Promise<void> {
-    return removeEvents(commit, target, this.#table(target).table, from, to);
+  async remove(commit: OpenCommit, target: string, from: number, to: number): Promise<void> {
+    const { table } = this.#table(target);
+    await noteFilledColumns(commit, target, table);
+    await removeEvents(commit, target, table, from, to);
   }
 }
 

@@ -22,7 +22,12 @@ import { KIND } from '../tables/kind.js';
 import { type Argument, argumentsOf } from './event-decoder.js';
 import type { EventOf, EventRow } from './event-row.js';
 import { jsonType, type Leaf, typeOfLeaf } from './json-type.js';
-import { TRANSACTION_FIELDS, type TransactionField, type TransactionRow, transactionColumns } from './transactions.js';
+import {
+  TRANSACTION_FIELDS,
+  type TransactionField,
+  type TransactionRow,
+  transactionColumns,
+} from './transaction-columns.js';
 
 declare const EVENT_TYPE: unique symbol;
 const EVENT = Symbol.for('drizzle-evm.event');
@@ -51,7 +56,7 @@ export type EventTable<Name extends string, Event extends AbiEvent, Field extend
  * eventTable('swaps', SWAP, { transaction: ['from'], history: ['transactionFrom'] });
  */
 export interface EventTableOptions<Row, Field extends TransactionField = TransactionField> {
-  /** Fields of the log's transaction to store too, as `transactionFrom` and so on. They cost calls to the node. */
+  /** Fields of the log's transaction or its receipt to store too, as `transactionFrom` and so on. They cost calls to the node. */
   readonly transaction?: readonly Field[] | undefined;
   /** Columns, such as `['from', 'to']`, whose latest rows should be quick to find however many there are. */
   readonly history?: readonly (keyof Row & string)[] | undefined;

@@ -26,7 +26,7 @@ function fillingOf(
   const own = round && filtersOf(round, shortNameOf(table));
   // A follower that went on past another run's backfill would be rebuilt for each of its commits.
   const backfills = round?.last === undefined ? backfillsOf(cursor) : {};
-  const { last, isClosed, isFinished, isBeingFilled } = coverageOf(cursor, own && { ...backfills, ...own });
+  const { last, isClosed, isFinished, isBeingFilled } = coverageOf(cursor, table, own && { ...backfills, ...own });
   if (isClosed) return { last: Math.max(head, last), isFinished: false, isBeingFilled };
   return { last: own ? Math.min(last, round.tip.head) : last, isFinished, isBeingFilled };
 }

@@ -8,7 +8,8 @@ function placeOf(events: readonly StoredEvent[], culprit: StoredEvent | undefine
   const chain = `of chain ${first?.chainId}`;
   if (culprit) {
     const { blockNumber, transactionHash, logIndex } = culprit.row;
-    return `${culprit.source} in block ${blockNumber} ${chain}, transaction ${transactionHash}, log ${logIndex}`;
+    const log = transactionHash ? `, transaction ${transactionHash}, log ${logIndex}` : '';
+    return `${culprit.source} in block ${blockNumber} ${chain}${log}`;
   }
   const [from, to] = [first?.blockNumber, last?.blockNumber];
   return from === to ? `block ${from} ${chain}` : `blocks ${from} to ${to} ${chain}`;

@@ -15,7 +15,8 @@ import { EvmError } from '../../types/errors.js';
 import { onlyFields } from '../../types/option-names.js';
 import { MAX_INT32, wholeNumber } from '../../types/whole-number.js';
 import { checkFlag } from '../engine/settings.js';
-import { eventOf, type OfEvent } from '../events/event-table.js';
+import type { OfEvent } from '../events/event-table.js';
+import { kindOf } from '../tables/kind.js';
 import { checkCode, expect } from './handlers/definition.js';
 import type { Handlers, Prefetchers, Transaction } from './handlers/types.js';
 import type { Cached } from './read/cached.js';
@@ -118,9 +119,9 @@ export function projection<const From extends EventTables, Into extends PgTable 
   const sources: unknown[] =
     typeof from === 'object' && from && !Array.isArray(from) && !is(from, PgTable) ? Object.values(from) : [];
   expect(sources.length, 'event tables by name as from, such as { transfers }', from);
-  for (const table of sources) expect(eventOf(table), 'tables from eventTable() in from', table);
+  for (const table of sources) expect(kindOf(table), 'tables from eventTable() or blockTable() in from', table);
   expect(Array.isArray(into) && into.length, 'a list of tables as into', into);
-  for (const table of into) expect(is(table, PgTable) && !eventOf(table), 'ordinary Drizzle tables in into', table);
+  for (const table of into) expect(is(table, PgTable) && !kindOf(table), 'ordinary Drizzle tables in into', table);
   const apply = checkCode(given);
   const options = checkFlag('allowPruned', allowPruned) && { allowPruned };
   return { name, version: wholeNumber('version', version, 0, MAX_INT32), from, into, ...options, apply } as never;

@@ -1,5 +1,5 @@
 // The kinds of table that the indexer fills. Whatever needs a table's layout or the order of its rows asks its kind.
-// A new kind of source has a row here, and one in ../sources.ts, which says how it is fetched.
+// A new kind of source has a row here, and one in ../sync-job.ts, which says how it is fetched.
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { LogKey } from '../../schema/log-key.js';
 import { blocks, logs, tokenTransfers, transactions, undecodedLogs } from '../../schema/tables.js';

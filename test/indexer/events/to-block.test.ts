@@ -47,7 +47,7 @@ test.each([
   [[{ ...ENDED, fromBlock: 31n }], /sources\[0\]: the last block, 30, is before the first, 31/],
   [[{ ...ENDED, toBlock: 'latest' }], /toBlock/],
   [[{ table: next, endBlock: 30n }], /Did you mean toBlock/],
-  [[ENDED, { ...ENDED, fromBlock: 100n, toBlock: 200n }], /the same logs, with different toBlock/],
+  [[ENDED, { ...ENDED, fromBlock: 100n, toBlock: 200n }], /the same rows, with different toBlock/],
 ])('a mistaken toBlock is refused: %#', async (sources, cause) => {
   await expect((await rig()).sync({ sources })).rejects.toThrow(cause);
 });

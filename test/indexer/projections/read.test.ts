@@ -217,7 +217,7 @@ describe('transaction columns', () => {
   });
 
   test('are refused where they are unknown, or an argument has their name', () => {
-    expect(() => eventTable('t', TRANSFER, { transaction: ['gas'] })).toThrow(/from, to, value or input/);
+    expect(() => eventTable('t', TRANSFER, { transaction: ['gas'] })).toThrow(/from, to, value, input, nonce, gasUsed/);
     expect(() => eventTable('t', 'event E(address transactionFrom)', { transaction: ['from'] })).toThrow(/Rename it/);
   });
 });

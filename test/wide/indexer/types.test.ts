@@ -5,7 +5,7 @@ import { run, testFolder } from '../../support/processes.js';
 
 const program = `
 import { connect } from 'drizzle-evm/chain';
-import { eventTable, sync } from 'drizzle-evm/indexer';
+import { blockTable, eventTable, projection, replay, type Source, sync } from 'drizzle-evm/indexer';
 import { copyInto } from 'drizzle-evm/pg';
 import { blocks, tokenTransfers, transactions } from 'drizzle-evm/schema';
 import { drizzle } from 'drizzle-orm/node-postgres';
@@ -57,6 +57,40 @@ expectTypeOf(progress.ahead).toEqualTypeOf<number>();
 await sync({ db, chain, sources: [{ table: transfers, address: pools.fee }] });
 // @ts-expect-error: no such tag
 await sync({ db, chain, sources: [{ table: transfers }], confirmations: 'final' });
+
+const hours = blockTable('hours');
+expectTypeOf(await db.select().from(hours)).toEqualTypeOf<{ chainId: bigint; blockNumber: bigint; blockHash: Hex; blockTimestamp: Date }[]>();
+const gas = eventTable('gas', 'event Ping()', { transaction: ['nonce', 'gasUsed', 'effectiveGasPrice'] });
+expectTypeOf<Pick<typeof gas.$inferSelect, 'transactionNonce' | 'transactionGasUsed' | 'transactionEffectiveGasPrice'>>().toEqualTypeOf<{
+  transactionNonce: bigint | null; transactionGasUsed: bigint; transactionEffectiveGasPrice: bigint | null;
+}>();
+const hourly = projection({
+  name: 'hourly', version: 1, from: { transfers, hours }, into: [blocks],
+  on: {
+    transfers() {},
+    async hours({ row, read }) {
+      expectTypeOf(row).toEqualTypeOf<typeof hours.$inferSelect>();
+      expectTypeOf(await read(row, 'function totalSupply() returns (uint256)', { address: '0x' })).toEqualTypeOf<bigint>();
+    },
+  },
+});
+await replay(db, hourly, [{ source: 'hours', row: {} }]);
+const mixed = [{ table: transfers, args: { to: pools.pool } }, { table: pools }, { table: hours, every: { seconds: 3600 } }];
+await sync({ db, chain, sources: mixed satisfies Source[], projections: [hourly] });
+await sync({
+  db,
+  chain,
+  sources: [{ table: transfers, args: { to: pools.pool }, toBlock: 5n }, { table: pools }, { table: hours, every: { blocks: 5n } }],
+  onChange: ({ added }) => expectTypeOf(added(hours)).toEqualTypeOf<(typeof hours.$inferSelect)[]>(),
+});
+// @ts-expect-error: value is not indexed, whatever other sources there are
+await sync({ db, chain, sources: [{ table: transfers, args: { value: 1n } }, { table: hours, every: { blocks: 5 } }] });
+// @ts-expect-error: no address column
+await sync({ db, chain, sources: [{ table: transfers, args: { to: pools.fee } }, { table: pools }] });
+// @ts-expect-error: an event table has no every
+await sync({ db, chain, sources: [{ table: transfers, every: { blocks: 5 } }] });
+// @ts-expect-error: one or the other
+await sync({ db, chain, sources: [{ table: hours, every: { blocks: 5, seconds: 5 } }] });
 
 expectTypeOf<(typeof transactions.$inferSelect)['toAddress']>().toEqualTypeOf<Hex | null>();
 expectTypeOf<(typeof tokenTransfers.$inferSelect)['standard']>().toEqualTypeOf<'erc20' | 'erc721' | 'erc1155'>();

@@ -19,7 +19,8 @@ import { storableText, stringsAsBytes } from '../../events/storable-text.js';
 export interface EventBlock {
   readonly blockNumber: bigint;
   readonly blockHash: Hex;
-  readonly address: Hex;
+  /** A block table's row has none. */
+  readonly address?: Hex | undefined;
 }
 
 interface CallOptions<Args> {
@@ -76,6 +77,8 @@ export function encodeCall(row: EventBlock, signature: unknown, options: unknown
   const { address = row.address, args, block } = onlyFields(options, OPTIONS);
   if (block !== undefined && block !== 'latest')
     throw new EvmError('invalid_argument', `read expected 'latest' as block, or none, got ${describe(block)}`);
+  if (address === undefined)
+    throw new EvmError('invalid_argument', "read needs { address } here, since a block table's row names no contract");
   const item = parseItem('function', signature);
   const [to, data] = [Address.cast(address), callData(item, args)];
   const event = { blockNumber: row.blockNumber, blockHash: hash.value, address: row.address };
