@@ -1,75 +1,71 @@
 // Logs with proof for each block: a reply that has some under the block's hash, its bloom, or else its receipts.
-
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
-import { bloomsHold } from './check-blooms.js';
 import { askBlock, askRange, givesMore } from './get-logs.js';
 import { numbersIn } from './headers.js';
-import { absentFrom, type Choices } from './log-filter.js';
-import { selector } from './queries.js';
-import { fetchReceipts } from './receipts.js';
-import { ruledOut, type Scan } from './scan.js';
+import { absentFrom, type Choices, logFilter } from './log-filter.js';
+import { bloomOfBlock, fetchReceipts } from './receipts.js';
+import type { Scan } from './scan.js';
 
-/** From this many blocks on, one query for all of them costs little, and shows a chain whose blooms leave logs out. */
+/** From this many blocks on, one query for all of them costs little, and finds system logs that blooms leave out. */
 const WORTH_A_RANGE = 4;
 
-const isAbsent = (scan: Scan, query: Choices, header: Header): boolean =>
-  (scan.trust.blooms !== 'wrong' || !header.bloom) && (ruledOut(scan, header) || absentFrom(header, query));
+const isRuledOut = ({ trust, filters }: Scan, query: Choices, header: Header): boolean =>
+  !(header.bloom && trust.bloomUse === 'none') &&
+  (filters.every((filter) => filter.absentFrom(header)) || absentFrom(header, query));
 
-/** Takes note of a log that its own block's bloom leaves out. The chain's own come first or last in a block. */
-export function checkBloom({ trust }: Scan, { address, topics }: NodeLog, header: Header): void {
-  if (trust.blooms !== 'usable' || !absentFrom(header, [[address], topics[0] ? [topics[0]] : null])) return;
-  trust.blooms = header.bloom ? 'wrong' : 'witness';
+/** Whether these logs are the block's own, or there are none and its header agrees. */
+function isProved(scan: Scan, query: Choices, logs: readonly NodeLog[], header: Header): boolean {
+  if (logs.length === 0) return isRuledOut(scan, query, header);
+  if (!logs.every((log) => belongsTo(log, header))) return false;
+  // System logs, which a bloom may leave out, come first or last in a block.
+  for (const log of [logs[0], logs.at(-1)]) scan.trust.sawLog(log as NodeLog, header);
+  return true;
 }
 
-function accepted(scan: Scan, logs: readonly NodeLog[] | undefined, header: Header): boolean {
-  if (!logs?.[0] || !logs.every((log) => belongsTo(log, header))) return false;
-  for (const log of [logs[0], logs.at(-1) as NodeLog]) checkBloom(scan, log, header);
-  return true;
+/** On some chains a header has the bloom of an earlier block. So one is compared with its block's logs before any counts. */
+export async function maySkipByBloom(scan: Scan, headers: readonly Header[]): Promise<boolean> {
+  const { node, trust } = scan;
+  const header = trust.sawHeaders(headers);
+  if (header) {
+    scan.bloomCheck ??= bloomOfBlock(node, header).then((bloom) => trust.sawBloomOfLogs(header, bloom));
+    await scan.bloomCheck;
+  }
+  return trust.maySkip(headers);
 }
 
 /** The query's logs in this block. */
 export async function logsOfBlock(scan: Scan, query: Choices, header: Header): Promise<readonly NodeLog[]> {
   if (header.skipped) return [];
-  const { logs, mayBeCut } = (await askBlock(scan, query, header)) ?? {};
-  const isSound = logs && (accepted(scan, logs, header) || (logs.length === 0 && isAbsent(scan, query, header)));
-  if (isSound && (!mayBeCut || (await givesMore(scan, header, logs.length)))) return logs;
-  const all = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header).then(({ logs }) => logs);
+  const { logs, cutAt } = (await askBlock(scan, query, header)) ?? {};
+  const isSound = logs && isProved(scan, query, logs, header);
+  if (isSound && (cutAt === undefined || (await givesMore(scan, header, logs.length)))) return logs;
+  const all = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header);
   scan.receipts.set(header.number, all);
-  const found = (await all).filter(selector(query));
+  const found = (await all).logs.filter(logFilter(query[0] ?? undefined, query.slice(1)).matches);
   // Some nodes number the logs in their receipts otherwise.
   return isSound && logs.length >= found.length ? logs : found;
 }
 
 /** The logs of these blocks. With `byBloom`, a block that its bloom rules out is not asked for. */
-export async function logsOfBlocks(
-  scan: Scan,
-  query: Choices,
-  numbers: readonly number[],
-  byBloom: boolean,
-): Promise<NodeLog[]> {
-  const headers = [...(await scan.headers.of(numbers)).values()];
-  const open = headers.filter((header) => !(byBloom && isAbsent(scan, query, header)));
-  return (await Promise.all(open.map((header) => logsOfBlock(scan, query, header)))).flat();
+export async function logsOfBlocks(scan: Scan, query: Choices, blocks: Header[], byBloom: boolean): Promise<NodeLog[]> {
+  const asked = blocks.filter((header) => !(byBloom && isRuledOut(scan, query, header)));
+  return (await Promise.all(asked.map((header) => logsOfBlock(scan, query, header)))).flat();
 }
 
 /** The logs of blocks near the head. One query may answer for many of them, but each has its own proof. */
 export async function recentLogs(scan: Scan, query: Choices, from: number, to: number): Promise<NodeLog[]> {
-  const numbers = numbersIn(from, to);
-  const headers = await scan.headers.of(numbers);
-  const blooms = await bloomsHold(scan, [...headers.values()]);
-  const open = [...headers.values()].filter((header) => !blooms || !isAbsent(scan, query, header));
-  const ranged =
-    (open.length > 1 || numbers.length >= WORTH_A_RANGE) && numbers.length <= scan.planner.rangeLimit(query).safe;
-  const reply = ranged ? await askRange(scan, query, from, to) : 0;
-  if (typeof reply === 'number') return logsOfBlocks(scan, query, numbers, blooms);
-  const byBlock = new Map<number, NodeLog[]>(numbers.map((number) => [number, []]));
-  for (const log of reply.logs) byBlock.get(log.blockNumber)?.push(log);
-  const each = [...headers.values()].map((header) => {
-    const logs = byBlock.get(header.number) as NodeLog[];
-    if (header.number >= reply.cutAt) return logsOfBlocks(scan, query, [header.number], blooms);
-    const proved = logs.length ? accepted(scan, logs, header) : isAbsent(scan, query, header);
-    return proved ? logs : logsOfBlock(scan, query, header);
+  const blocks = [...(await scan.headers.of(numbersIn(from, to))).values()];
+  const byBloom = await maySkipByBloom(scan, blocks);
+  const candidates = blocks.filter((header) => !(byBloom && isRuledOut(scan, query, header)));
+  const isWorthARange = candidates.length > 1 || blocks.length >= WORTH_A_RANGE;
+  const asksRange = isWorthARange && blocks.length <= scan.planner.rangeLimit(query).safe;
+  const reply = asksRange ? await askRange(scan, query, from, to) : undefined;
+  if (typeof reply !== 'object') return logsOfBlocks(scan, query, blocks, byBloom);
+  const each = blocks.map((header) => {
+    if (header.number >= (reply.cutAt ?? to + 1)) return logsOfBlocks(scan, query, [header], byBloom);
+    const logs = reply.logs.filter(({ blockNumber }) => blockNumber === header.number);
+    return isProved(scan, query, logs, header) ? logs : logsOfBlock(scan, query, header);
   });
   return (await Promise.all(each)).flat();
 }

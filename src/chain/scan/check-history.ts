@@ -2,54 +2,48 @@
 // block on, so it is enough to see that it has the receipts of one block at the start.
 import { EvmError } from '../../types/errors.js';
 import type { Header } from '../replies/block.js';
+import type { NodeLog } from '../replies/log.js';
 import { toQuantity } from '../replies/values.js';
-import { classify, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
-import { numbersIn } from './headers.js';
-import type { NodeClient } from './node-client.js';
+import { isOutage } from '../transport/failures.js';
+import { RpcError } from '../transport/rpc-error.js';
+import { type NodeClient, orRefusal } from './node-client.js';
+import type { Scan } from './scan.js';
 
 /** On a quiet chain, a block with a transaction is sought among this many, and then at doubling distances. */
 const NEIGHBOURS = 64;
 
-/** Whether the node gives anything; `undefined` if it refuses the call, which shows nothing. */
-async function gives(
-  node: NodeClient,
-  method: string,
-  parameter: unknown,
-  nulls?: number,
-): Promise<boolean | undefined> {
-  try {
-    const reply = await node.callOrNull(method, [parameter], nulls);
-    return reply !== null && !(Array.isArray(reply) && reply.length === 0);
-  } catch (error) {
-    const refusal = unwrapRefusal(error);
-    if (mayBeLimit(refusal) && !['outage', 'timeout'].includes(classify(refusal))) return undefined;
-    throw error;
-  }
-}
-
 /** Any one of the three calls may fail on a full node: many keep no index of old transactions. */
-export async function requireReceipts(node: NodeClient, { number, hash, bloom, transactions }: Header): Promise<void> {
-  if (transactions.length === 0 || (await gives(node, 'eth_getTransactionReceipt', transactions[0], 1))) return;
-  const hasReceipts = await gives(node, 'eth_getBlockReceipts', toQuantity(number));
-  const hasLogs = hasReceipts || (await gives(node, 'eth_getLogs', { blockHash: hash }));
+async function requireReceipts(node: NodeClient, { number, hash, bloom, transactions }: Header): Promise<void> {
+  /** Whether the node gives anything; `undefined` if it refuses the call, which shows nothing. */
+  async function gives(method: string, parameter: unknown, nulls?: number): Promise<boolean | undefined> {
+    const reply = await orRefusal(node.callOrNull(method, [parameter], nulls));
+    if (isOutage(reply)) throw reply;
+    return reply instanceof RpcError ? undefined : reply !== null && !(Array.isArray(reply) && reply.length === 0);
+  }
+
+  if (transactions.length === 0 || (await gives('eth_getTransactionReceipt', transactions[0], 1))) return;
+  const hasReceipts = await gives('eth_getBlockReceipts', toQuantity(number));
+  const hasLogs = hasReceipts || (await gives('eth_getLogs', { blockHash: hash }));
   if (hasLogs !== false || (!bloom && (hasReceipts === undefined || node.state.allowMissingReceipts))) return;
   // Once more, since a single call may have reached a node of the pool that lags.
-  if (await gives(node, 'eth_getTransactionReceipt', transactions.at(-1))) return;
+  if (await gives('eth_getTransactionReceipt', transactions.at(-1))) return;
   const cause = `the node has block ${number}, but neither its receipts nor its logs, so it seems to have pruned them`;
   throw new EvmError('history_pruned', `${cause}. Use a node with full history, or start from a later block`);
 }
 
-/** Checks the first block with a transaction that it finds from `first` on, up to block `last`. */
-export async function requireHistory(node: NodeClient, first: Header, last: number): Promise<void> {
-  const from = first.number;
-  const far = Array.from(
-    { length: Math.ceil(Math.log2(last - from + 1)) },
-    (_, power) => from + NEIGHBOURS * 2 ** (power + 1),
-  );
-  let header = first;
-  for (const number of [...numbersIn(from + 1, from + NEIGHBOURS), ...far].filter((each) => each <= last)) {
-    if (header.transactions.length) break;
-    header = await node.header(number);
+/** Checks a fetch that began at `from` and found these logs. It looks no further than `lastOld`, or the first log. */
+export async function checkHistory(scan: Scan, from: number, lastOld: number, logs: readonly NodeLog[]): Promise<void> {
+  const { node, headers, trust } = scan;
+  if (from >= trust.historyFrom) {
+    // A later fetch may have reached another node, so one with no log is checked again.
+    if (logs.length === 0 && headers.has(from)) await requireReceipts(node, await headers.at(from));
+    return;
   }
-  await requireReceipts(node, header);
+  const last = logs.reduce((least, { blockNumber }) => Math.min(least, blockNumber - 1), lastOld);
+  let header = await headers.at(from);
+  for (let gap = 1; from + gap <= last && header.transactions.length === 0; gap += gap < NEIGHBOURS ? 1 : gap) {
+    header = await node.header(from + gap);
+  }
+  if (from <= last) await requireReceipts(node, header);
+  trust.sawHistory(from);
 }

@@ -1,14 +1,21 @@
 // One `eth_getLogs`, and what its refusal teaches.
-
 import type { Header } from '../replies/block.js';
-import { looksCapped, type NodeLog, readLog } from '../replies/log.js';
+import { type NodeLog, readLog } from '../replies/log.js';
 import { invalidBlock, list, toQuantity } from '../replies/values.js';
-import { classify, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
+import { classify, mayBeLimit } from '../transport/failures.js';
 import type { RpcError } from '../transport/rpc-error.js';
 import { hintIn } from './limit.js';
 import type { Choices } from './log-filter.js';
-import { longestList, paramsOf } from './queries.js';
+import { orRefusal } from './node-client.js';
+import { longestList } from './planner.js';
 import { isWanted, type Scan, StartAgain } from './scan.js';
+
+/** The members of an `eth_getLogs` request. */
+function paramsOf([address, ...topics]: Choices): object {
+  // Some nodes take a trailing null to mean that the topic must exist.
+  while (topics.at(-1) === null) topics.pop();
+  return { ...(address && { address }), topics };
+}
 
 /** The reply, or the refusal if asking for less may help. */
 async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown[] | RpcError> {
@@ -26,46 +33,37 @@ async function send(scan: Scan, query: Choices, blocks: object): Promise<unknown
 }
 
 /**
- * No wording tells a list that is too long from a range that is: one block does, asked for with the list and without.
- * `blocks` is how many the refused query had.
+ * Starts the fetch again if the query was refused for its addresses or topics, and not for its range. Errors do not say
+ * which, so one `block` is asked for, with the lists and without. `blocks` is how many the refused query had.
  */
-async function blameLists(scan: Scan, query: Choices, error: RpcError, block: object, blocks: number): Promise<void> {
+async function checkLists(scan: Scan, query: Choices, error: RpcError, block: object, blocks: number): Promise<void> {
+  if (classify(error) !== 'other') return;
   const { planner, filters } = scan;
   const { lists } = planner;
-  const size = longestList(query);
+  const askOneBlock = async (): Promise<unknown[] | RpcError> => (blocks === 1 ? error : send(scan, query, block));
   const hasDroppedAddresses = !query[0] && !planner.needsAddresses && filters.every((filter) => filter.choices()[0]);
-  if (
-    hasDroppedAddresses &&
-    classify(error) === 'other' &&
-    (blocks === 1 || !Array.isArray(await send(scan, query, block)))
-  ) {
-    planner.needsAddresses = true;
-    scan.abandoned = true;
+  if (hasDroppedAddresses && !Array.isArray(await askOneBlock())) {
+    planner.refusedWithoutAddresses();
     throw new StartAgain();
   }
-  if (size <= Math.max(1, lists.taken) || classify(error) !== 'other') return;
-  const expected = lists.met && size > lists.safe;
-  const refusal = expected || blocks === 1 ? error : await send(scan, query, block);
+  const size = longestList(query);
+  if (size <= Math.max(1, lists.taken)) return;
+  const expected = lists.wasRefused && size > lists.safe;
+  const refusal = expected ? error : await askOneBlock();
   if (Array.isArray(refusal)) return;
   const shortened = query.map((some) => some?.slice(0, 1) ?? null);
   if (!expected && !Array.isArray(await send(scan, shortened, block))) return;
   lists.refused(size, hintIn(refusal, size, []));
-  scan.abandoned = true;
   throw new StartAgain();
 }
 
-/** No node is taken to cut its replies shorter than this. */
-const SHORTEST_CUT = 10;
-
 interface Reply {
   readonly logs: readonly NodeLog[];
-  /** Some nodes cut a reply short, even within a block, and say nothing. */
-  readonly mayBeCut: boolean;
-  /** The first block that it may not have whole, or infinity. */
-  readonly cutAt: number;
+  /** Some nodes cut a reply short, even within a block, and say nothing. If this one may be cut: its last block. */
+  readonly cutAt: number | undefined;
 }
 
-function logsIn(scan: Scan, reply: readonly unknown[]): Reply {
+function readReply(scan: Scan, reply: readonly unknown[]): Reply {
   const logs = reply.map(readLog);
   let last = 0;
   for (const log of logs) {
@@ -73,18 +71,14 @@ function logsIn(scan: Scan, reply: readonly unknown[]): Reply {
     if (!isWanted(scan, log)) scan.unwanted++;
     last = Math.max(last, log.blockNumber);
   }
-  const mayBeCut = logs.length >= Math.max(SHORTEST_CUT, scan.trust.longestReply) || looksCapped(logs);
-  scan.trust.longestReply = Math.max(scan.trust.longestReply, logs.length);
-  return { logs, mayBeCut, cutAt: mayBeCut ? last : Number.POSITIVE_INFINITY };
+  return { logs, cutAt: scan.trust.sawReply(logs) ? last : undefined };
 }
 
 /** Whether the node gives more than this many logs in one reply, asked for all of a block's. */
 export async function givesMore(scan: Scan, { hash }: Header, count: number): Promise<boolean> {
-  const reply = await send(scan, [null], { blockHash: hash }).catch((error) => {
-    if (!mayBeLimit(unwrapRefusal(error))) throw error;
-  });
+  const reply = await orRefusal(send(scan, [null], { blockHash: hash }));
   if (!Array.isArray(reply)) return false;
-  scan.trust.longestReply = Math.max(scan.trust.longestReply, reply.length);
+  scan.trust.sawReply(reply);
   return reply.length > count;
 }
 
@@ -95,10 +89,10 @@ export async function askRange(scan: Scan, query: Choices, from: number, to: num
   const limit = scan.planner.rangeLimit(query);
   const reply = await send(scan, query, { fromBlock, toBlock: toQuantity(to) });
   if (!Array.isArray(reply)) {
-    await blameLists(scan, query, reply, { fromBlock, toBlock: fromBlock }, size);
+    await checkLists(scan, query, reply, { fromBlock, toBlock: fromBlock }, size);
     return limit.refused(size, hintIn(reply, size, [from, to]));
   }
-  const read = logsIn(scan, reply);
+  const read = readReply(scan, reply);
   if (read.logs.some(({ blockNumber }) => blockNumber < from || blockNumber > to)) {
     throw invalidBlock(`asked for the logs of blocks ${from} to ${to}, the node sent those of other blocks`);
   }
@@ -109,7 +103,7 @@ export async function askRange(scan: Scan, query: Choices, from: number, to: num
 /** The logs that the node gives for a block's hash, or `undefined` if it refuses. */
 export async function askBlock(scan: Scan, query: Choices, { hash }: Header): Promise<Reply | undefined> {
   const reply = await send(scan, query, { blockHash: hash });
-  if (Array.isArray(reply)) return logsIn(scan, reply);
-  await blameLists(scan, query, reply, { blockHash: hash }, 1);
+  if (Array.isArray(reply)) return readReply(scan, reply);
+  await checkLists(scan, query, reply, { blockHash: hash }, 1);
   return undefined;
 }

@@ -26,15 +26,16 @@ export class Headers {
     for (let at = 0; at < missing.length; at += BATCH) {
       const wanted = missing.slice(at, at + BATCH);
       const batch = this.#node.someHeaders(wanted);
-      for (const number of wanted) {
-        this.#headers.set(
-          number,
-          batch.then((some) => some.find((header) => header.number === number) ?? this.#node.header(number)),
-        );
-      }
+      const headerOf = async (number: number): Promise<Header> =>
+        (await batch).find((header) => header.number === number) ?? this.#node.header(number);
+      for (const number of wanted) this.#headers.set(number, headerOf(number));
     }
     const headers = await Promise.all(numbers.map((number) => this.#headers.get(number) as Promise<Header>));
     return new Map(headers.map((header) => [header.number, header]));
+  }
+
+  async at(number: number): Promise<Header> {
+    return (await this.of([number])).get(number) as Header;
   }
 
   /** Every header in this range that was asked for or known. */

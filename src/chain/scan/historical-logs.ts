@@ -1,107 +1,126 @@
-// Reads the logs of old blocks by range. A node that lags answers `[]` for blocks that it lacks, so a reply proves only
-// the blocks up to its last log, and an empty range is requested twice before it counts as empty. Each query starts
-// after the last log, so where logs are not rare the second request costs nothing.
+// Reads the logs of old blocks by range. range-state.ts decides each step, and says when an empty range is believed.
 import { EvmError } from '../../types/errors.js';
-import type { NodeLog } from '../replies/log.js';
-import { logsOfBlocks } from './block-logs.js';
-import { bloomsHold } from './check-blooms.js';
+import type { Header } from '../replies/block.js';
+import { belongsTo, type NodeLog } from '../replies/log.js';
+import { logsOfBlock, logsOfBlocks, maySkipByBloom } from './block-logs.js';
 import { askRange } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import type { Choices } from './log-filter.js';
 import { TARGET_WEIGHT } from './planner.js';
-import type { Scan } from './scan.js';
-import { type Period, verifyLogs } from './verify-logs.js';
+import { firstState, nextState, type Outcome, type RangeFacts, type RangeState } from './range-state.js';
+import { isWanted, type Scan, StartAgain } from './scan.js';
 
-/** How many replies must be empty once the node has been caught lagging. */
-const EMPTY_REPLIES_AFTER_LAG = 6;
-/** How often a node may leave out logs that are known to be there. */
-const MAX_OMISSIONS = 5;
-/** Read together from a node that takes no range at all. */
-const SINGLE_BLOCKS = 8;
-/** A fetch that needs more queries was planned for another node, and ends early. */
-const MAX_QUERIES = 48;
+/** The times, in seconds, between which a fetch's blocks were made. */
+type Period = readonly [first: number, last: number];
 
-export interface Stretch {
-  readonly from: number;
-  readonly to: number;
-  readonly period: Period;
-  /** An empty range at the end is checked block by block if that takes no more headers than this. */
-  readonly provable: number;
+export const secondsOf = ({ timestamp }: Header): number => timestamp.getTime() / 1000;
+
+/** Whether the logs, which come in order, could all be of one chain in this period. */
+function agree(logs: readonly NodeLog[], [first, last]: Period): boolean {
+  return logs.every(({ removed, blockNumber, blockHash, blockTimestamp: time }, i) => {
+    if (removed || (time !== undefined && !(Number.isInteger(time) && time >= first && time <= last))) return false;
+    const before = logs[i - 1];
+    if (!before) return true;
+    if (before.blockNumber === blockNumber) return before.blockHash === blockHash && before.blockTimestamp === time;
+    return (before.blockTimestamp ?? first) <= (time ?? last);
+  });
 }
 
-export interface RangeLogs {
-  /** The last block that the logs are complete for. */
-  readonly to: number;
-  readonly logs: readonly NodeLog[];
+interface VerifiedLogs {
+  readonly all: readonly NodeLog[];
+  /** Those that a filter selected as they came. An address that joins a filter later has not had its logs checked. */
+  readonly wanted: readonly NodeLog[];
 }
 
-/** The query's logs in blocks that no reorg is expected to reach, to the stretch's end or until there are enough. */
-export async function oldLogs(scan: Scan, query: Choices, { from, to, period, provable }: Stretch): Promise<RangeLogs> {
+/**
+ * A node's index of logs may hold those of blocks that a reorg replaced. Each such block is read again by its hash.
+ * Only its header shows one, which costs a call. So while the node's logs are believed, only some blocks are checked:
+ * the first of the run, those whose header is needed anyway, and with `sample` the reply's last.
+ */
+async function verifyLogs(
+  scan: Scan,
+  query: Choices,
+  reply: readonly NodeLog[],
+  period: Period,
+  sample: boolean,
+): Promise<VerifiedLogs> {
+  const { trust, headers } = scan;
+  const { believesLogs } = trust;
+  const wanted = reply.filter((log) => isWanted(scan, log)).sort((a, b) => a.blockNumber - b.blockNumber);
+  const needsHeader = ({ blockNumber, blockTimestamp }: NodeLog, i: number): boolean => {
+    if (blockNumber === wanted[i + 1]?.blockNumber) return false;
+    if (!believesLogs || headers.has(blockNumber) || (scan.timestamps && !blockTimestamp)) return true;
+    return trust.sawBlockWithLog() || (sample && i === wanted.length - 1);
+  };
+  const checked = await headers.of(wanted.filter(needsHeader).map(({ blockNumber }) => blockNumber));
+  const replaced = new Set<Header>();
+  let hasWrongTime = false;
+  for (const [i, log] of wanted.entries()) {
+    const header = checked.get(log.blockNumber);
+    if (!header) continue;
+    const isFirstOrLast = wanted[i - 1]?.blockNumber !== header.number || wanted[i + 1]?.blockNumber !== header.number;
+    if (!belongsTo(log, header)) replaced.add(header);
+    else if (isFirstOrLast) trust.sawLog(log, header);
+    hasWrongTime ||= (log.blockTimestamp ?? secondsOf(header)) !== secondsOf(header);
+  }
+  if (believesLogs && (replaced.size || hasWrongTime || !agree(wanted, period))) {
+    trust.sawWrongLog();
+    throw new StartAgain();
+  }
+  const reread = await Promise.all([...replaced].map((header) => logsOfBlock(scan, query, header)));
+  const corrected = (logs: readonly NodeLog[]): NodeLog[] =>
+    logs.filter(({ blockNumber }) => !replaced.has(checked.get(blockNumber) as Header)).concat(...reread);
+  return { all: corrected(reply), wanted: corrected(wanted) };
+}
+
+const logsAt = (logs: readonly NodeLog[]): Outcome => ({ kind: 'logs', blocks: logs.map((log) => log.blockNumber) });
+
+/** The query's logs in blocks that no reorg is expected to reach, and the last block that they are complete for. */
+export async function oldLogs(
+  scan: Scan,
+  query: Choices,
+  range: Pick<RangeFacts, 'from' | 'to' | 'final'>,
+  [since, until]: Period,
+): Promise<{ to: number; logs: NodeLog[] }> {
   const { trust, headers } = scan;
   const limit = scan.planner.rangeLimit(query);
   const found: (readonly NodeLog[])[] = [];
-  let next = from;
-  let [since] = period;
-  /** The ends of the replies that were empty from `next` on, the furthest first. */
-  let emptyUpTo: number[] = [];
-  /** The size of the next query, where the last one has settled it. */
-  let size: number | undefined;
-  let omissions = 0;
 
-  for (let queries = 0; next <= to; queries++) {
-    if (next > from && (scan.weight > 2 * TARGET_WEIGHT || queries >= MAX_QUERIES)) break;
-    size ??= limit.next(to - next + 1);
-    const end = Math.min(to, next + size - 1);
-    if (end === next && (limit.safe === 1 || from === to)) {
-      const numbers = numbersIn(next, Math.min(to, next + SINGLE_BLOCKS - 1));
-      const byBloom = await bloomsHold(scan, [...(await headers.of(numbers)).values()]);
-      found.push(await logsOfBlocks(scan, query, numbers, byBloom));
-      limit.answered(1);
-      [next, emptyUpTo, size] = [next + numbers.length, [], undefined];
-      continue;
-    }
-    const reply = await askRange(scan, query, next, end);
-    if (typeof reply === 'number') {
-      size = reply;
-      continue;
-    }
-    const whole = reply.logs.filter(({ blockNumber }) => blockNumber < reply.cutAt);
-    const { all: logs, wanted } = await verifyLogs(scan, query, whole, [since, period[1]], found.length === 0);
+  async function readRange(from: number, to: number): Promise<Outcome> {
+    const reply = await askRange(scan, query, from, to);
+    if (typeof reply === 'number') return { kind: 'size', size: reply };
+    const whole = reply.logs.filter(({ blockNumber }) => blockNumber !== reply.cutAt);
+    const { all, wanted } = await verifyLogs(scan, query, whole, [since, until], found.length === 0);
     since = wanted.at(-1)?.blockTimestamp ?? since;
     if (wanted.length) found.push(wanted);
-    if (reply.mayBeCut) {
-      // The next query starts with the last block, unless that would only bring the same reply.
-      if (whole.length === 0) found.push(await logsOfBlocks(scan, query, [reply.cutAt], false));
-      [next, emptyUpTo, size] = [reply.cutAt + Number(whole.length === 0), [], undefined];
-      continue;
-    }
-    if (logs.some(({ blockNumber }) => blockNumber <= (emptyUpTo[0] ?? -1)))
-      trust.emptyReplies = EMPTY_REPLIES_AFTER_LAG;
-    const start = next;
-    next = logs.reduce((first, { blockNumber }) => Math.max(first, blockNumber + 1), next);
-    emptyUpTo = [...emptyUpTo, end].filter((last) => last >= next).sort((a, b) => b - a);
-
-    if (emptyUpTo[0] === to) {
-      const rest = to - next <= provable ? numbersIn(next, to) : undefined;
-      if (rest && rest.filter((number) => !headers.has(number)).length <= provable) {
-        found.push(await logsOfBlocks(scan, query, rest, true));
-        return { to, logs: found.flat() };
-      }
-      // The last block is the one that a lagging node lacks first.
-      if (emptyUpTo[trust.emptyReplies - 1] === to && (await logsOfBlocks(scan, query, [to], true)).length) {
-        trust.emptyReplies = EMPTY_REPLIES_AFTER_LAG;
-        if (++omissions >= MAX_OMISSIONS) {
-          throw new EvmError(
-            'rpc_error',
-            `the node keeps leaving out logs of blocks ${next} to ${to}: it may be behind`,
-          );
-        }
-        emptyUpTo = [];
-      }
-    }
-    next = Math.max(next, (emptyUpTo[trust.emptyReplies - 1] ?? -1) + 1);
-    emptyUpTo = emptyUpTo.filter((last) => last >= next);
-    size = next === start ? end - start + 1 : undefined;
+    return reply.cutAt === undefined
+      ? logsAt(all)
+      : { kind: 'cut', block: reply.cutAt, hasEarlierLogs: whole.length > 0 };
   }
-  return { to: next - 1, logs: found.flat() };
+
+  async function carryOut({ step, next }: RangeState): Promise<Outcome> {
+    if (step.kind === 'size') return { kind: 'size', size: limit.next(range.to - next + 1) };
+    if (step.kind === 'range') return readRange(next, step.end);
+    if (step.kind === 'last-block') return logsAt(await logsOfBlocks(scan, query, [await headers.at(range.to)], true));
+    if (!('end' in step)) {
+      const cause = `the node keeps leaving out logs of blocks ${next} to ${range.to}`;
+      throw new EvmError('rpc_error', `${cause}: it may be behind`);
+    }
+    const blocks = [...(await headers.of(numbersIn(next, step.end))).values()];
+    // A short tail has had its empty reply, which the blooms only confirm.
+    const byBloom = step.kind === 'single-blocks' ? await maySkipByBloom(scan, blocks) : step.kind === 'short-tail';
+    const logs = await logsOfBlocks(scan, query, blocks, byBloom);
+    if (step.kind === 'single-blocks') limit.answered(1);
+    found.push(logs);
+    return logsAt(logs);
+  }
+
+  let state = firstState(range.from);
+  while (state.step.kind !== 'done') {
+    const outcome = await carryOut(state);
+    const isFull = scan.weight > 2 * TARGET_WEIGHT;
+    state = nextState(state, outcome, { ...range, takesRanges: limit.safe > 1, hasLagged: trust.hasLagged, isFull });
+    if (state.sawLag) trust.sawLag();
+  }
+  return { to: state.next - 1, logs: found.flat() };
 }

@@ -1,26 +1,21 @@
 // Start here. Old blocks are read by range (historical-logs.ts, sized by planner.ts), and recent ones block by block
-// (block-logs.ts). Each check-*.ts and verify-logs.ts tests one thing about the node that is not taken on trust.
+// (block-logs.ts). trust.ts says how far the node is believed, from what those files and check-history.ts saw.
 import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
-import { hasLogsOutsideBlooms } from '../replies/bloom.js';
 import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
-import { requireHistory, requireReceipts } from './check-history.js';
+import { checkHistory } from './check-history.js';
 import { Headers, numbersIn } from './headers.js';
-import { oldLogs, type RangeLogs } from './historical-logs.js';
+import { oldLogs, secondsOf } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
 import { LackingError, type NodeClient } from './node-client.js';
 import { type Plan, Planner } from './planner.js';
-import { type Scan, StartAgain, type Trust } from './scan.js';
-import { secondsOf } from './verify-logs.js';
+import { type Scan, StartAgain } from './scan.js';
+import { Trust } from './trust.js';
 
 /** How many blocks behind the head count as near it, at the least. */
 export const RECENT_BLOCKS = 128;
 /** Blocks fetched together near the head. */
 const RECENT_SPAN = 32;
-/** An empty range up to this long at the end of a fetch is checked block by block; a longer one is asked for again. */
-const PROVED_BLOCKS = 8;
-/** The blocks with a log that are checked against their header at the start of every run. */
-const FIRST_CHECKED_BLOCKS = 16;
 /** A header costs a request, and so counts for this many logs. */
 const HEADER_WEIGHT = 10;
 
@@ -67,42 +62,30 @@ function stampsOf(logs: FetchedLogs['logs'], headers: FetchedLogs['headers']): M
 
 /** Fetches logs over a whole run, learning as it goes what the node takes and how far it can be believed. */
 export class LogFetcher {
-  readonly #planner: Planner = new Planner();
   readonly #verify: boolean;
-  readonly #timestamps: boolean;
-  readonly #trust: Trust;
+  readonly #run: Pick<Scan, 'planner' | 'trust' | 'timestamps'>;
 
   constructor({ verify = false, blooms = true, timestamps = true }: FetcherOptions = {}) {
     this.#verify = verify;
-    this.#timestamps = timestamps;
-    this.#trust = {
-      logs: !verify,
-      blocksToCheck: FIRST_CHECKED_BLOCKS,
-      blooms: blooms && !verify ? 'usable' : 'witness',
-      bloomProvedAt: Number.NEGATIVE_INFINITY,
-      historyFrom: Number.POSITIVE_INFINITY,
-      longestReply: 0,
-      emptyReplies: 2,
-    };
+    this.#run = { planner: new Planner(), trust: new Trust(!verify, blooms && !verify), timestamps };
   }
 
   /** How many blocks to ask for next. */
   span(recent: boolean): number {
-    return recent ? Math.min(RECENT_SPAN, this.#planner.span) : this.#planner.span;
+    return Math.min(this.#run.planner.span, recent ? RECENT_SPAN : Number.POSITIVE_INFINITY);
   }
 
   /** The logs from block `from` on, up to `to` or as far as makes a batch of the right size. */
   async fetch(node: NodeClient, request: LogRequest): Promise<FetchedLogs> {
     const { filters, from } = request;
-    const [planner, trust, timestamps] = [this.#planner, this.#trust, this.#timestamps];
-    if (hasLogsOutsideBlooms(node.state.chainId)) trust.blooms = 'witness';
+    this.#run.trust.sawChain(node.state.chainId);
     const choices = filters.map((filter) => filter.choices()).filter(([address]) => address?.length !== 0);
     const headers = new Headers(node, request.known ?? []);
-    const shared = { node, planner, trust, headers, filters, timestamps, receipts: new Map() };
+    const shared = { ...this.#run, node, headers, filters, receipts: new Map() };
     for (;;) {
       const scan: Scan = { ...shared, weight: 0, unwanted: 0, abandoned: false };
       try {
-        return await this.#fetch(scan, planner.plan(choices, request.to - from + 1), request);
+        return await this.#fetch(scan, scan.planner.plan(choices, request.to - from + 1), request);
       } catch (error) {
         scan.abandoned = true;
         if (!(error instanceof StartAgain)) throw error;
@@ -110,49 +93,32 @@ export class LogFetcher {
     }
   }
 
-  /** Where a run begins, and again wherever a fetch has no log, since it may have reached another node by then. */
-  async #checkHistory(
-    { node, headers, trust }: Scan,
-    { from, to, known = [] }: LogRequest,
-    logs: readonly NodeLog[],
-  ): Promise<void> {
-    if (from >= trust.historyFrom && !(logs.length === 0 && headers.has(from))) return;
-    const first = (await headers.of([from])).get(from) as Header;
-    if (from >= trust.historyFrom) return requireReceipts(node, first);
-    const lastOld = Math.max(to, ...[...known].map(({ number }) => number - RECENT_BLOCKS));
-    const last = logs.reduce((least, { blockNumber }) => Math.min(least, blockNumber - 1), lastOld);
-    if (from <= last) await requireHistory(node, first, last);
-    trust.historyFrom = Math.min(trust.historyFrom, from);
-  }
-
   async #fetch(scan: Scan, plan: Plan, request: LogRequest): Promise<FetchedLogs> {
-    const { from, filters } = request;
+    const { from, filters, known = [] } = request;
     const final = request.final === true && !this.#verify;
     const recent = request.recent && !final;
-    // A way of asking that has not been tried starts small, for it may bring every log of the chain.
-    const last = Math.min(
-      request.to,
-      from + (plan.way === 'exact' && !recent ? Number.POSITIVE_INFINITY : plan.span) - 1,
-    );
-    // Before the logs: a node that is away fails here, and not as if each smaller range were too large.
+    // A strategy that has not been tried starts small, since it may bring every log of the chain.
+    const last = plan.strategy === 'exact' && !recent ? request.to : Math.min(request.to, from + scan.planner.span - 1);
+    const lastOld = Math.max(request.to, ...[...known].map(({ number }) => number - RECENT_BLOCKS));
+    // Headers come first, so that a node that is down fails here. Its errors would otherwise shrink the range.
     const ends = await scan.headers.of(recent ? numbersIn(from, last) : final ? [last] : [from, last]);
     const first = ends.get(from);
     const period = [first && !first.skipped ? secondsOf(first) : 0, secondsOf(ends.get(last) as Header)] as const;
-    const stretch = { from, to: last, period, provable: final ? 1 : PROVED_BLOCKS };
-    const fetched: RangeLogs[] = await Promise.all(
+    const range = { from, to: last, final };
+    const fetched = await Promise.all(
       plan.queries.map(async (query) =>
-        recent ? { to: last, logs: await recentLogs(scan, query, from, last) } : oldLogs(scan, query, stretch),
+        recent ? { to: last, logs: await recentLogs(scan, query, from, last) } : oldLogs(scan, query, range, period),
       ),
     ).catch(async (error) => {
       // A node that has pruned a block's receipts fails as one that lags does.
-      if (!request.recent && error instanceof LackingError) await this.#checkHistory(scan, request, []);
+      if (!request.recent && error instanceof LackingError) await checkHistory(scan, from, lastOld, []);
       throw error;
     });
     const to = fetched.reduce((least, each) => Math.min(least, each.to), last);
     const all = fetched.flatMap(({ logs }) => logs).filter(({ blockNumber }) => blockNumber <= to);
     const logs = filters.map((filter) => all.filter(filter.matches));
-    if (!request.recent && plan.queries.length) await this.#checkHistory(scan, request, all);
-    await scan.headers.of([to]);
+    if (!request.recent && plan.queries.length) await checkHistory(scan, from, lastOld, all);
+    await scan.headers.at(to);
     const headers = await scan.headers.between(from, to);
     const headerWeight = recent ? 0 : HEADER_WEIGHT * Math.max(0, headers.size - 2);
     scan.planner.fetched(plan, to - from + 1, scan.weight + headerWeight, scan.unwanted);

@@ -3,11 +3,13 @@ import { EvmError } from '../../types/errors.js';
 import { Uint256 } from '../../types/integer.js';
 import { type Header, readHeader } from '../replies/block.js';
 import { field } from '../replies/fields.js';
-import { blockData, invalidBlock, toQuantity } from '../replies/values.js';
+import { blockData, invalidBlock, toQuantity, ZERO_HASH } from '../replies/values.js';
 import { type Connection, RpcError, request, requestBatch } from '../transport/connection.js';
-import { backoff, classify, isNullRound } from '../transport/failures.js';
+import { backoff, classify, isNullRound, lacksMethod, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
 import { QUICK_TRIES, RetryingTransport, Throttle } from '../transport/retry.js';
-import { SkippedHeights } from './skipped-heights.js';
+
+/** How far from a height with no block its neighbours are sought. */
+const LONGEST_GAP = 1000;
 
 export type HeadTag = 'latest' | 'safe' | 'finalized';
 
@@ -18,7 +20,7 @@ export interface NodeOptions {
   readonly batches?: boolean | undefined;
 }
 
-/** What a run shares between its `NodeClient`s, and what it has learnt of the node. */
+/** What a run shares between its `NodeClient`s, and what the node supports. Only `NodeClient` writes it. */
 export interface NodeState {
   readonly chain: Connection;
   readonly throttle: Throttle;
@@ -57,17 +59,24 @@ export class LackingError extends EvmError {
   }
 }
 
+/** The call's result, or the node's refusal. For a call that has a fallback. */
+export async function orRefusal<Result>(call: Promise<Result>): Promise<Result | RpcError> {
+  return call.catch((error) => {
+    const refusal = unwrapRefusal(error);
+    if (mayBeLimit(refusal)) return refusal;
+    throw error;
+  });
+}
+
 /** One round of a run's calls to a node, which `close` ends together. */
 export class NodeClient {
   readonly state: NodeState;
   /** Its requests are throttled and retried. */
   readonly connection: Connection;
   readonly #transport: RetryingTransport;
-  readonly #skipped: SkippedHeights = new SkippedHeights({
-    latest: () => this.header('latest'),
-    byNumber: async (number) => (await this.#blockIfAny(number, false, 1))?.[0],
-    hasHash: async (hash) => (await this.callOrNull('eth_getBlockByHash', [hash, false], 1)) !== null,
-  });
+  /** The heights of one gap all look for the same neighbours, and the same head. */
+  readonly #neighbours: Map<number, Promise<Header | undefined>> = new Map();
+  #head: Promise<Header> | undefined;
 
   constructor(state: NodeState) {
     this.state = state;
@@ -121,11 +130,45 @@ export class NodeClient {
     throw invalidBlock(`asked for block ${number}, the node sent block ${header.number}`);
   }
 
-  /** The same, but a height with no block is an error unless the chain is shown to skip it. */
+  /** The nearest block past `number` in this direction, as far as `end`. */
+  async #neighbour(number: number, step: 1 | -1, end: number): Promise<Header | undefined> {
+    for (let at = number + step; (end - at) * step >= 0 && Math.abs(at - number) <= LONGEST_GAP; at += step) {
+      const asked = this.#neighbours.get(at) ?? this.#blockIfAny(at, false, 1).then((found) => found?.[0]);
+      this.#neighbours.set(at, asked);
+      const header = await asked;
+      if (header) return header;
+    }
+    return undefined;
+  }
+
+  /**
+   * A header for a height with no block, such as Filecoin's null rounds. A lagging node looks the same, so the next
+   * block's parent must prove it.
+   */
+  async #placeholder(number: number): Promise<Header | undefined> {
+    this.#head ??= this.header('latest');
+    const next = await this.#neighbour(number, 1, (await this.#head).number);
+    if (!next) return undefined;
+    const previous = await this.#neighbour(number, -1, 0);
+    const empty = { number, bloom: undefined, transactions: [], skipped: true } as const;
+    if (previous) {
+      const { hash, timestamp } = previous;
+      return hash === next.parentHash ? { ...empty, hash, parentHash: hash, timestamp } : undefined;
+    }
+    if (number > LONGEST_GAP) return undefined;
+    // The chain starts above this height. A first block that names a parent may as well follow pruned ones, unless
+    // that parent is the genesis, which has no transactions and which some nodes do not serve.
+    const { parentHash, timestamp } = next;
+    if (parentHash && (next.number > 1 || (await this.callOrNull('eth_getBlockByHash', [parentHash, false], 1))))
+      return undefined;
+    return { ...empty, hash: parentHash ?? ZERO_HASH, parentHash, timestamp };
+  }
+
+  /** As `#blockIfAny`, but a height with no block is an error unless the chain is shown to skip it. */
   async block(number: number, full: boolean): Promise<[Header, unknown]> {
     const found = await this.#blockIfAny(number, full, this.state.skipsHeights ? 1 : QUICK_TRIES);
     if (found) return found;
-    const header = await this.#skipped.placeholder(number);
+    const header = await this.#placeholder(number);
     if (header) {
       this.state.skipsHeights = true;
       return [header, undefined];
@@ -157,6 +200,16 @@ export class NodeClient {
       const remedy = 'Give confirmations as a number of blocks, or use a node that has the tag';
       throw new EvmError('invalid_argument', `the node has no '${block}' block (${said}). ${remedy}`, { cause: error });
     }
+  }
+
+  /** The node's list of the block's receipts, or an empty one if it will not give them in one reply. */
+  async someReceipts({ number, transactions, bloom }: Header): Promise<unknown> {
+    if (!this.state.hasBlockReceipts || (transactions.length === 0 && !bloom)) return [];
+    const call: [string, unknown[]] = ['eth_getBlockReceipts', [toQuantity(number)]];
+    const reply = await orRefusal(transactions.length ? this.call(...call) : this.callOrNull(...call, 1));
+    if (!(reply instanceof RpcError)) return reply ?? [];
+    if (lacksMethod(reply)) this.state.hasBlockReceipts = false;
+    return [];
   }
 
   /** As many of these headers as the node gives in one request. The caller asks for the rest one by one. */

@@ -2,27 +2,13 @@
 import { Hash } from '../../types/bytes.js';
 import { type Header, transactionList } from '../replies/block.js';
 import { type BlockReceipts, matchReceipts, readReceipts, type TransactionRef } from '../replies/block-receipts.js';
-import { bloomExceeds, hasLogsOutsideBlooms } from '../replies/bloom.js';
+import { bloomExceeds, bloomOf, hasLogsOutsideBlooms } from '../replies/bloom.js';
 import { type Fields, field, listOf } from '../replies/fields.js';
 import { belongsTo, looksCapped, type NodeLog, readLog } from '../replies/log.js';
 import { type NodeTransaction, readTransaction } from '../replies/transaction.js';
-import { blockData, invalidBlock, list, toQuantity } from '../replies/values.js';
-import { classify, lacksBlock, lacksMethod, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
-import type { NodeClient } from './node-client.js';
-
-/** The node's list, or an empty one if it will not give them in one reply. */
-async function inOneReply(node: NodeClient, header: Header): Promise<unknown> {
-  if (!node.state.hasBlockReceipts || (header.transactions.length === 0 && !header.bloom)) return [];
-  try {
-    const call = ['eth_getBlockReceipts', [toQuantity(header.number)]] satisfies [string, unknown[]];
-    return header.transactions.length ? await node.call(...call) : ((await node.callOrNull(...call, 1)) ?? []);
-  } catch (error) {
-    const refusal = unwrapRefusal(error);
-    if (!mayBeLimit(refusal)) throw error;
-    if (lacksMethod(refusal)) node.state.hasBlockReceipts = false;
-    return [];
-  }
-}
+import { blockData, invalidBlock, list } from '../replies/values.js';
+import { classify, lacksBlock, mayBeLimit } from '../transport/failures.js';
+import { type NodeClient, orRefusal } from './node-client.js';
 
 export async function fetchTransactions(node: NodeClient, header: Header): Promise<NodeTransaction[]> {
   const [again, block] = await node.block(header.number, true);
@@ -40,27 +26,21 @@ export async function completeReceipts(
   const { allowMissingReceipts } = node.state;
   const listed = readReceipts(given, header);
   const have = new Set(listed.map(({ transactionHash }) => transactionHash));
-  const hashes = (): TransactionRef[] =>
-    blockData((all) => field('transactions', listOf(Hash.cast), all), header.transactions).map((hash) => ({
-      hash,
-      index: null,
-    }));
+  const toRef = (hash: unknown): TransactionRef => ({ hash: Hash.cast(hash), index: null });
+  const refs = (): TransactionRef[] =>
+    blockData((all) => field('transactions', listOf(toRef), all), header.transactions);
   // Only the transaction's own index can choose between two receipts for it.
-  const transactions = known ?? (have.size < listed.length ? await fetchTransactions(node, header) : hashes());
+  const transactions = known ?? (have.size < listed.length ? await fetchTransactions(node, header) : refs());
   const left = transactions.filter(({ hash }) => !have.has(hash));
   const replies = await Promise.all(left.map(({ hash }) => node.callOrNull('eth_getTransactionReceipt', [hash])));
   // A transaction that was kept with no receipt may have been mined again, and have one in another block.
-  const isAbsent = (reply: unknown): boolean =>
-    reply === null || (allowMissingReceipts && String((reply as Fields).blockHash).toLowerCase() !== header.hash);
-  const singles = readReceipts(
-    replies.filter((reply) => !isAbsent(reply)),
-    header,
-  );
-  return matchReceipts([...listed, ...singles], header, transactions, allowMissingReceipts);
+  const isOfBlock = (reply: unknown): boolean => String((reply as Fields).blockHash).toLowerCase() === header.hash;
+  const found = replies.filter((reply) => reply !== null && (!allowMissingReceipts || isOfBlock(reply)));
+  return matchReceipts([...listed, ...readReceipts(found, header)], header, transactions, allowMissingReceipts);
 }
 
-/** Logs that no receipt holds, as zkSync has. Asked for on such a chain, or if the bloom has more than the receipts'. */
-async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }: BlockReceipts): Promise<NodeLog[]> {
+/** System logs that no receipt holds, as zkSync has. Asked for on such a chain, or if the bloom has more than the receipts'. */
+async function systemLogs(node: NodeClient, header: Header, { own, extra, logs }: BlockReceipts): Promise<NodeLog[]> {
   const blooms = [...own, ...extra].map((receipt) => receipt?.bloom);
   if (!hasLogsOutsideBlooms(node.state.chainId) && !bloomExceeds(header.bloom, blooms)) return [];
   const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
@@ -73,11 +53,10 @@ async function looseLogs(node: NodeClient, header: Header, { own, extra, logs }:
   if (all.length === 0 && logs.length > 0) {
     throw invalidBlock(`the node has no logs for block ${header.number}, whose receipts have some: it may be behind`);
   }
-  const held = new Set(logs.map(({ transactionHash, logIndex }) => `${transactionHash} ${logIndex}`));
-  const told = new Set(own.map((receipt) => receipt?.transactionHash));
-  return all.filter(
-    ({ transactionHash, logIndex }) => !told.has(transactionHash) && !held.has(`${transactionHash} ${logIndex}`),
-  );
+  const keyOf = ({ transactionHash, logIndex }: NodeLog): string => `${transactionHash} ${logIndex}`;
+  const held = new Set(logs.map(keyOf));
+  const withReceipt = new Set(own.map((receipt) => receipt?.transactionHash));
+  return all.filter((log) => !withReceipt.has(log.transactionHash) && !held.has(keyOf(log)));
 }
 
 /** The block's receipts, and all of its logs. */
@@ -86,16 +65,24 @@ export async function fetchReceipts(
   header: Header,
   transactions?: readonly TransactionRef[],
 ): Promise<BlockReceipts> {
-  const receipts = await completeReceipts(node, header, await inOneReply(node, header), transactions);
-  return { ...receipts, logs: receipts.logs.concat(await looseLogs(node, header, receipts)) };
+  const receipts = await completeReceipts(node, header, await node.someReceipts(header), transactions);
+  return { ...receipts, logs: receipts.logs.concat(await systemLogs(node, header, receipts)) };
 }
 
 /** All logs of a block, numbered as `eth_getLogs` numbers them where it will: some nodes' receipts differ. */
 export async function allLogs(node: NodeClient, header: Header): Promise<readonly NodeLog[]> {
-  const reply = await node.call('eth_getLogs', [{ blockHash: header.hash }]).catch((error) => {
-    if (!mayBeLimit(unwrapRefusal(error))) throw error;
-  });
+  const reply = await orRefusal(node.call('eth_getLogs', [{ blockHash: header.hash }]));
   const logs = Array.isArray(reply) && !looksCapped(reply) ? reply.map(readLog) : [];
   if (logs.length && logs.every((log) => belongsTo(log, header))) return logs;
   return (await fetchReceipts(node, header)).logs;
+}
+
+/** The bloom that the block's logs make. */
+export async function bloomOfBlock(node: NodeClient, header: Header): Promise<Header['bloom']> {
+  const ofLogs = (logs: readonly NodeLog[]): Header['bloom'] =>
+    bloomOf([...new Set(logs.flatMap(({ address, topics }) => [address, ...topics]))]);
+  const bloom = ofLogs(await allLogs(node, header));
+  // If it only lacks some of the header's bits, the reply may have been cut short, which receipts cannot be.
+  const mayBeCut = bloom !== header.bloom && !bloomExceeds(bloom, [header.bloom]);
+  return mayBeCut ? ofLogs((await fetchReceipts(node, header)).logs) : bloom;
 }
