@@ -1,17 +1,23 @@
+import { NOISE } from '../../test/support/made-up-blocks.js';
 import { addressOf, madeUpChain, topicOf, word } from '../../test/support/made-up-chain.js';
 
 export const HEAD = 1_000_000;
 export const MAX_RANGE = 10_000;
-export const FOLLOWED_BLOCKS = 120;
+export const FOLLOWED_BLOCKS = 1000;
 
 export interface Job {
   readonly name: string;
-  /** One query a range, a header for each block with a log that has no time, and two calls to start. */
+  /**
+   * One query a range, a header for each block with a log that has no time, and two calls to start. In following, a
+   * header for each block and a query for each that has a log.
+   */
   readonly fewest: number;
   readonly logs: number;
   readonly tables?: number;
   readonly addresses?: number;
   readonly follow?: boolean;
+  /** One block in this many has a log that neither indexer asks for. */
+  readonly foreignEvery?: number;
   /** Options of the made-up chain. */
   readonly node?: object;
 }
@@ -23,6 +29,8 @@ export const TIMED: Job = {
   logs: 10_000,
   node: { blockTimestamp: true },
 };
+
+const FOLLOWING: Omit<Job, 'name'> = { fewest: FOLLOWED_BLOCKS + 4, logs: 2, tables: 5, follow: true };
 
 export const JOBS: readonly Job[] = [
   SPARSE,
@@ -36,7 +44,13 @@ export const JOBS: readonly Job[] = [
     addresses: 2500,
     node: { maxAddresses: 1000 },
   },
-  { name: `following ${FOLLOWED_BLOCKS} blocks, five tables, two logs`, fewest: 122, logs: 2, tables: 5, follow: true },
+  { ...FOLLOWING, name: 'following 1,000 blocks, five tables, two logs' },
+  {
+    ...FOLLOWING,
+    name: 'following 1,000 blocks of which three in four are empty, five tables, two logs',
+    foreignEvery: 4,
+    node: { noise: false },
+  },
 ];
 
 /** What both indexers are told. Table i is `pings` and i, and takes event i. */
@@ -56,6 +70,7 @@ export function chainOf(job: Job) {
   const topics = events.map((_, i) => topicOf(`Ping${i}(uint256)`));
   const gap = (job.follow ? FOLLOWED_BLOCKS : HEAD) / job.logs;
   const logsAt = (number: number) => {
+    if (job.foreignEvery && number % job.foreignEvery === 0) return [NOISE];
     if (number % gap !== 30) return [];
     const n = Math.ceil(number / gap);
     return [{ address: address[(n * 23) % address.length], topics: [topics[n % topics.length]], data: word(n) }];

@@ -9,7 +9,7 @@ import pg from 'pg';
 import { createTables } from '../../test/support/create-tables.js';
 import { figures, heading, headline, verdict } from '../report.js';
 import type { Scratch, Server } from '../server.js';
-import { chainOf, FOLLOWED_BLOCKS, HEAD, JOBS, type Job, MAX_RANGE, SPARSE, settingsOf, TIMED } from './call-jobs.js';
+import { chainOf, HEAD, JOBS, type Job, MAX_RANGE, SPARSE, settingsOf, TIMED } from './call-jobs.js';
 import { type Meter, startCountingNode } from './counting-node.js';
 import { installPonder, type Ponder, startPonder } from './ponder.js';
 
@@ -123,7 +123,7 @@ export async function benchCalls(server: Server): Promise<void> {
     heading(`Calls, on ${spell(HEAD)} blocks with ${spell(MAX_RANGE)} to a query: ${job.name}`);
     const [own, other] = [await measureOurs(server, job), free[i] as Outcome];
     figures({ fewest: job.fewest, sync: own.calls, [labelOf(other)]: other.calls }, 'calls');
-    verdict('calls', own.calls, { atMost: job.follow ? 1.3 * FOLLOWED_BLOCKS : 2 * job.fewest + 150 }, '');
+    verdict('calls', own.calls, { atMost: job.follow ? 1.1 * job.fewest : 2 * job.fewest + 150 }, '');
     const fewer = `calls fewer than Ponder${other.finished ? '' : ', at the least'}`;
     verdict(fewer, other.calls - own.calls, { atLeast: 1 }, '');
   }

@@ -40,9 +40,11 @@ export async function logsOfBlock(scan: Scan, query: Choices, header: Header): P
   const { logs, cutAt } = (await askBlock(scan, query, header)) ?? {};
   const isSound = logs && isProved(scan, query, logs, header);
   if (isSound && (cutAt === undefined || (await givesMore(scan, header, logs.length)))) return logs;
-  const all = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header);
-  scan.receipts.set(header.number, all);
-  const found = (await all).logs.filter(logFilter(query[0] ?? undefined, query.slice(1)).matches);
+  const receipts = scan.receipts.get(header.number) ?? fetchReceipts(scan.node, header);
+  scan.receipts.set(header.number, receipts);
+  const all = (await receipts).logs;
+  if (all[0]) scan.trust.sawLog(all[0], header);
+  const found = all.filter(logFilter(query[0] ?? undefined, query.slice(1)).matches);
   // Some nodes number the logs in their receipts otherwise.
   return isSound && logs.length >= found.length ? logs : found;
 }

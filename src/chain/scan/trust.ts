@@ -8,6 +8,8 @@ import { absentFrom } from './log-filter.js';
 const FIRST_CHECKED_BLOCKS = 16;
 /** A chain's rules can change, so a bloom that matched its block's logs counts only for this many blocks around it. */
 const PROOF_BLOCKS = 1000;
+/** It is renewed well before that, since on a quiet chain few blooms are fit to be checked. */
+const RENEW_AFTER_BLOCKS = 200;
 /** No node is taken to cut its replies shorter than this. */
 const SHORTEST_CUT = 10;
 
@@ -24,6 +26,7 @@ export class Trust {
   #blocksToCheck: number = FIRST_CHECKED_BLOCKS;
   #bloomMatchedAt: number = Number.NEGATIVE_INFINITY;
   #lastBloom: Header['bloom'];
+  #hasLogsWithoutBloom: boolean = false;
   #longestReply: number = 0;
 
   constructor(believesLogs: boolean, skipsByBloom: boolean) {
@@ -33,7 +36,8 @@ export class Trust {
 
   /** Whether these blocks need no query if their headers rule it out. With no bloom, that takes a block with no transaction. */
   maySkip(headers: readonly Header[]): boolean {
-    const isProved = Math.abs((headers[0]?.number ?? 0) - this.#bloomMatchedAt) < PROOF_BLOCKS;
+    const age = Math.abs((headers[0]?.number ?? 0) - this.#bloomMatchedAt);
+    const isProved = age < PROOF_BLOCKS && !this.#hasLogsWithoutBloom;
     return this.bloomUse === 'skip' && (isProved || headers.every(({ bloom }) => !bloom));
   }
 
@@ -43,15 +47,16 @@ export class Trust {
 
   /**
    * Returns the header whose bloom should now be compared with its block's logs, if any. That bloom must have bits that
-   * the one before it lacks: where all blocks have the same logs, an earlier block's bloom would match as well.
+   * the last non-empty one lacks. Where blocks repeat the same logs, an earlier block's bloom would match as well.
    */
   sawHeaders(headers: readonly Header[]): Header | undefined {
     let changed: Header | undefined;
     for (const header of headers) {
       if (this.#lastBloom && bloomExceeds(header.bloom, [this.#lastBloom])) changed ??= header;
-      this.#lastBloom = header.bloom;
+      this.#lastBloom = header.bloom ?? this.#lastBloom;
     }
-    return this.bloomUse === 'skip' && !this.maySkip(headers) ? changed : undefined;
+    const isDue = changed && Math.abs(changed.number - this.#bloomMatchedAt) >= RENEW_AFTER_BLOCKS;
+    return isDue && this.bloomUse === 'skip' ? changed : undefined;
   }
 
   /** `bloom` was computed from all logs of the header's block. */
@@ -61,6 +66,8 @@ export class Trust {
   }
 
   sawLog({ address, topics: [topic] }: NodeLog, header: Header): void {
+    // On a quiet chain, this is how late blooms first show. One of them could still match its block by chance.
+    if (!header.bloom) this.#hasLogsWithoutBloom = true;
     if (this.bloomUse === 'skip' && absentFrom(header, [[address], topic ? [topic] : null]))
       this.bloomUse = header.bloom ? 'none' : 'confirm';
   }

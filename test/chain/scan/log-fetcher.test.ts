@@ -214,6 +214,41 @@ test('once a log is seen outside its bloom, a single new block is asked for what
   }
 });
 
+describe('near the head', () => {
+  const foreign = (kind) => ({ address: addressOf(kind), topics: [word(kind)] });
+
+  /** The blocks with a transfer that are found at `step` blocks a fetch. */
+  async function follow(chain, step, handle?) {
+    const [node, fetcher, found] = [nodeOf(chain, handle), new LogFetcher(), []];
+    for (let to = step; to <= chain.head(); to += step) {
+      const { logs } = await fetcher.fetch(node, { filters: [anyTransfer], from: to - step + 1, to, recent: true });
+      found.push(...logs[0].map(({ blockNumber }) => blockNumber));
+    }
+    return found;
+  }
+
+  test('a late bloom that happens to match proves nothing on a quiet chain', async () => {
+    // Block 12 has the bloom of block 10, which fits it. Block 22 has that of block 20, which rules the transfer out.
+    const logs = { 1: [foreign(1)], 10: [foreign(2)], 12: [foreign(2)], 20: [foreign(2)], 22: [transferLog(1)] };
+    const chain = madeUpChain({ head: 22, noise: false, bloomLag: 2, logsAt: (n) => logs[n] });
+    expect(await follow(chain, 1)).toEqual([22]);
+  });
+
+  test('blooms that start to lag are noticed within 200 blocks', async () => {
+    const chain = madeUpChain({ head: 210, logsAt: (n) => [n === 205 ? transferLog(1) : foreign(n)] });
+    const lagFrom100 = ({ params }) => void (params[0] === '0x64' && Object.assign(chain.options, { bloomLag: 2 }));
+    expect(await follow(chain, 1, lagFrom100)).toEqual([205]);
+  });
+
+  test('a fetch of four blocks finds a system log that a bloom leaves out, though blooms have matched', async () => {
+    const logsAt = (n) => [foreign(n), ...(n === 18 ? [transferLog(1)] : [])];
+    const [chain, plain] = [madeUpChain({ head: 20, logsAt }), madeUpChain({ head: 20, logsAt: (n) => [foreign(n)] })];
+    const handle = ({ method, params }) =>
+      method === 'eth_getBlockByNumber' ? plain.upstream(method, params) : undefined;
+    expect(await follow(chain, 4, handle)).toEqual([18]);
+  });
+});
+
 test('a tag that the node lacks is named, and one that fails once, or later, is only a fault', async () => {
   const chain = madeUpChain({ head: 100, safe: null });
   const passing = [rpcError(-32603, 'internal error')];

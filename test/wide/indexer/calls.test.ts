@@ -1,6 +1,9 @@
 // What a run costs on a node that charges by the call.
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
+import { LogFetcher } from '../../../src/chain/scan/log-fetcher.js';
+import { logFilter } from '../../../src/chain/scan/log-filter.js';
+import { NodeClient, nodeState } from '../../../src/chain/scan/node-client.js';
 import { eventTable, sync } from '../../../src/indexer/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { testDatabase } from '../../support/database.js';
@@ -95,9 +98,78 @@ test.each(Object.keys(ADDRESS_WORDINGS))(
   },
 );
 
+const wantedIn = (numbers) => (n) => (numbers.includes(n) ? [ping(n % 5, n)] : []);
+const twoWanted = wantedIn([30, 530]);
+/** A header for each of 1,000 blocks, a query for each of the two with a log, and two calls to start. */
+const FEWEST_FOLLOWING = 1004;
+
+describe('following five filters', () => {
+  const filters = FIVE.map((i) => logFilter([ping(i, 0).address], ping(i, 0).topics));
+
+  /** Polls as `sync` does, and finds `step` new blocks each time. With no database, 1,000 blocks take under a second. */
+  async function follow(step, { blocks = 1000, edit = undefined, ...options }) {
+    const chain = madeUpChain({ head: blocks, ...options });
+    const client = chain.client(edit && (async (_call, forward) => edit(await forward())));
+    const [node, fetcher] = [new NodeClient(nodeState(connect(client), 8, () => {})), new LogFetcher()];
+    await node.chainId();
+    let logs = 0;
+    for (let to = step; to <= blocks; to += step) {
+      const known = [await node.header(to)];
+      logs += (await fetcher.fetch(node, { filters, from: to - step + 1, to, recent: true, known })).logs.flat().length;
+    }
+    return { logs, calls: chain.totalCalls() };
+  }
+
+  const foreignLog = (n) => transferLog(n, { address: addressOf(5000 + n) });
+  const withForeign = (gap, log) => (n) => [...twoWanted(n), ...(n % gap === 0 ? [log(n)] : [])];
+  const quiet = (gap, log) => ({ noise: false, logsAt: withForeign(gap, log) });
+  /** Takes the logs out of every 25th block and its receipts, and leaves its transactions. */
+  function withoutLogs(reply) {
+    if (Array.isArray(reply)) return reply.map(withoutLogs);
+    const isStripped = reply.logsBloom && Number(reply.number ?? reply.blockNumber) % 25 === 0;
+    return isStripped ? { ...reply, logsBloom: `0x${'0'.repeat(512)}`, logs: [] } : reply;
+  }
+
+  describe.each([
+    ['a busy chain whose blooms differ', { logsAt: withForeign(1, foreignLog) }],
+    ['a chain with the same log in every block', { logsAt: twoWanted }],
+    ['a chain of empty blocks', { noise: false, logsAt: twoWanted }],
+    ['a quiet chain with a foreign log in every 25th block', quiet(25, foreignLog)],
+    ['a quiet chain with a foreign log in every 4th block', quiet(4, foreignLog)],
+    ['a quiet chain with the same log in every 4th block', quiet(4, () => transferLog(1))],
+    [
+      'a quiet chain with a transaction but no log in every 25th block',
+      { ...quiet(25, foreignLog), edit: withoutLogs },
+    ],
+  ])('on %s', (_chain, options) => {
+    test.each([1, 2])('takes at most 1.1 times the fewest calls, at %i a poll', async (step) => {
+      const { logs, calls } = await follow(step, options);
+      expect(logs).toBe(2);
+      expect(calls).toBeLessThanOrEqual(1.1 * FEWEST_FOLLOWING);
+    });
+
+    test('takes at most a query more for each poll, at 4 a poll', async () => {
+      const { logs, calls } = await follow(4, options);
+      expect(logs).toBe(2);
+      expect(calls).toBeLessThanOrEqual(1.1 * FEWEST_FOLLOWING + 1000 / 4);
+    });
+  });
+
+  test('stays within 1.1 times the fewest calls where only one bloom in 700 differs', async () => {
+    const { logs, calls } = await follow(1, { blocks: 2000, logsAt: wantedIn([30, 730, 1430]) });
+    expect(logs).toBe(3);
+    expect(calls).toBeLessThanOrEqual(1.1 * 2005);
+  });
+
+  test('takes a query for each block until a bloom differs from the one before it', async () => {
+    const { logs, calls } = await follow(1, { logsAt: wantedIn([400]) });
+    expect([logs, calls]).toEqual([1, 1000 + 400 + 2]);
+  });
+});
+
 describe('following five tables', () => {
-  /** Mines `step` blocks at each poll for the tag, two of all with a log, and counts the calls from the first on. */
-  async function follow({ polls, step, tag = 'latest', options = {} }) {
+  /** Mines `step` blocks at each poll for the tag, each with the logs `logsAt(n)`, and counts the calls from the first on. */
+  async function follow({ polls, step, logsAt, tag = 'latest', options = {} }) {
     const chain = madeUpChain({ head: 300 });
     const run = await runner(chain, fiveSources);
     await run(options);
@@ -111,18 +183,16 @@ describe('following five tables', () => {
         calls = chain.totalCalls();
         return stop.abort();
       }
-      const hasLog = polled === 10 || polled === 20;
-      if (hasLog) chain.emit([ping(polled / 10, polled)]);
-      chain.mine(step - Number(hasLog));
+      for (let block = 0; block < step; block++) chain.emit(logsAt(chain.head() + 1 - 300));
     };
     const { rows } = await run({ ...options, follow: true, signal: stop.signal }, mineOnPoll);
     return { rows, calls };
   }
 
-  test.each([1, 2, 4])('takes at most 1.3 calls a block, at %i a poll', async (step) => {
-    const { rows, calls } = await follow({ polls: 120 / step, step });
+  test('takes at most 1.1 times the fewest calls for 1,000 blocks', async () => {
+    const { rows, calls } = await follow({ polls: 500, step: 2, logsAt: twoWanted });
     expect(rows).toBe(2);
-    expect(calls).toBeLessThanOrEqual(1.3 * 120);
+    expect(calls).toBeLessThanOrEqual(1.1 * FEWEST_FOLLOWING);
   });
 
   test.each([2, 5, 32])(
@@ -131,6 +201,7 @@ describe('following five tables', () => {
       const { rows, calls } = await follow({
         polls: 60,
         step,
+        logsAt: wantedIn([9 * step + 1, 19 * step + 1]),
         tag: 'finalized',
         options: { confirmations: 'finalized' },
       });
