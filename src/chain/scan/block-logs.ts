@@ -1,11 +1,10 @@
 // Logs with proof for each block: a reply that has some under the block's hash, its bloom, or else its receipts.
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
-import { askBlock, askRange, givesMore } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import { absentFrom, type Choices, logFilter } from './log-filter.js';
 import { bloomOfBlock, fetchReceipts } from './receipts.js';
-import type { Scan } from './scan.js';
+import { askBlock, askRange, givesMore, type Scan } from './scan.js';
 
 /** From this many blocks on, one query for all of them costs little, and finds system logs that blooms leave out. */
 const WORTH_A_RANGE = 4;

@@ -3,12 +3,11 @@ import { EvmError } from '../../types/errors.js';
 import type { Header } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
 import { logsOfBlock, logsOfBlocks, maySkipByBloom } from './block-logs.js';
-import { askRange } from './get-logs.js';
 import { numbersIn } from './headers.js';
 import type { Choices } from './log-filter.js';
 import { TARGET_WEIGHT } from './planner.js';
-import { firstState, nextState, type Outcome, type RangeFacts, type RangeState } from './range-state.js';
-import { isWanted, type Scan, StartAgain } from './scan.js';
+import { firstState, nextState, type Outcome, type RangeFacts, type Step } from './range-state.js';
+import { askRange, isWanted, type Scan, StartAgain } from './scan.js';
 
 /** The times, in seconds, between which a fetch's blocks were made. */
 type Period = readonly [first: number, last: number];
@@ -16,7 +15,7 @@ type Period = readonly [first: number, last: number];
 export const secondsOf = ({ timestamp }: Header): number => timestamp.getTime() / 1000;
 
 /** Whether the logs, which come in order, could all be of one chain in this period. */
-function agree(logs: readonly NodeLog[], [first, last]: Period): boolean {
+function areConsistent(logs: readonly NodeLog[], [first, last]: Period): boolean {
   return logs.every(({ removed, blockNumber, blockHash, blockTimestamp: time }, i) => {
     if (removed || (time !== undefined && !(Number.isInteger(time) && time >= first && time <= last))) return false;
     const before = logs[i - 1];
@@ -63,7 +62,7 @@ async function verifyLogs(
     else if (isFirstOrLast) trust.sawLog(log, header);
     hasWrongTime ||= (log.blockTimestamp ?? secondsOf(header)) !== secondsOf(header);
   }
-  if (believesLogs && (replaced.size || hasWrongTime || !agree(wanted, period))) {
+  if (believesLogs && (replaced.size || hasWrongTime || !areConsistent(wanted, period))) {
     trust.sawWrongLog();
     throw new StartAgain();
   }
@@ -93,16 +92,15 @@ export async function oldLogs(
     const { all, wanted } = await verifyLogs(scan, query, whole, [since, until], found.length === 0);
     since = wanted.at(-1)?.blockTimestamp ?? since;
     if (wanted.length) found.push(wanted);
-    return reply.cutAt === undefined
-      ? logsAt(all)
-      : { kind: 'cut', block: reply.cutAt, hasEarlierLogs: whole.length > 0 };
+    if (reply.cutAt === undefined) return logsAt(all);
+    return { kind: 'cut', block: reply.cutAt, hasEarlierLogs: whole.length > 0 };
   }
 
-  async function carryOut({ step, next }: RangeState): Promise<Outcome> {
+  async function carryOut(step: Exclude<Step, { kind: 'done' }>, next: number): Promise<Outcome> {
     if (step.kind === 'size') return { kind: 'size', size: limit.next(range.to - next + 1) };
     if (step.kind === 'range') return readRange(next, step.end);
     if (step.kind === 'last-block') return logsAt(await logsOfBlocks(scan, query, [await headers.at(range.to)], true));
-    if (!('end' in step)) {
+    if (step.kind === 'failed') {
       const cause = `the node keeps leaving out logs of blocks ${next} to ${range.to}`;
       throw new EvmError('rpc_error', `${cause}: it may be behind`);
     }
@@ -117,7 +115,7 @@ export async function oldLogs(
 
   let state = firstState(range.from);
   while (state.step.kind !== 'done') {
-    const outcome = await carryOut(state);
+    const outcome = await carryOut(state.step, state.next);
     const isFull = scan.weight > 2 * TARGET_WEIGHT;
     state = nextState(state, outcome, { ...range, takesRanges: limit.safe > 1, hasLagged: trust.hasLagged, isFull });
     if (state.sawLag) trust.sawLag();

@@ -12,7 +12,7 @@ const MAX_RANGE = 100_000;
 const MAX_LIST = 1000;
 /** The ends of a fetch cost calls of their own, so where logs are sparse it spans this many of the node's ranges. */
 const RANGES_IN_A_FETCH = 16;
-/** A call is held to cost as much as this many unwanted logs. */
+/** A call is assumed to cost as much as this many unwanted logs. */
 const LOGS_WORTH_A_CALL = 500;
 
 /** The narrowest query that covers all of these. */

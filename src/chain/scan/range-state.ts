@@ -25,7 +25,8 @@ export type Step =
   | { readonly kind: 'single-blocks' | 'cut-block' | 'short-tail'; readonly end: number }
   /** Rule 3. `size` is that of the range to repeat, if the last one had no log. */
   | { readonly kind: 'last-block'; readonly size: number | undefined }
-  | { readonly kind: 'done' | 'failed' };
+  | { readonly kind: 'failed' }
+  | { readonly kind: 'done' };
 
 export interface RangeState {
   readonly step: Step;

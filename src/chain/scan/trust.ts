@@ -8,7 +8,7 @@ import { absentFrom } from './log-filter.js';
 const FIRST_CHECKED_BLOCKS = 16;
 /** A chain's rules can change, so a bloom that matched its block's logs counts only for this many blocks around it. */
 const PROOF_BLOCKS = 1000;
-/** It is renewed well before that, since on a quiet chain few blooms are fit to be checked. */
+/** Another is checked well before that, since a quiet chain has few blooms that differ from the one before. */
 const RENEW_AFTER_BLOCKS = 200;
 /** No node is taken to cut its replies shorter than this. */
 const SHORTEST_CUT = 10;
@@ -66,7 +66,7 @@ export class Trust {
   }
 
   sawLog({ address, topics: [topic] }: NodeLog, header: Header): void {
-    // On a quiet chain, this is how late blooms first show. One of them could still match its block by chance.
+    // On a quiet chain, this is the first sign of blooms that lag. Such a bloom could later match its block by chance.
     if (!header.bloom) this.#hasLogsWithoutBloom = true;
     if (this.bloomUse === 'skip' && absentFrom(header, [[address], topic ? [topic] : null]))
       this.bloomUse = header.bloom ? 'none' : 'confirm';

@@ -227,7 +227,7 @@ describe('near the head', () => {
     return found;
   }
 
-  test('a late bloom that happens to match proves nothing on a quiet chain', async () => {
+  test('a lagging bloom that happens to match proves nothing on a quiet chain', async () => {
     // Block 12 has the bloom of block 10, which fits it. Block 22 has that of block 20, which rules the transfer out.
     const logs = { 1: [foreign(1)], 10: [foreign(2)], 12: [foreign(2)], 20: [foreign(2)], 22: [transferLog(1)] };
     const chain = madeUpChain({ head: 22, noise: false, bloomLag: 2, logsAt: (n) => logs[n] });
