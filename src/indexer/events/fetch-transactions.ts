@@ -6,7 +6,6 @@ import { readGas } from '../../chain/replies/receipt.js';
 import { readNonce, readTransaction } from '../../chain/replies/transaction.js';
 import { list } from '../../chain/replies/values.js';
 import { LackingError, type NodeClient } from '../../chain/scan/node-client.js';
-import { listReceipts } from '../../chain/scan/receipts.js';
 import { HashMismatchError } from '../engine/errors.js';
 import type { Row } from '../tables/write.js';
 import { keyOfField, type TransactionField, type TransactionValues } from './transaction-columns.js';
@@ -55,7 +54,7 @@ async function receiptsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
     await Promise.all(lacking().map(ask));
   }
   async function askByBlock(): Promise<void> {
-    for (const receipt of list(await listReceipts(node, wanted.number))) {
+    for (const receipt of list(await node.someReceipts(wanted.number, true))) {
       if (hashIn(receipt, 'blockHash') === wanted.blockHash) found.set(hashIn(receipt, 'transactionHash'), receipt);
     }
   }
