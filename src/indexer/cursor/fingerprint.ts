@@ -31,6 +31,8 @@ export interface StoredFingerprint extends TableFingerprint {
   readonly edits: number;
   /** The last row's block when an earlier block last changed. A copy of the table that goes further is from after that. */
   readonly editedAt: number;
+  /** The highest block that has had a row before the last commit. A reorg may have taken that row since. */
+  readonly peak?: number | undefined;
   /** Lasts for as long as only commits change the rows, through pruning, a rename or a restore. `id` if it is missing. */
   readonly epoch?: string | undefined;
   readonly editLog?: EditLog | undefined;

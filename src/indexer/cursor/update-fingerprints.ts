@@ -44,12 +44,14 @@ async function fingerprintAfter(
   const stored = cursor.fingerprints[table.place] as StoredFingerprint;
   const [before, after] = [table.before, checksum as RowChecksum];
   const top = stored.top?.[0] ?? -1;
+  // A reader may have seen rows up to the peak, and looks for added ones only after those.
+  const peak = Math.max(top, stored.peak ?? -1);
   // Below `tallyFrom`, equal checksums say nothing.
-  const edited = from <= top && (replaced || !blocks || from < stored.tallyFrom || !sameChecksum(before, after));
+  const edited = from <= peak && (replaced || !blocks || from < stored.tallyFrom || !sameChecksum(before, after));
   const editedAt = edited && from < top ? Math.max(stored.editedAt, top) : stored.editedAt;
   const editLog = edited ? withEdit(stored, from) : stored.editLog;
   const tally = withPartReplaced(stored.tally, before, after);
-  const next = { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt, editLog };
+  const next = { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt, editLog, peak };
   // The app has deleted old rows, which the stored checksum may count.
   if ((stored.first ?? from) >= from || prunedTo(stored, now) === undefined) return next;
   if (table.place === 0) notePruning(cursor, now);

@@ -364,3 +364,13 @@ test("it follows a factory's children, and those that the factory's backfill add
   await t.project({ sources: sources(0) });
   expect((await t.expectReplay()).owners[0].trail).toHaveLength(15);
 });
+
+test('a backfill that adds rows below those that a reorg has just taken is not missed', async () => {
+  const t = await ledgerRig({ logs: { 5: [give(1, 3)], 47: [give(2, 4, { address: OTHER })], 50: [give(3, 5)] } });
+  const sources = [TOKEN, OTHER].map((address) => ({ table: live, address }));
+  await t.sync({ sources, toBlock: 45 });
+  await t.project({ sources: sources.slice(0, 1) });
+  t.chain.reorg([[]]);
+  await t.project({ sources });
+  expect((await t.expectReplay()).owners.map(({ id }) => id)).toEqual([1, 2]);
+});
