@@ -49,8 +49,14 @@ contract Pool {
 
 contract Factory {
     event PoolCreated(address indexed pool);
+    event Reward(address indexed to, uint256 amount);
 
     function create(string calldata name) external {
         emit PoolCreated(address(new Pool(name)));
+    }
+
+    /// A reward goes to a pool, or to anyone else.
+    function reward(address to, uint256 amount) external {
+        emit Reward(to, amount);
     }
 }

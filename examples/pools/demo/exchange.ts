@@ -3,7 +3,11 @@ import type { Chain } from 'drizzle-evm/chain';
 import { DEV_KEY } from '../../anvil.js';
 import { compile } from '../../compile.js';
 
-const FACTORY_ABI = ['function create(string name)', 'event PoolCreated(address indexed pool)'] as const;
+const FACTORY_ABI = [
+  'function create(string name)',
+  'function reward(address to, uint256 amount)',
+  'event PoolCreated(address indexed pool)',
+] as const;
 const POOL_ABI = [
   'function deposit(int256 baseIn, int256 firstQuote)',
   'function withdraw(int256 shares)',
@@ -27,5 +31,7 @@ export async function deployExchange(chain: Chain) {
       swap: async (base: bigint) => pool.waitForReceipt(await pool.send('swap', [base], signer)),
     };
   }
-  return { address: factory.address, createPool };
+  const reward = async (to: string, amount: bigint) =>
+    factory.waitForReceipt(await factory.send('reward', [to, amount], signer));
+  return { address: factory.address, createPool, reward };
 }

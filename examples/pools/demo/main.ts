@@ -14,6 +14,7 @@ try {
   const [ether, gold] = [await exchange.createPool('ETH/USD'), await exchange.createPool('GOLD/USD')];
   await ether.deposit(1_000n * ONE, 3_000_000n * ONE);
   await gold.deposit(500n * ONE, 1_000_000n * ONE);
+  await exchange.reward(ether.address, 10n * ONE);
   console.log(`export RPC_URL=${anvil.url} CHAIN_ID=31337 FACTORY=${exchange.address}`);
 
   for await (const _ of setInterval(2000)) {

@@ -17,6 +17,7 @@ export const config = {
   chainId: setting('CHAIN_ID', uintType(56).cast),
   factory: setting('FACTORY', Address.cast),
   fromBlock: setting('FROM_BLOCK', uintType(56).cast, '0'),
+  rewardsEnd: process.env.REWARDS_END ? setting('REWARDS_END', uintType(56).cast) : undefined,
   host: setting('HOST', String, '127.0.0.1'),
   port: Number(setting('PORT', uintType(16).cast, '3000')),
 };

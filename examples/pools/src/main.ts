@@ -11,7 +11,7 @@ import { market } from './market.js';
 import { renderMetrics } from './metrics.js';
 import { queryRoutes } from './queries.js';
 import { whyNotReady } from './ready.js';
-import { creations, liquidity, swaps } from './schema.js';
+import { creations, hours, liquidity, rewards, swaps } from './schema.js';
 
 const db = withEvm(drizzle(config.databaseUrl));
 // Without a listener, an idle connection that Postgres closes would end the process.
@@ -49,6 +49,9 @@ try {
       { table: creations, address: config.factory },
       { table: liquidity, address: creations.pool },
       { table: swaps, address: creations.pool },
+      // Only the rewards that go to a pool, and only until the programme ends.
+      { table: rewards, address: config.factory, args: { to: creations.pool }, toBlock: config.rewardsEnd },
+      { table: hours, every: { seconds: 3600 } },
     ],
     projections,
     follow: true,

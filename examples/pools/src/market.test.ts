@@ -5,7 +5,7 @@ import { after, beforeEach, test } from 'node:test';
 import { replay } from 'drizzle-evm/indexer';
 import { drizzle } from 'drizzle-orm/pglite';
 import { market } from './market.js';
-import { pools, positions } from './schema.js';
+import { pools, positions, snapshots } from './schema.js';
 
 const POOL = '0x5aAeb6053F3E94C9b9A09f33669435E7Ef1BeAed';
 const ALICE = '0xfB6916095ca1df60bB79Ce92cE3Ea74c37c5d359';
@@ -14,11 +14,11 @@ const ONE = 10n ** 18n;
 
 // drizzle-kit's API does not load as an ES module.
 const kit: typeof import('drizzle-kit/api') = createRequire(import.meta.url)('drizzle-kit/api');
-const [nothing, tables] = [kit.generateDrizzleJson({}), kit.generateDrizzleJson({ pools, positions })];
+const [nothing, tables] = [kit.generateDrizzleJson({}), kit.generateDrizzleJson({ pools, positions, snapshots })];
 const db = drizzle();
 for (const statement of await kit.generateMigration(nothing, tables)) await db.execute(statement);
 
-beforeEach(() => db.execute('truncate pools, positions'));
+beforeEach(() => db.execute('truncate pools, positions, snapshots'));
 after(() => db.$client.close());
 
 const node = { read: () => 'ETH/USD' };
@@ -36,7 +36,34 @@ test('the peak stays when the price falls', async () => {
     node,
   );
   assert.deepEqual(await db.select().from(pools), [
-    { address: POOL, name: 'ETH/USD', base: 200n, quote: 200n, price: ONE, peakPrice: 16n * ONE, peakBlock: 7n },
+    {
+      address: POOL,
+      name: 'ETH/USD',
+      base: 200n,
+      quote: 200n,
+      price: ONE,
+      peakPrice: 16n * ONE,
+      peakBlock: 7n,
+      rewards: 0n,
+    },
+  ]);
+});
+
+test('each hour has a snapshot, with or without a trade', async () => {
+  await replay(
+    db,
+    market,
+    [
+      { source: 'creations', row: { pool: POOL } },
+      { source: 'liquidity', row: { address: POOL, owner: ALICE, shares: 100n, base: 100n, quote: 400n } },
+      { source: 'hours', row: { blockTimestamp: new Date('2024-01-01T01:00:00Z') } },
+      { source: 'hours', row: { blockTimestamp: new Date('2024-01-01T02:00:00Z') } },
+    ],
+    node,
+  );
+  assert.deepEqual(await db.select({ price: snapshots.price }).from(snapshots), [
+    { price: 4n * ONE },
+    { price: 4n * ONE },
   ]);
 });
 

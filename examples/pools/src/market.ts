@@ -1,6 +1,6 @@
-// Each pool's reserves, price and peak, and who holds its shares.
+// Each pool's reserves, price, peak and rewards, its price in each hour, and who holds its shares.
 import { type HandlerContext, projection } from 'drizzle-evm/indexer';
-import { creations, liquidity, pools, positions, swaps } from './schema.js';
+import { creations, hours, liquidity, pools, positions, rewards, snapshots, swaps } from './schema.js';
 
 const PRICE_SCALE = 10n ** 18n;
 
@@ -31,8 +31,8 @@ export const market = projection({
   name: 'market',
   // Raise this with any change to the code above or below, and the tables are rebuilt from the stored events.
   version: 1,
-  from: { creations, liquidity, swaps },
-  into: [pools, positions],
+  from: { creations, liquidity, swaps, rewards, hours },
+  into: [pools, positions, snapshots],
   on: {
     async creations({ row, store, read }) {
       await store.set(pools, { address: row.pool, name: await readName({ row, read }) });
@@ -42,6 +42,13 @@ export const market = projection({
       await moveShares(event);
     },
     swaps: moveReserves,
+    rewards: ({ row, store }) =>
+      store.update(pools, { address: row.to }, (pool) => ({ rewards: pool.rewards + row.amount })),
+    // It runs after the logs of its block. `tx` is for what the store cannot do, such as listing a table.
+    async hours({ row, store, tx }) {
+      for (const { address, price } of await tx.select().from(pools))
+        await store.set(snapshots, { pool: address, time: row.blockTimestamp, price });
+    },
   },
   // Sends a batch's calls together. The handlers, which run one at a time, then find their answers waiting.
   prefetch: { creations: readName },

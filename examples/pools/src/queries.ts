@@ -4,7 +4,7 @@ import { and, desc, eq } from 'drizzle-orm';
 import type { NodePgDatabase } from 'drizzle-orm/node-postgres';
 import { Hono } from 'hono';
 import { HTTPException } from 'hono/http-exception';
-import { pools, positions, swaps, traders } from './schema.js';
+import { pools, positions, snapshots, swaps, traders } from './schema.js';
 
 const MAX_ROWS = 100;
 
@@ -42,6 +42,17 @@ export function queryRoutes(db: NodePgDatabase) {
       .orderBy(desc(swaps.blockNumber), desc(swaps.transactionIndex), desc(swaps.logIndex))
       .limit(MAX_ROWS);
     return c.json(toJsonRow(swaps, rows));
+  });
+
+  app.get('/pools/:address/hours', async (c) => {
+    const address = input(() => Address.cast(c.req.param('address')));
+    const rows = await db
+      .select()
+      .from(snapshots)
+      .where(eq(snapshots.pool, address))
+      .orderBy(desc(snapshots.time))
+      .limit(MAX_ROWS);
+    return c.json(toJsonRow(snapshots, rows));
   });
 
   app.get('/positions', async (c) => {

@@ -1,6 +1,7 @@
 import { address, evmChecks, uint, uint256 } from 'drizzle-evm';
-import { eventTable } from 'drizzle-evm/indexer';
-import { index, integer, numeric, pgTable, primaryKey, text } from 'drizzle-orm/pg-core';
+import { blockTable, eventTable } from 'drizzle-evm/indexer';
+import { sql } from 'drizzle-orm';
+import { index, integer, numeric, pgTable, primaryKey, text, timestamp } from 'drizzle-orm/pg-core';
 
 // The events, which `sync` stores. An amount is what the pool gained, so it may be negative.
 
@@ -11,7 +12,11 @@ export const liquidity = eventTable(
 );
 export const swaps = eventTable('swaps', 'event Swap(address indexed trader, int256 base, int256 quote)', {
   history: ['address'],
+  transaction: ['gasUsed', 'effectiveGasPrice'],
 });
+export const rewards = eventTable('rewards', 'event Reward(address indexed to, uint256 amount)');
+/** The first block of each hour. */
+export const hours = blockTable('hours');
 
 // What the projections derive from them.
 
@@ -30,8 +35,16 @@ export const pools = pgTable(
     /** The highest price so far, and the block that first reached it. */
     peakPrice: unbounded('peak_price'),
     peakBlock: uint('peak_block', { bits: 56 }),
+    rewards: unbounded('rewards').notNull().default(sql`0`),
   },
   (t) => [...evmChecks(t)],
+);
+
+/** Each pool's price at the first block of each hour, whether or not it has traded. */
+export const snapshots = pgTable(
+  'snapshots',
+  { pool: address().notNull(), time: timestamp({ withTimezone: true }).notNull(), price: unbounded('price') },
+  (t) => [primaryKey({ columns: [t.pool, t.time] }), ...evmChecks(t)],
 );
 
 export const positions = pgTable(
@@ -42,6 +55,12 @@ export const positions = pgTable(
 
 export const traders = pgTable(
   'traders',
-  { address: address().primaryKey(), swaps: integer().notNull(), volume: unbounded('volume').notNull() },
+  {
+    address: address().primaryKey(),
+    swaps: integer().notNull(),
+    volume: unbounded('volume').notNull(),
+    /** What the transactions of its swaps paid for gas, in wei. */
+    fees: unbounded('fees').notNull(),
+  },
   (t) => [...evmChecks(t)],
 );

@@ -105,7 +105,18 @@ async function world() {
   await pool.deposit(100n, 400n);
   const [peak, last] = [await pool.swap(-50n), await pool.swap(150n)];
   const env = { DATABASE_URL: database.url, RPC_URL: node.url, CHAIN_ID: '31337', FACTORY: exchange.address };
-  return { database, anvil, node, exchange, pool, env, peakBlock: String(peak.blockNumber), head: last.blockNumber };
+  const fees = String([peak, last].reduce((sum, receipt) => sum + receipt.gasUsed * receipt.effectiveGasPrice, 0n));
+  return {
+    database,
+    anvil,
+    node,
+    exchange,
+    pool,
+    env,
+    fees,
+    peakBlock: String(peak.blockNumber),
+    head: last.blockNumber,
+  };
 }
 
 /** Keeps the node from answering, until the returned function is called. */
@@ -132,7 +143,7 @@ test('it installs the tarball that this checkout packs', () => {
 });
 
 test('it is ready only once it has caught up, and then answers queries and reports metrics', async () => {
-  const { database, node, pool, env, peakBlock, head } = await world();
+  const { database, node, pool, env, fees, peakBlock, head } = await world();
   const release = hold(node);
   const app = await startApp(env);
   expect(app.url).toMatch(/^http:\/\/127\.0\.0\.1:/);
@@ -144,7 +155,15 @@ test('it is ready only once it has caught up, and then answers queries and repor
   await app.ready();
   await app.reached(head);
 
-  const row = { name: 'ETH/USD', base: '200', quote: '200', price: price(1), peakPrice: price(16), peakBlock };
+  const row = {
+    name: 'ETH/USD',
+    base: '200',
+    quote: '200',
+    price: price(1),
+    peakPrice: price(16),
+    peakBlock,
+    rewards: '0',
+  };
   expect(await app.body('/pools')).toEqual([{ address: pool.address, ...row }]);
   expect(await app.body(`/pools/${pool.address.toLowerCase()}`)).toEqual({ address: pool.address, ...row });
   expect(await app.body(`/pools/${pool.address}/swaps`)).toMatchObject([
@@ -155,7 +174,7 @@ test('it is ready only once it has caught up, and then answers queries and repor
   expect(await app.body('/positions')).toEqual([position]);
   expect(await app.body(`/positions?owner=${ME.toLowerCase()}&pool=${pool.address}`)).toEqual([position]);
   expect(await app.body(`/positions?owner=${A}`)).toEqual([]);
-  expect(await app.body('/traders')).toEqual([{ address: ME, swaps: 2, volume: '1000' }]);
+  expect(await app.body('/traders')).toEqual([{ address: ME, swaps: 2, volume: '1000', fees }]);
   expect((await app.get(`/pools/${A}`)).status).toBe(404);
 
   for (const [path, code] of [
@@ -173,7 +192,7 @@ test('it is ready only once it has caught up, and then answers queries and repor
     indexer_retrying: 0,
     'projection_lag_blocks{projection="market"}': 0,
     'projection_lag_blocks{projection="activity"}': 0,
-    'projection_events_total{projection="market"}': 4,
+    'projection_events_total{projection="market"}': 4 + (await database.rows('select from hours')).length,
     'projection_events_total{projection="activity"}': 2,
   });
   expect(metrics['projection_seconds_total{projection="market"}']).toBeGreaterThan(0);
@@ -192,7 +211,7 @@ test('it is ready only once it has caught up, and then answers queries and repor
 });
 
 test('a reorg takes back a peak, a trade and a pool', async () => {
-  const { anvil, exchange, pool, env, peakBlock } = await world();
+  const { anvil, exchange, pool, env, fees, peakBlock } = await world();
   const app = await startApp(env);
   await exchange.createPool('GOLD/USD');
   const { blockNumber } = await pool.swap(-180n);
@@ -203,8 +222,28 @@ test('a reorg takes back a peak, a trade and a pool', async () => {
   await anvil.request('anvil_mine', [1]);
   await app.reached(blockNumber + 1n);
   expect(await app.body('/pools')).toMatchObject([{ base: '200', price: price(1), peakPrice: price(16), peakBlock }]);
-  expect(await app.body('/traders')).toEqual([{ address: ME, swaps: 2, volume: '1000' }]);
+  expect(await app.body('/traders')).toEqual([{ address: ME, swaps: 2, volume: '1000', fees }]);
   expect((await app.metrics()).indexer_reorgs_total).toBe(1);
+});
+
+test('each hour has its price, and rewards count if they go to a pool before the programme ends', async () => {
+  const { anvil, exchange, pool, env } = await world();
+  await exchange.reward(ME, 1n);
+  const { blockNumber: end } = await exchange.reward(pool.address, 20n);
+  await exchange.reward(pool.address, 300n);
+  const app = await startApp({ ...env, REWARDS_END: String(end) });
+  const hour = 3600 * (Math.floor(Date.now() / 3_600_000) + 2);
+  await anvil.request('evm_mine', [hour]);
+  await pool.swap(-100n);
+  for (const time of [hour + 3600, hour + 7207]) await anvil.request('evm_mine', [time]);
+  await app.reached(await anvil.request('eth_blockNumber'));
+  expect(await app.body('/pools')).toMatchObject([{ rewards: '20' }]);
+  const hours = await app.body(`/pools/${pool.address}/hours`);
+  expect(hours.slice(0, 3).map(({ time, price }) => [Date.parse(time) / 1000 - hour, price])).toEqual([
+    [7207, price(4)],
+    [3600, price(4)],
+    [0, price(1)],
+  ]);
 });
 
 test('a higher version takes over, with no call made again, and the old process ends', async () => {
