@@ -21,7 +21,7 @@ export interface ActiveFilter {
   readonly isFinal?: boolean | undefined;
   /** It has reached `to`, so its run will not be back for blocks that are lost later. */
   readonly isDone?: boolean | undefined;
-  /** It follows, but has yet to fill blocks that other filters have read. */
+  /** It has yet to fill blocks that other filters have read. */
   readonly isBackfilling?: boolean | undefined;
   /** When its run last noted it, in milliseconds. */
   readonly at: number;
@@ -72,9 +72,9 @@ export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters):
   };
 }
 
-/** The noted filters that are still filling old blocks. */
+/** The noted filters that are still filling old blocks: those of a run with a last block, and those that say so. */
 export function backfillsOf({ status }: Cursor): ActiveFilters {
-  const isBackfill = ({ to, isDone, isBackfilling, at }: ActiveFilter): boolean =>
-    to === undefined ? isBackfilling === true && at > Date.now() - HEARTBEAT_MS : !isDone;
+  const isBackfill = ({ to, isFinal, isDone, isBackfilling, at }: ActiveFilter): boolean =>
+    to === undefined || isFinal ? isBackfilling === true && at > Date.now() - HEARTBEAT_MS : !isDone;
   return Object.fromEntries(Object.entries(status?.filters ?? {}).filter(([, noted]) => isBackfill(noted)));
 }

@@ -41,7 +41,7 @@ export function noteHeartbeat(round: Round, target: string, cursor: Cursor, head
   for (const [filter, own] of Object.entries(filtersOf(round, target) ?? {})) {
     const end = endOf(cursor, filter, own.from);
     const isDone = own.to !== undefined && end >= own.to;
-    const isBackfilling = own.to === undefined && end < Math.min(round.goal, extentOf(cursor).highest);
+    const isBackfilling = !isDone && end < Math.min(round.goal, extentOf(cursor).highest);
     filters[filter] = { ...own, ...(isDone && { isDone }), ...(isBackfilling && { isBackfilling }) };
   }
   const times = { ...cursor.status?.times };

@@ -1,5 +1,6 @@
 // Fetches the values of the `transaction` columns. In each block, one transaction is asked for by its hash, and several by
 // their block. The same goes for receipts.
+
 import { transactionList } from '../../chain/replies/block.js';
 import type { Fields } from '../../chain/replies/fields.js';
 import { readGas } from '../../chain/replies/receipt.js';
@@ -8,7 +9,7 @@ import { list } from '../../chain/replies/values.js';
 import { LackingError, type NodeClient } from '../../chain/scan/node-client.js';
 import { HashMismatchError } from '../engine/errors.js';
 import type { Row } from '../tables/write.js';
-import { keyOfField, type TransactionField, type TransactionValues } from './transaction-columns.js';
+import { keyOfField, NO_TRANSACTION, type TransactionField, type TransactionValues } from './transaction-columns.js';
 
 /** Transactions of one block. */
 interface Wanted {
@@ -19,13 +20,6 @@ interface Wanted {
 
 /** What the node sent, by the transaction's hash. It has nothing for a system log, which is in no transaction. */
 type Replies = Map<unknown, unknown>;
-
-const NOBODY = `0x${'0'.repeat(40)}` as const;
-/** For a system log. Polygon's nodes make up the same. */
-const NO_TRANSACTION: TransactionValues = {
-  ...{ from: NOBODY, to: NOBODY, value: 0n, input: '0x' },
-  ...{ nonce: 0n, gasUsed: 0n, effectiveGasPrice: 0n },
-};
 
 const isOfReceipt = (field: TransactionField): boolean => field === 'gasUsed' || field === 'effectiveGasPrice';
 const hashIn = (reply: unknown, key: string): string => String((reply as Fields | null)?.[key]).toLowerCase();

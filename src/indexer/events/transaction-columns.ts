@@ -26,6 +26,19 @@ export type TransactionRow<Field extends TransactionField> = {
   [Key in Field as `transaction${Capitalize<Key>}`]: TransactionValues[Key];
 };
 
+const NOBODY: Hex = `0x${'0'.repeat(40)}`;
+
+/** For a system log, which is in no transaction. Polygon's nodes make up the same. */
+export const NO_TRANSACTION: TransactionValues = {
+  from: NOBODY,
+  to: NOBODY,
+  value: 0n,
+  input: '0x',
+  nonce: 0n,
+  gasUsed: 0n,
+  effectiveGasPrice: 0n,
+};
+
 export const TRANSACTION_FIELDS: unique symbol = Symbol.for('drizzle-evm.transaction-fields');
 
 const BUILDERS: Readonly<Record<TransactionField, (name: string) => unknown>> = {

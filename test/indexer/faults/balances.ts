@@ -22,7 +22,7 @@ export const rebuilding = (place) => [
   ),
 ];
 
-const positionOf = (row) => (row.blockNumber << 32n) + row.logIndex;
+const positionOf = (row) => (row.blockNumber << 32n) + (row.logIndex ?? 0n);
 const ascends = (rows) => rows.every((row, i) => i === 0 || positionOf(rows[i - 1]) < positionOf(row));
 const movesIn = (rows, sign) =>
   rows.flatMap(({ from, to, value }) => [

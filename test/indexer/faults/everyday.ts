@@ -3,13 +3,13 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'vitest';
 import { dump, restore } from './dump.js';
 import { APPLICATION, POOLS, TIMEOUT_MS, TIMEOUTS } from './pools.js';
-import { FILTERS, protocol } from './protocol.js';
+import { FILTERS, factoriesOf, protocol } from './protocol.js';
 import { Run } from './run.js';
 import { count, dice } from './seeds.js';
 import { SCHEMAS, Tables } from './tables.js';
 import { wrongTrails } from './trails.js';
 import { unreliable } from './unreliable-node.js';
-import { finallyUnbalanced, lostMisfits, problemsOf, unbalanced } from './verdict.js';
+import { finallyUnbalanced, lostMisfits, problemsOf, unbalanced, wrongNonces } from './verdict.js';
 
 const EPISODES = 3;
 /** A follower that has looked at the head this often, on a sound node, is not going to catch up. */
@@ -27,6 +27,8 @@ export class Everyday {
   #highest = 0;
   /** The feeds of the runs with projections that were last started. */
   #projected = [];
+  /** The same for the runs that know of the nonce. */
+  #withNonces = [];
 
   /** `without` is a pattern for the steps to leave out. */
   constructor(seed, database, without) {
@@ -153,10 +155,11 @@ export class Everyday {
   #withParents(feeds) {
     const all = [...feeds];
     for (const { filter } of all) {
-      const { parent } = FILTERS[filter];
-      if (!parent || all.some((feed) => feed.filter === parent)) continue;
-      const { place, kind } = this.tables.all.find(({ role }) => role === parent);
-      all.push({ place, kind, filter: parent, fromBlock: 0 });
+      for (const factory of factoriesOf(filter)) {
+        if (all.some((feed) => feed.filter === factory)) continue;
+        const { place, kind } = this.tables.all.find(({ role }) => role === factory);
+        all.push({ place, kind, filter: factory, fromBlock: 0 });
+      }
     }
     return Array.from({ length: all.length }, () => all.splice(this.roll(all.length), 1)[0]);
   }
@@ -164,15 +167,20 @@ export class Everyday {
   /** One or two filters each for some of the tables, often ones that fed them before. */
   #someFeeds(last) {
     const { roll } = this;
-    const usable = (filter) => !FILTERS[filter].parent || this.has('factories');
-    const filters = Object.keys(FILTERS).filter((filter) => usable(filter) && !/^(pools|vaults)$/.test(filter));
+    const usable = (filter) => factoriesOf(filter).length === 0 || this.has('factories');
+    const filters = Object.keys(FILTERS).filter(
+      (filter) => usable(filter) && !this.tables.all.some(({ role }) => role === filter),
+    );
     const sure = roll.pick(this.tables.transfers);
-    const chosen = this.tables.all.filter((table) => table === sure || roll(table.role ? 5 : 2) === 0);
+    const chosen = this.tables.all.filter((table) => table === sure || roll(table.kind === 'children' ? 5 : 2) === 0);
     const feeds = chosen.flatMap(({ place, kind, role, fed }) => {
+      if (kind === 'blocks')
+        return this.has('block tables') ? [{ place, kind, filter: role, fromBlock: roll(3) ? 0 : roll(last + 1) }] : [];
       if (role) return usable(role) ? [{ place, kind, filter: role, fromBlock: 0 }] : [];
       return Array.from({ length: 1 + roll(2) }, () => {
         const earlier = fed.filter(({ fromBlock }) => fromBlock <= last);
-        const fresh = { filter: roll.pick(filters), fromBlock: roll(3) ? 0 : roll(last + 1) };
+        const filter = roll.pick(filters);
+        const fresh = { filter, fromBlock: roll(3) ? 0 : roll(Math.min(last, FILTERS[filter].toBlock ?? last) + 1) };
         return { place, kind, ...(earlier.length && roll(3) ? roll.pick(earlier) : fresh) };
       });
     });
@@ -213,6 +221,15 @@ export class Everyday {
     if (projects) count('runs with projections');
     const cacheBytes = this.has('handlers') ? this.extra.pick([undefined, 600, 1e6]) : undefined;
     if (projects && cacheBytes) count('runs with handlers');
+    const knowsNonce = this.#isLastRun || this.extra(2) === 0;
+    for (const { filter, kind } of feeds) {
+      const { every, receivers, toBlock } = FILTERS[filter];
+      if (every || receivers || toBlock)
+        count(
+          every ? 'sources of block tables' : receivers ? 'sources with args by a factory' : 'sources with a toBlock',
+        );
+      if (kind === 'children' && !knowsNonce) count('sources that do not know of an added column');
+    }
     const { books, driver, database } = this;
     const run = new Run({
       url: database.url,
@@ -222,11 +239,13 @@ export class Everyday {
       options,
       books,
       projects,
+      knowsNonce,
       cacheBytes,
       driver,
       ...faults,
     });
-    if (this.#runs.length === 0) this.#projected = [];
+    if (this.#runs.length === 0) [this.#projected, this.#withNonces] = [[], []];
+    if (knowsNonce) this.#withNonces.push(...feeds.filter(({ kind }) => kind === 'children'));
     if (projects) this.#projected.push(...feeds);
     this.#runs.push(run);
     this.#noteFeeds();
@@ -261,6 +280,8 @@ export class Everyday {
     const problems = [];
     for (const table of new Set(feeds.map((feed) => this.#tableOf(feed)))) {
       problems.push(...(await problemsOf(this.world, this.tables, table, last)));
+      if (this.#withNonces.some(({ place }) => place === table.place))
+        problems.push(...(await wrongNonces(this.tables, table, last)));
       if (table.kind === 'transfers' && this.#projected.some(({ place }) => place === table.place))
         problems.push(...(await wrongTrails(this.tables, table, Math.min(last, this.chain.head()))));
     }
@@ -336,7 +357,9 @@ export class Everyday {
     const confirmations = roll(4) || !this.has('confirmations') ? undefined : roll.pick([3, 'safe', 'finalized']);
     const options = { follow: true, ...(confirmations && { confirmations }) };
     const first = this.#someFeeds(chain.head());
-    const late = first.find(({ kind, filter }) => kind === 'transfers' && !FILTERS[filter].parent);
+    const late = first.find(
+      ({ kind, filter }) => kind === 'transfers' && factoriesOf(filter).length === 0 && !FILTERS[filter].toBlock,
+    );
     if (late && this.has('latest') && this.extra(3) === 0) {
       this.#say("sources from 'latest'", late.place);
       Object.assign(late, { fromBlock: 0, isLatest: true });

@@ -1,4 +1,5 @@
 // A small protocol on a made-up chain, and which of its logs each filter must find. Nothing here uses the indexer.
+import { figuresOf } from '../../support/made-up-blocks.js';
 import { addressOf, madeUpChain, topicOf, transferLog, word } from '../../support/made-up-chain.js';
 
 export const EVENTS = {
@@ -13,7 +14,10 @@ const vault = (number) => addressOf(`vault ${number}`);
 const created = (address, child) => ({ address, topics: [CREATED, word(child)] });
 const addressIn = (topic) => `0x${topic.slice(26)}`;
 
-/** The factory makes pools, and pools make vaults. A filter with a `parent` takes the children in that one's table. */
+/**
+ * The factory makes pools, and pools make vaults. A filter with a `parent` takes the children in that one's table as
+ * its contracts, and one with `receivers` takes them as `to`. One with `every` is for a block table.
+ */
 export const FILTERS = {
   pools: { topic: CREATED, address: FACTORY },
   vaults: { topic: CREATED, parent: 'pools' },
@@ -24,7 +28,27 @@ export const FILTERS = {
   'to one holder': { topic: TRANSFER, args: { to: HOLDERS[0] } },
   'pool shares': { topic: TRANSFER, parent: 'pools' },
   'vault shares': { topic: TRANSFER, parent: 'vaults' },
+  'gold to pools': { topic: TRANSFER, address: GOLD, receivers: 'pools' },
+  'pool shares to vaults': { topic: TRANSFER, parent: 'pools', receivers: 'vaults' },
+  'early silver to one holder': { topic: TRANSFER, address: SILVER, args: { to: HOLDERS[0] }, toBlock: 170 },
+  'fifth blocks': { every: { blocks: 5 } },
+  minutes: { every: { seconds: 60 } },
 };
+
+export const factoriesOf = (filter) => [FILTERS[filter].parent ?? [], FILTERS[filter].receivers ?? []].flat();
+
+function rowOf({ topics, data, ...log }) {
+  const isChild = topics[0] === CREATED;
+  const figures = isChild ? [Number(figuresOf(log.transactionHash).gasUsed)] : [];
+  return {
+    block: Number(log.blockNumber),
+    place: [log.blockNumber, log.transactionIndex, log.logIndex].map(Number).join('/'),
+    origin: `${log.blockHash} ${Number(log.blockTimestamp)} ${log.transactionHash} ${log.address}`,
+    transaction: log.transactionHash,
+    args: [...topics.slice(1).map(addressIn), ...(data === '0x' ? [] : [Number(data)]), ...figures],
+    fits: isChild || data !== '0x',
+  };
+}
 
 export function protocol(roll) {
   let [value, pools, vaults] = [0, 1, 1];
@@ -36,6 +60,8 @@ export function protocol(roll) {
     () => transfer(GOLD),
     () => transfer(GOLD),
     () => transfer(SILVER),
+    () => transfer(GOLD, pool(lately(pools))),
+    () => transfer(pool(roll(pools)), vault(lately(vaults))),
     () => transfer(pool(lately(pools))),
     () => transfer(pool(roll(pools))),
     () => transfer(vault(lately(vaults))),
@@ -61,16 +87,33 @@ export function protocol(roll) {
   /** The last common block of each reorg so far. */
   const forks = [];
 
+  /** Whether the factory had made this address by the log's block. */
+  function isChildOf(factory) {
+    if (!factory) return () => true;
+    const made = logsOf(factory).map((log) => [addressIn(log.topics[1]), Number(log.blockNumber)]);
+    const births = new Map(made.toReversed());
+    return (address, log) => Number(log.blockNumber) >= births.get(address);
+  }
+
   function logsOf(name) {
-    const { topic, address, args, parent } = FILTERS[name];
-    const logs = chain.logs({ address, topics: args ? [topic, null, word(args.to)] : [topic] });
-    if (!parent) return logs;
-    const births = new Map(
-      logsOf(parent)
-        .toReversed()
-        .map((log) => [addressIn(log.topics[1]), Number(log.blockNumber)]),
-    );
-    return logs.filter((log) => Number(log.blockNumber) >= births.get(log.address));
+    const { topic, address, args, parent, receivers, toBlock } = FILTERS[name];
+    const [isContract, isReceiver] = [parent, receivers].map(isChildOf);
+    return chain
+      .logs({ address, toBlock, topics: args ? [topic, null, word(args.to)] : [topic] })
+      .filter((log) => isContract(log.address, log) && isReceiver(addressIn(log.topics.at(-1)), log));
+  }
+
+  function blocksOf({ blocks, seconds }) {
+    const periodOf = (block) => Math.floor(blocks ? block / blocks : chain.time(block) / seconds);
+    return Array.from({ length: chain.head() + 1 }, (_, block) => block)
+      .filter((block) => block === 0 || periodOf(block) > periodOf(block - 1))
+      .map((block) => ({
+        block,
+        place: block,
+        origin: `${chain.hash(block)} ${chain.time(block)}`,
+        args: [],
+        fits: true,
+      }));
   }
 
   return {
@@ -90,19 +133,13 @@ export function protocol(roll) {
     mark() {
       const [newPool, newVault] = [pool(pools++), vault(vaults++)];
       const transfers = [GOLD, SILVER, newPool, newVault].map((token) => transfer(token, HOLDERS[0]));
+      transfers.push(transfer(GOLD, newPool), transfer(newPool, newVault));
       return chain.emit([...transfers, created(newPool, newVault), created(FACTORY, newPool)]);
     },
     /** What the chain has for a filter, as rows: their fields are in lower case, and `fits` is false for a misfit. */
     rowsOf: (filter, from = 0, to = Number.POSITIVE_INFINITY) =>
-      logsOf(filter)
-        .filter(({ blockNumber }) => Number(blockNumber) >= from && Number(blockNumber) <= to)
-        .map(({ topics, data, ...log }) => ({
-          block: Number(log.blockNumber),
-          place: [log.blockNumber, log.transactionIndex, log.logIndex].map(Number).join('/'),
-          origin: `${log.blockHash} ${Number(log.blockTimestamp)} ${log.transactionHash} ${log.address}`,
-          transaction: log.transactionHash,
-          args: [...topics.slice(1).map(addressIn), ...(data === '0x' ? [] : [Number(data)])],
-          fits: topics[0] === CREATED || data !== '0x',
-        })),
+      (FILTERS[filter].every ? blocksOf(FILTERS[filter].every) : logsOf(filter).map(rowOf)).filter(
+        ({ block }) => block >= from && block <= to,
+      ),
   };
 }

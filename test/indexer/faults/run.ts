@@ -2,7 +2,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pgSchema } from 'drizzle-orm/pg-core';
 import { connect } from '../../../src/chain/index.js';
-import { eventTable, sync } from '../../../src/indexer/index.js';
+import { blockTable, eventTable, sync } from '../../../src/indexer/index.js';
 import { bookkeeper } from './balances.js';
 import { POOLS } from './pools.js';
 import { EVENTS, FILTERS } from './protocol.js';
@@ -14,20 +14,27 @@ const PASSING = ['rpc_error', 'invalid_block', 'database_error'];
 const asksForHead = ({ method, params }) => method === 'eth_blockNumber' || /^(latest|safe|finalized)$/.test(params[0]);
 
 /** Tables in the schema on the search path are declared without one. */
-function declare(feeds, searchPath) {
+function declare(feeds, searchPath, knowsNonce) {
   const tables = new Map();
   for (const { place, kind } of feeds) {
     if (tables.has(place)) continue;
     const [schema, name] = place.split('.');
-    tables.set(place, eventTable(name, EVENTS[kind], schema === searchPath ? {} : { schema: pgSchema(schema) }));
+    const options = schema === searchPath ? {} : { schema: pgSchema(schema) };
+    const transaction = kind === 'children' ? ['gasUsed', ...(knowsNonce ? ['nonce'] : [])] : [];
+    tables.set(
+      place,
+      kind === 'blocks' ? blockTable(name, options) : eventTable(name, EVENTS[kind], { ...options, transaction }),
+    );
   }
   const sources = feeds.map(({ place, filter, fromBlock, isLatest }) => {
-    const { address, args, parent } = FILTERS[filter];
-    const children = parent && tables.get(feeds.find((feed) => feed.filter === parent).place).child;
+    const { address, args, parent, receivers, every, toBlock } = FILTERS[filter];
+    const childrenOf = (factory) => factory && tables.get(feeds.find((feed) => feed.filter === factory).place).child;
+    if (every) return { table: tables.get(place), every, fromBlock };
     return {
       table: tables.get(place),
-      address: children ?? address ?? 'any',
-      args,
+      address: childrenOf(parent) ?? address ?? 'any',
+      args: receivers ? { to: childrenOf(receivers) } : args,
+      toBlock,
       fromBlock: isLatest ? 'latest' : fromBlock,
     };
   });
@@ -49,6 +56,7 @@ export class Run {
     options,
     books,
     projects,
+    knowsNonce,
     cacheBytes = undefined,
     driver,
     handle = undefined,
@@ -56,13 +64,13 @@ export class Run {
     ...connection
   }) {
     const { searchPath, timeout } = connection;
-    Object.assign(this, { feeds, handle, timeout, projects });
+    Object.assign(this, { feeds, handle, timeout, projects, knowsNonce });
     this.pool = POOLS[driver]({ poolSize: 2, ...connection });
     const client = chain.client((call, forward) => {
       if (asksForHead(call)) this.polls++;
       return this.handle?.(call, forward);
     });
-    const { sources, tables } = declare(feeds, searchPath);
+    const { sources, tables } = declare(feeds, searchPath, knowsNonce);
     const onChange = bookkeeper(tables);
     const projections = [...tables].flatMap(([place, table]) =>
       projects && table.value ? trailsOf(place, table, cacheBytes) : [],

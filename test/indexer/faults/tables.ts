@@ -1,19 +1,23 @@
 // The app's tables, what people do to them, and what each must hold by now. A table keeps its record through renames.
-import { eventTable } from '../../../src/indexer/index.js';
+import { blockTable, eventTable } from '../../../src/indexer/index.js';
 import { createStatements } from '../../support/create-tables.js';
 import { CREATE_BALANCES, EDIT, rebuilding } from './balances.js';
-import { EVENTS } from './protocol.js';
+import { EVENTS, FILTERS } from './protocol.js';
 import { createTrails } from './trails.js';
 
 export const SCHEMAS = ['prod', 'staging'];
 /** So few that a name is soon another table's. */
-const PLACES = SCHEMAS.flatMap((schema) => ['a', 'b', 'c', 'd'].map((name) => `${schema}.${name}`));
+const PLACES = SCHEMAS.flatMap((schema) => ['a', 'b', 'c', 'd', 'e'].map((name) => `${schema}.${name}`));
 
 const DROP_OWN = `drop schema if exists ${SCHEMAS} cascade; drop table if exists public.balances`;
 
 const TEMPLATES = {
   transfers: (await createStatements({ table: eventTable('model', EVENTS.transfers) })).join('\n'),
-  children: (await createStatements({ table: eventTable('model', EVENTS.children) })).join('\n'),
+  // As after a migration that has added the nonce: some runs do not know of it.
+  children: (
+    await createStatements({ table: eventTable('model', EVENTS.children, { transaction: ['gasUsed', 'nonce'] }) })
+  ).join('\n'),
+  blocks: (await createStatements({ table: blockTable('model') })).join('\n'),
 };
 
 export class Tables {
@@ -46,8 +50,9 @@ export class Tables {
       );
     await this.database.rows(`${SCHEMAS.map((schema) => `create schema ${schema};`).join('')}
       ${PLACES.map(createTrails).join('')} ${CREATE_BALANCES}`);
-    for (const role of ['pools', 'vaults', undefined, undefined, undefined]) {
-      const table = { role, kind: role ? 'children' : 'transfers', place: this.#freePlace(), fed: [], claims: [] };
+    for (const role of ['pools', 'vaults', 'fifth blocks', 'minutes', undefined, undefined, undefined]) {
+      const kind = role ? (FILTERS[role].every ? 'blocks' : 'children') : 'transfers';
+      const table = { role, kind, place: this.#freePlace(), fed: [], claims: [] };
       this.all.push(table);
       await this.database.rows(this.#creation(table));
     }
@@ -131,7 +136,13 @@ export class Tables {
   /** Its rows, in the form of the protocol's `rowsOf`. */
   async rows({ kind, place }) {
     const hex = (column) => `'0x' || encode(${column}, 'hex')`;
-    const args = kind === 'transfers' ? `${hex('"from"')}, ${hex('"to"')}, value % ${EDIT}` : hex('child');
+    if (kind === 'blocks')
+      return this.transact(`select block_number::int block, block_number::int place, '[]'::json args,
+        concat_ws(' ', ${hex('block_hash')}, extract(epoch from block_timestamp)::bigint) origin from ${place}`);
+    const args =
+      kind === 'transfers'
+        ? `${hex('"from"')}, ${hex('"to"')}, value % ${EDIT}`
+        : `${hex('child')}, transaction_gas_used`;
     const text = `select block_number::int block, concat_ws('/', block_number, transaction_index, log_index) place,
       concat_ws(' ', ${hex('block_hash')}, extract(epoch from block_timestamp)::bigint, ${hex('transaction_hash')},
       ${hex('address')}) origin, json_build_array(${args}) args from ${place}`;

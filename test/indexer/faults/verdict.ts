@@ -1,4 +1,5 @@
 // Compares the tables with the chain.
+import { figuresOf } from '../../support/made-up-blocks.js';
 import { bookedBalances, summedBalances } from './balances.js';
 
 const textOf = ({ place, origin, args }) => `${place} ${origin} ${args.join(' ')}`;
@@ -28,6 +29,15 @@ export async function problemsOf(world, tables, table, last) {
   return Object.entries(found)
     .filter(([, texts]) => texts.length)
     .map(([what, texts]) => `${table.place}: ${what}: ${placesOf(texts)}`);
+}
+
+/** The rows up to block `last` that lack their transaction's nonce, or have another. */
+export async function wrongNonces(tables, { place }, last) {
+  const rows = await tables.transact(`select block_number::int block, '0x' || encode(transaction_hash, 'hex') hash,
+    transaction_nonce::text nonce from ${place}`);
+  return rows
+    .filter(({ block, hash, nonce }) => block <= last && nonce !== String(figuresOf(hash).nonce))
+    .map(({ block, nonce }) => `${place}: the nonce in block ${block} is ${nonce}`);
 }
 
 /** The tables whose balances are not the sum of the transfers that `transfersOf` gives. */

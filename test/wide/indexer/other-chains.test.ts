@@ -98,6 +98,32 @@ test('a transaction of calls, with no value or input, has 0 and nothing, as on T
   ]);
 });
 
+test('a transaction with its signed fields under tx, and no gas, is read, as in EIP-8130', async () => {
+  const nested = (it) => ({
+    ...without(it, 'to', 'value', 'input', 'gas', 'nonce', 'v', 'r', 's'),
+    type: '0x79',
+    tx: {
+      nonceKey: '0x0',
+      nonceSequence: 7,
+      gasLimit: 90_000,
+      maxFeePerGas: '0x9',
+      maxPriorityFeePerGas: '0x2',
+      calls: [],
+    },
+  });
+  const t = await serve(fiveTransfers().upstream, editing({ block: eachTransaction(nested) }));
+  expect((await t.chain.getBlock(7, { transactions: true })).transactions).toMatchObject([
+    { type: 0x79n, to: null, value: 0n, nonce: null, gasLimit: 90_000n, maxFeePerGas: 9n, maxPriorityFeePerGas: 2n },
+  ]);
+  await t.index();
+  expect(await t.column('select distinct value::int from evm.transactions')).toEqual([0]);
+});
+
+test("a transaction of Ethereum's own types that lacks its gas is refused", async () => {
+  const t = await serve(fiveTransfers().upstream, editing({ block: eachTransaction((it) => without(it, 'gas')) }));
+  await expect(t.chain.getBlock(7, { transactions: true })).rejects.toThrow(/gas/);
+});
+
 test("a transaction of Ethereum's own types that lacks its value is refused", async () => {
   const t = await serve(fiveTransfers().upstream, editing({ block: eachTransaction((it) => without(it, 'value')) }));
   expect(await rejectionOf(t.index())).toMatchObject({

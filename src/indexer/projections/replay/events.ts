@@ -1,10 +1,12 @@
 // Makes whole events, as a table would give them, from the arguments that a test gives.
+
 import { getTableColumns } from 'drizzle-orm';
 import { keccak256Text } from '../../../abi/keccak.js';
 import { castRow } from '../../../columns/rows/cast-row.js';
 import { describe } from '../../../types/describe.js';
 import { EvmError, locate } from '../../../types/errors.js';
 import { onlyFields } from '../../../types/option-names.js';
+import { keyOfField, NO_TRANSACTION, transactionFieldsOf } from '../../events/transaction-columns.js';
 import type { StoredRow } from '../../tables/kind.js';
 import type { EventTables } from '../projection.js';
 import type { StoredEvent } from '../sources.js';
@@ -43,10 +45,11 @@ function madeUpEvent(from: EventTables, given: unknown, last: StoredRow | undefi
     blockTimestamp: new Date(lastTime + BLOCK_MS * Number(blockNumber - (last?.blockNumber ?? blockNumber - 1n))),
     transactionHash: keccak256Text(`transaction ${chainId} ${blockNumber}`),
     address: EMITTER,
+    ...Object.fromEntries(transactionFieldsOf(table).map((field) => [keyOfField(field), NO_TRANSACTION[field]])),
   };
   const cast: Record<string, unknown> = castRow(
     table,
-    Object.fromEntries(columns.map((key) => [key, fields[key] ?? defaults[key]])),
+    Object.fromEntries(columns.map((key) => [key, fields[key] === undefined ? defaults[key] : fields[key]])),
   );
   if (!(cast.blockTimestamp instanceof Date))
     throw new EvmError('invalid_type', `expected a Date as blockTimestamp, got ${describe(cast.blockTimestamp)}`);

@@ -1,4 +1,5 @@
 // Applies made-up events, for the tests of a projection. It needs no node, and only the tables of `into`.
+
 import type { InferSelectModel } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { atomically } from '../../../drivers/connection/index.js';
@@ -9,6 +10,7 @@ import { onlyFields } from '../../../types/option-names.js';
 import { runCallback } from '../../engine/callback.js';
 import { CallbackError } from '../../engine/errors.js';
 import type { LogPosition } from '../../events/event-row.js';
+import type { TransactionField, TransactionRow } from '../../events/transaction-columns.js';
 import { projectionFailure } from '../failure.js';
 import { handlersOf } from '../handlers/definition.js';
 import { HandlerRun } from '../handlers/run.js';
@@ -19,7 +21,7 @@ import { Memory } from '../store/memory.js';
 import { type MadeUpAnswers, madeUpAnswers } from './answers.js';
 import { madeUpEvents } from './events.js';
 
-type Optional = keyof LogPosition | 'rawData';
+type Optional = keyof LogPosition | keyof TransactionRow<TransactionField> | 'rawData';
 
 type MadeUpRow<Table extends PgTable, Row = InferSelectModel<Table>> = Omit<Row, Optional> &
   Partial<Pick<Row, Optional & keyof Row>>;
