@@ -58,7 +58,7 @@ const WORDED: readonly (readonly [calls: RegExp, words: RegExp])[] = [
 ];
 const CLAUSE =
   /^(select|from|join|on|using|where|group|having|window|order|limit|offset|for|into|update|set|values|when|then|do|returning)$/;
-const COMPARISON = /^(=|<>|!=|[<>]=?|@>|<@|&&|is|in|between|like|ilike)$/;
+const COMPARISON = /^(=|<>|!=|[<>]=?|@>|<@|&&|is|is-distinct-from|in|between|between-and|like|ilike)$/;
 const OPERATOR = /^([-+*/<>=~!@#%^&|?:]+|similar|collate)$/;
 const PREFIX = /^(distinct|all|variadic|symmetric|both|leading|trailing)$/;
 
@@ -107,21 +107,6 @@ function readsEitherType({ call, nodes }: Node & { kind: 'group' }): boolean {
   return nodes.length === 7 && textOf(nodes[3]) === 'or' && last?.kind === 'string' && /^\\{4}x/.test(last.text);
 }
 
-/** Without `not`, with `=` for the comparisons that are several words, and with `is null` ending a condition. */
-function plainComparisons(nodes: readonly Node[]): Node[] {
-  const plain: Node[] = [];
-  let isBetween = false;
-  for (const node of nodes) {
-    const word = textOf(node);
-    if (word === 'from' && textOf(plain.at(-1)) === 'distinct' && textOf(plain.at(-2)) === 'is') plain.pop();
-    else if (word === 'null' && textOf(plain.at(-1)) === 'is') plain.splice(-1, 1, { kind: 'token', text: 'and' });
-    else if (word === 'between' || (word === 'and' && isBetween)) plain.push({ kind: 'token', text: '=' });
-    else if (word !== 'not') plain.push(node);
-    if (word === 'between' || word === 'and') isBetween = word === 'between';
-  }
-  return plain;
-}
-
 class FlowReader {
   readonly steps: Step[] = [];
   readonly #catalog: Catalog;
@@ -156,7 +141,8 @@ class FlowReader {
 
   #expression(nodes: readonly Node[], scope: Scope): Field[] {
     const labelAt = nodes.findIndex((node) => textOf(node) === 'as');
-    const conditions = splitAt(labelAt < 0 ? nodes : nodes.slice(0, labelAt), /^(and|or)$/).map(({ nodes }) => {
+    const body = (labelAt < 0 ? nodes : nodes.slice(0, labelAt)).filter((node) => textOf(node) !== 'not');
+    const conditions = splitAt(body, /^(and|or|is-null)$/).map(({ nodes }) => {
       const terms = splitAt(nodes, COMPARISON);
       const rows = terms.flatMap(({ word, nodes: [first, ...rest] }) => {
         const isList = word === 'in' && first?.kind === 'group' && !isQuery(first.nodes);
@@ -202,7 +188,7 @@ class FlowReader {
 
   #group(group: Node & { kind: 'group' }, scope: Scope): Field[] {
     const call = group.call ?? 'row';
-    const nodes = plainComparisons(group.nodes);
+    const { nodes } = group;
     if (readsEitherType(group)) return only('other type');
     if (isQuery(nodes)) {
       const fields = typed(this.query(nodes, scope));
@@ -332,8 +318,7 @@ class FlowReader {
     return this.#clauses(nodes.slice(callOf(nodes[end]) ? end - 1 : end), scope);
   }
 
-  query(all: readonly Node[], outer: Scope): Field[] {
-    const nodes = plainComparisons(all);
+  query(nodes: readonly Node[], outer: Scope): Field[] {
     const first = textOf(nodes[0]) ?? '';
     if (first === 'with') return this.#with(nodes, outer);
     if (/^(insert|update|delete|merge)$/.test(first)) return this.#write(nodes, outer);

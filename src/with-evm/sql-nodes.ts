@@ -6,7 +6,7 @@ export type Node =
   | { readonly kind: 'parameter'; readonly index: number }
   /** `end` is its offset in the statement. Backslashes are left as they are. */
   | { readonly kind: 'string'; readonly text: string; readonly end: number }
-  /** A bare word in lower case, an operator, a number or a comma. */
+  /** A bare word in lower case, a phrase as `joinPhrase` gives it, an operator, a number or a comma. */
   | { readonly kind: 'token'; readonly text: string }
   /** What stands in parentheses, in brackets or in `case … end`, with the function's name if it is a call. */
   | { readonly kind: 'group'; readonly call: string | undefined; readonly nodes: Node[] }
@@ -16,7 +16,7 @@ export type Node =
 export const KEYWORDS: ReadonlySet<string> = new Set(
   `and or not where on when then else end case select having by as from in between is like ilike set values returning
    order group limit offset union intersect except for join left right inner full cross natural asc desc do using
-   window with escape`.split(/\s+/),
+   window with escape is-null is-distinct-from between-and`.split(/\s+/),
 );
 
 const PART = String.raw`(?:"[^"]*")+|[a-z_\u0080-\uffff][\w$\u0080-\uffff]*`;
@@ -125,6 +125,24 @@ function close(outer: Node[], nodes: Node[], bracket: boolean): void {
   else outer.push({ kind: 'group', call: bracket && call !== 'array' ? '[]' : call, nodes });
 }
 
+/**
+ * Adds a word. An operator of several words becomes one token, so that its `from` or its `and` is not taken for the
+ * start of something new: `is-distinct-from`, `is-null`, and `between-and` for the `and` of a range. The `not` of
+ * `is not` is left out.
+ */
+function joinPhrase(nodes: Node[], token: Node & { kind: 'token' }): void {
+  const [before = '', word] = [textOf(nodes.at(-1)), token.text];
+  if (before === 'is' && word === 'not') return;
+  if (before === 'is' ? word === 'null' || word === 'distinct' : before === 'is-distinct')
+    nodes.splice(-1, 1, { ...token, text: `${before}-${word}` });
+  else if (
+    word === 'and' &&
+    textOf(nodes.findLast((node) => /^(between|(between-)?and)$/.test(textOf(node) ?? ''))) === 'between'
+  )
+    nodes.push({ ...token, text: 'between-and' });
+  else nodes.push(token);
+}
+
 /** The nodes of each statement. */
 export function parseScript(text: string): Node[][] {
   const open: { readonly outer: Node[]; readonly opener: string }[] = [];
@@ -144,7 +162,8 @@ export function parseScript(text: string): Node[][] {
       else close(nodes, inner, word === ']');
     } else if (node.kind === 'token' && nodes.length > 1 && textOf(nodes.at(-1)) === '::') {
       nodes.splice(-2, 2, { kind: 'cast', of: nodes.at(-2) as Node, type: node.text });
-    } else nodes.push(node);
+    } else if (node.kind === 'token') joinPhrase(nodes, node);
+    else nodes.push(node);
   });
   // Postgres will refuse a statement whose parentheses do not match.
   return open.length ? [] : splitAt(nodes, /^;$/).map((statement) => statement.nodes);

@@ -62,7 +62,7 @@ export function referencesIn(nodes: readonly Node[]): Reference[] {
   let inFromList = false;
   nodes.forEach((node, at) => {
     const [word = '', before = ''] = [textOf(node), textOf(nodes[at - 1])];
-    const beginsList = (word === 'from' && before !== 'distinct') || (word === 'using' && !inFromList);
+    const beginsList = word === 'from' || (word === 'using' && !inFromList);
     const isTarget = word === 'into' || (word === 'update' && !/^(do|for|then|key)$/.test(before));
     const isListed = inFromList && (word === ',' || (word === 'using' && nameOf(nodes[at + 1])));
     if (beginsList || word === 'join' || isListed || isTarget)

@@ -31,7 +31,7 @@ export interface Use {
   readonly isText?: boolean;
 }
 
-const EQUALITY = /^(=|<>|!=|@>|<@|&&)$/;
+const EQUALITY = /^(=|<>|!=|is-distinct-from|@>|<@|&&)$/;
 const ORDER = /^[<>]=?$/;
 const ON_ARRAYS = /^(any|all|some|array|array_(remove|append|prepend|replace|cat))$/;
 /** With those on arrays: the functions whose result and arguments all have one type. */
@@ -144,15 +144,12 @@ class Reader {
     const take = (word: string): boolean => textOf(nodes[next]) === word && ++next > 0;
     const last = (): Node | undefined => (isBoundary(nodes[next + 1]) ? nodes[next] : undefined);
     if (ORDER.test(operator) || EQUALITY.test(operator)) next++;
-    else if (take('is')) {
-      take('not');
-      if (!take('distinct') || !take('from')) return;
-    } else {
+    else {
       take('not');
       if (take('in')) this.#sameType([left, ...(tupleOf(last()) ?? [last()])], 'whole');
       else if (take('like')) this.#sameType([left, last()], 'like');
       else if (take('ilike')) this.#sameType([left, last()], 'ilike');
-      else if (take('between') && textOf(nodes[next + 1]) === 'and') {
+      else if (take('between') && textOf(nodes[next + 1]) === 'between-and') {
         const low = nodes[next];
         next += 2;
         this.#sameType([left, low, last()]);

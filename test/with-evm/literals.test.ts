@@ -24,6 +24,7 @@ test.each([
   `insert into items (note, a) values ('${B}', null), (null, '${B}')`,
   `insert into items values (2, '${B}')`,
   `insert into items (id, a) select 2, '${B}' from notes`,
+  `insert into items (note, a) select a is distinct from 'x', '${B}' from notes`,
   `with kept as (select * from items) delete from items where id in (select id from kept where a <> '${A}')`,
   `delete from items; -- it's next\n explain (analyze) select 1 from items where a = '${A}'`,
 ])('raw SQL is refused, and changes nothing: %s', async (statement) => {
