@@ -1,7 +1,7 @@
 // Parameters that become a text column of `values`, `unnest` or a select, which is then cast to `bytea`. Postgres
 // reports them as text, and the cast gives their characters.
 import { type Node, nameOf, splitAtCommas, textOf } from './sql-nodes.js';
-import { listedNames } from './sql-tables.js';
+import { listedNames, referenceAt } from './sql-tables.js';
 
 const identifierOf = (node: Node | undefined): string | undefined => nameOf(node)?.at(-1);
 
@@ -33,11 +33,8 @@ function columnsOf(node: Node | undefined): Node[][][] {
 /** The names that the table at `at` is given: by `as v (a, b)` or `as a` after it, or by `v (a, b) as` before it. */
 function namesOf(nodes: readonly Node[], at: number): (string | undefined)[] {
   if (textOf(nodes[at - 1]) === 'as') return listedNames(nodes[at - 2]) ?? [];
-  let next = at + 1;
-  while (/^(with|ordinality|as)$/.test(textOf(nodes[next]) ?? '')) next++;
-  const alias = nodes[next];
-  const listed = listedNames(alias) ?? (alias?.kind === 'name' ? listedNames(nodes[next + 1]) : undefined);
-  return listed ?? [identifierOf(alias)];
+  const { alias, columns } = referenceAt(nodes, at);
+  return columns ?? [alias];
 }
 
 /** The indexes of such parameters. */

@@ -46,11 +46,13 @@ export function listedNames(node: Node | undefined): (string | undefined)[] | un
   return node?.kind === 'group' ? splitAtCommas(node.nodes).map(([name]) => nameOf(name)?.at(-1)) : undefined;
 }
 
-function referenceAt(nodes: readonly Node[], start: number, isTarget: boolean): Reference {
+/** The table, subquery or function at `start`, with its alias. `isTarget` is set after `into`. */
+export function referenceAt(nodes: readonly Node[], start: number, isTarget: boolean = false): Reference {
   let at = /^(only|lateral)$/.test(textOf(nodes[start]) ?? '') ? start + 1 : start;
-  const node = nodes[at];
+  const node = nodes[at++];
   const parts = isTarget ? nameOrCall(node) : nameOf(node);
-  if (textOf(nodes[++at]) === 'as') at++;
+  if (textOf(nodes[at]) === 'with' && textOf(nodes[at + 1]) === 'ordinality') at += 2;
+  if (textOf(nodes[at]) === 'as') at++;
   const alias = nameOrCall(nodes[at]);
   const columns = alias && !isTarget ? (listedNames(nodes[at]) ?? listedNames(nodes[at + 1])) : undefined;
   return { table: parts && tableName(parts), alias: (alias ?? parts)?.at(-1), parts, node, columns };

@@ -34,6 +34,12 @@ test('reports each run, with the column and the statement but no value, and not 
   expect(reports).toEqual([use, use]);
 });
 
+test('follows a column through unnest with ordinality', async () => {
+  const { db, reports } = await given();
+  await db.execute('select n from users, unnest(array[wallet]) with ordinality as w (item, n) where length(item) = 42');
+  expect(reports.map(({ column }) => column)).toEqual(['users.wallet']);
+});
+
 test('by default warns once for each statement, whatever its values, and escapes what could steer a terminal', async () => {
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});
   onTestFinished(() => warn.mockRestore());
