@@ -5,7 +5,7 @@ import { specOf } from '../drizzle/column.js';
 import { isPending } from '../drizzle/tree.js';
 import { EvmError } from '../types/errors.js';
 import { type Convert, locating, toBytes, toGuessedText, toHexText, toStoredText } from './conversions.js';
-import { refuseAsBytes, refuseCastToBytea, refuseCastToText, refuseMisspelt, refuseUnasked } from './refusals.js';
+import { refuseAsBytes, refuseCastToBytea, refuseCastToText, refuseMisspelt, refuseUndescribed } from './refusals.js';
 import { byteaNowError, stillTextError } from './storage-errors.js';
 import type { Target } from './targets.js';
 
@@ -21,25 +21,25 @@ interface Case {
 const asItIs = (): Sending => ({});
 
 export const CASES: Record<Target['kind'], Case> = {
-  'bytea column': { convert: toBytes, send: checkingForBytea, literal: refuseAsBytes },
+  'bytea column': { convert: toBytes, send: asBytes, literal: refuseAsBytes },
   'bytea column, by its name': { send: asBytesOnceDescribed, literal: refuseAsBytes },
   'bytea column, by a guess': { send: () => undefined, literal: castToText },
-  'text column': { convert: toStoredText, send: asText, literal: speltAndCast },
-  'text column, by a guess': { convert: toGuessedText, send: asTextOrBytes, literal: speltAndCast },
+  'text column': { convert: toStoredText, send: asText, literal: castIfSpeltRight },
+  'text column, by a guess': { convert: toGuessedText, send: asTextOrBytes, literal: castIfSpeltRight },
   toHex: { convert: toHexText, send: asItIs, literal: refuseMisspelt },
   'plain bytea column': { convert: toBytes, send: asItIs },
   'bytea expression': { convert: toBytes, send: asItIs, literal: refuseAsBytes },
   'bytea cast to text': { convert: refuseCastToText, send: asItIs, literal: refuseMisspelt },
   'text cast to bytea': { convert: refuseCastToBytea, send: asItIs },
   'other type': { send: asItIs },
-  unknown: { send: asPostgresSays },
+  unknown: { send: asDescribed },
 };
 
 export interface Context {
   readonly text: string;
   readonly adopting: boolean;
-  /** Why Postgres cannot be asked to describe the statement, if it cannot. */
-  readonly unaskable: string | undefined;
+  /** Why the driver cannot have Postgres describe the statement, if it cannot. */
+  readonly cannotDescribe: string | undefined;
 }
 
 export interface Sending {
@@ -52,34 +52,36 @@ export interface Sending {
   readonly validate?: (value: unknown) => unknown;
 }
 
-/** Only a value right beside the column has its type. `param` and `anyOf` have a cast. */
-function checkingForBytea({ form }: Target): Sending {
+/** The driver can check only a value right beside the column. `param` and `anyOf` have a cast, which checks them. */
+function asBytes({ form }: Target): Sending {
   return form === 'direct' ? { checkedBy: 'driver' } : { checkedBy: 'cast', cast: form && 'bytea[]' };
 }
 
-function asBytesOnceDescribed(target: Target, { unaskable }: Context): Sending | undefined {
-  if (unaskable) return undefined;
-  return byType(locating(target, toBytes), () => raise(stillTextError(target.column as Column)));
+/** A bare name may mean another column, so the value is converted only once Postgres has confirmed its type. */
+function asBytesOnceDescribed(target: Target, { cannotDescribe }: Context): Sending | undefined {
+  const onText = (): never => raise(stillTextError(target.column as Column));
+  return cannotDescribe ? undefined : onceDescribed(locating(target, toBytes), onText);
 }
 
-/** `0x` text must not reach a `bytea` as its characters. A cast prevents that, and so does asking for the type. */
+/** `0x` text must not reach a `bytea` as its characters. A cast prevents that, and so does describing the statement. */
 function asText(target: Target, context: Context): Sending {
   if (context.adopting) return asTextOrBytes(target, context);
   if (target.form === 'list') return { cast: 'varchar[]', checkedBy: 'cast' };
-  // Arrays of `text` and of `varchar` do not mix, so they are asked where that is possible.
-  if (context.unaskable || !(isArray(target) || target.inArray)) return withTextCast(target);
-  return byType(() => raise(byteaNowError(target.column as Column)));
+  // Arrays of `text` and of `varchar` do not mix, so the statement is described where that is possible.
+  if (context.cannotDescribe || !(isArray(target) || target.inArray)) return withTextCast(target);
+  return onceDescribed(() => raise(byteaNowError(target.column as Column)));
 }
 
-function asTextOrBytes(target: Target, { adopting, unaskable }: Context): Sending {
-  if (adopting && unaskable) throw new EvmError('invalid_argument', `withEvm cannot be adopting here: ${unaskable}`);
-  return unaskable ? withTextCast(target) : byType(locating(target, toBytes));
+function asTextOrBytes(target: Target, { adopting, cannotDescribe }: Context): Sending {
+  if (!cannotDescribe) return onceDescribed(locating(target, toBytes));
+  if (adopting) throw new EvmError('invalid_argument', `withEvm cannot be adopting here: ${cannotDescribe}`);
+  return withTextCast(target);
 }
 
 /** A `0x` string that Postgres takes as `bytea` means its bytes. What the app's own type has encoded is never refused. */
-function asPostgresSays({ column, index }: Target, { text, unaskable }: Context): Sending {
-  if (!unaskable) return { late: (value) => bindHex(text, index, value) };
-  return column ? {} : { validate: (value) => refuseUnasked(value, index, unaskable) };
+function asDescribed({ column, index }: Target, { text, cannotDescribe }: Context): Sending {
+  if (!cannotDescribe) return { late: (value) => bindHex(text, index, value) };
+  return column ? {} : { validate: (value) => refuseUndescribed(value, index, cannotDescribe) };
 }
 
 /** `varchar` keeps the index of a `text`, `varchar` or `char` column. */
@@ -87,7 +89,7 @@ function withTextCast(target: Target): Sending {
   return { cast: target.inArray ? undefined : isArray(target) ? 'text[]' : 'varchar', checkedBy: 'cast' };
 }
 
-function byType(onBytea: (value: unknown) => unknown, onOther: typeof onBytea = (value) => value): Sending {
+function onceDescribed(onBytea: (value: unknown) => unknown, onOther: typeof onBytea = (value) => value): Sending {
   return { late: (value) => (mayMatter(value) ? (isBytea) => (isBytea ? onBytea : onOther)(value) : undefined) };
 }
 
@@ -96,7 +98,7 @@ function castToText({ inArray }: Target, text: string): string {
   return (inArray ? 'text' : 'varchar') + (text[0] === '{' ? '[]' : '');
 }
 
-function speltAndCast(target: Target, text: string, convert?: Convert): string {
+function castIfSpeltRight(target: Target, text: string, convert?: Convert): string {
   return refuseMisspelt(target, text, convert) ?? castToText(target, text);
 }
 

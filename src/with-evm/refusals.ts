@@ -29,8 +29,8 @@ export const refuseCastToBytea: Convert = (_, value) => {
   throw refusal(`${cause}. Put ::bytea right after the value, or use param(column, value)`);
 };
 
-/** For a value whose type only the server knows, where it cannot be asked. */
-export function refuseUnasked(value: unknown, index: number, reason: string): unknown {
+/** For a value whose type only the server knows, in a statement that cannot be described. */
+export function refuseUndescribed(value: unknown, index: number, reason: string): unknown {
   if (!holdsHex(value)) return value;
   const got = `parameter $${index + 1} is ${describe(value)} with no column beside it, and ${reason}`;
   throw refusal(`${got}. ${REMEDY}, or follow it with ::text or ::bytea`);

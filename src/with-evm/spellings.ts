@@ -5,7 +5,7 @@ import { declaredTables, viewFields } from '../drizzle/declared-tables.js';
 import type { Tree } from '../drizzle/tree.js';
 import { EvmError } from '../types/errors.js';
 import { isStoredAsText } from '../types/storage.js';
-import { type Flow, isTextColumn, type Source } from './sql-flow.js';
+import { type Flow, isTextColumn, type Source } from './flow.js';
 
 /** A spelling is known by what it makes of this address, which is all letters so that any two checksums differ. */
 const LOWER_CASE = '0xabcdeabcdeabcdeabcdeabcdeabcdeabcdeabcde';
@@ -31,7 +31,7 @@ function spellingsOf(table: Table): readonly string[] {
   return spellings;
 }
 
-/** Those of all columns with text storage that the statement may have. Quick, since every statement is asked. */
+/** Those of all columns with text storage that the statement may have. Quick, since it runs for every statement. */
 export function spellingsIn(text: string, { views, fields, tables }: Tree): Set<string> {
   const found = new Set<string>();
   const add = (spelling: string | undefined): unknown => spelling === undefined || found.add(spelling);

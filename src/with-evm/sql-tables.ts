@@ -1,5 +1,5 @@
-// Which tables a bare column name can belong to.
-import { type Node, nameOf, splitAtCommas, textOf } from './sql-nodes.js';
+// A statement's queries, the tables that they read and write, and which of those a column's name can mean.
+import { callOf, childrenOf, identifierOf, type Node, nameOf, splitAtCommas, textOf } from './sql-nodes.js';
 
 /** A column as the text names it. Tables are named as by `qualifiedName`. */
 export interface ColumnReference {
@@ -10,45 +10,61 @@ export interface ColumnReference {
   readonly fartherTables: readonly string[];
 }
 
+/** A table, a subquery or a function, as `from`, `join`, `using`, `into` or `update` names it. */
 export interface Reference {
   /** `undefined` for a subquery or a function. */
   readonly table: string | undefined;
   readonly alias: string | undefined;
   /** The table's name as the text has it. */
-  readonly parts?: readonly string[] | undefined;
+  readonly parts: readonly string[] | undefined;
   /** The name, the subquery or the call. */
-  readonly node?: Node | undefined;
+  readonly node: Node | undefined;
   /** New names for its columns, as in `as v (a, b)`. */
-  readonly columns?: readonly (string | undefined)[] | undefined;
+  readonly columns: readonly (string | undefined)[] | undefined;
 }
 
-/** One statement's tables. Filled while it is read, and asked only afterwards. */
-export interface StatementTables {
-  readonly references: Reference[];
-  readonly cteNames: Set<string | undefined>;
-}
-
-/** One `select`, `update` and so on, without the queries inside it. */
+/** The tables of one `select`, `update` and so on, without those of the queries inside it. */
 export interface Scope {
-  readonly statement: StatementTables;
   readonly references: readonly Reference[];
   readonly isNested: boolean;
+  /** Those of the whole statement. */
+  readonly statement: { readonly references: Reference[]; readonly cteNames: Set<string | undefined> };
 }
+
+/** A node in its surroundings. It is `nodes[at]`, and `nodes` are the children of `outer`. */
+export interface Place {
+  readonly node: Node;
+  readonly nodes: readonly Node[];
+  readonly at: number;
+  readonly outer: Place | undefined;
+  readonly scope: Scope;
+}
+
+const QUERY = /^(select|with|values|insert|update|delete|merge|explain|declare)$/;
+export const SET_OPERATOR: RegExp = /^(union|intersect|except)$/;
+
+export const isQuery = (nodes: readonly Node[]): boolean =>
+  QUERY.test(textOf(nodes[0])) || (nodes[0]?.kind === 'group' && SET_OPERATOR.test(textOf(nodes[1])));
+
+export const isSubquery = (node: Node | undefined): boolean => node?.kind === 'group' && isQuery(node.nodes);
+
+/** The query of a `declare … cursor`. Any other statement is given back as it is. */
+export const withoutCursor = (nodes: readonly Node[]): readonly Node[] =>
+  textOf(nodes[0]) === 'declare' ? nodes.slice(nodes.findIndex((node) => textOf(node) === 'for') + 1) : nodes;
+
+/** The names in `(a, b)`. */
+export const listedNames = (node: Node | undefined): (string | undefined)[] | undefined =>
+  node?.kind === 'group' ? splitAtCommas(node.nodes).map(([name]) => identifierOf(name)) : undefined;
 
 const tableName = (parts: readonly string[]): string => parts.slice(parts.at(-2) === 'public' ? -1 : -2).join('.');
 
 /** In `into t (a, b)`, a bare `t` reads as a call. */
 const nameOrCall = (node: Node | undefined): readonly string[] | undefined =>
-  node?.kind === 'group' && node.call ? [node.call] : nameOf(node);
-
-/** The names in `(a, b)`. */
-export function listedNames(node: Node | undefined): (string | undefined)[] | undefined {
-  return node?.kind === 'group' ? splitAtCommas(node.nodes).map(([name]) => nameOf(name)?.at(-1)) : undefined;
-}
+  callOf(node) ? [callOf(node)] : nameOf(node);
 
 /** The table, subquery or function at `start`, with its alias. `isTarget` is set after `into`. */
 export function referenceAt(nodes: readonly Node[], start: number, isTarget: boolean = false): Reference {
-  let at = /^(only|lateral)$/.test(textOf(nodes[start]) ?? '') ? start + 1 : start;
+  let at = /^(only|lateral)$/.test(textOf(nodes[start])) ? start + 1 : start;
   const node = nodes[at++];
   const parts = isTarget ? nameOrCall(node) : nameOf(node);
   if (textOf(nodes[at]) === 'with' && textOf(nodes[at + 1]) === 'ordinality') at += 2;
@@ -63,7 +79,7 @@ export function referencesIn(nodes: readonly Node[]): Reference[] {
   const references: Reference[] = [];
   let inFromList = false;
   nodes.forEach((node, at) => {
-    const [word = '', before = ''] = [textOf(node), textOf(nodes[at - 1])];
+    const [word, before] = [textOf(node), textOf(nodes[at - 1])];
     const beginsList = word === 'from' || (word === 'using' && !inFromList);
     const isTarget = word === 'into' || (word === 'update' && !/^(do|for|then|key)$/.test(before));
     const isListed = inFromList && (word === ',' || (word === 'using' && nameOf(nodes[at + 1])));
@@ -75,14 +91,48 @@ export function referencesIn(nodes: readonly Node[]): Reference[] {
   return references;
 }
 
-/** The scope of one query's nodes. Its tables are also added to the statement. */
-export function scopeOf(nodes: readonly Node[], statement: StatementTables, isNested: boolean): Scope {
-  const references = referencesIn(nodes);
-  const end = references[0]?.node ? nodes.indexOf(references[0].node) : nodes.length;
-  for (let at = 1; textOf(nodes[0]) === 'with' && at < end; at++)
-    if (/^(with|recursive|,)$/.test(textOf(nodes[at - 1]) ?? '')) statement.cteNames.add(nameOrCall(nodes[at])?.[0]);
-  for (const reference of references) statement.references.push(reference);
-  return { statement, references, isNested };
+/** Splits a query where other tables come into scope: before each `select`, `conflict` and `returning`. */
+export function sectionsOf(query: readonly Node[]): Node[][] {
+  const sections: Node[][] = [];
+  for (const node of query) {
+    if (sections.length === 0 || /^(select|conflict|returning)$/.test(textOf(node) || callOf(node))) sections.push([]);
+    sections.at(-1)?.push(node);
+  }
+  return sections;
+}
+
+/** Every node of a statement, in the order of the text. */
+export function placesIn(root: readonly Node[]): Place[] {
+  const places: Place[] = [];
+  const statement: Scope['statement'] = { references: [], cteNames: new Set() };
+
+  function enter(section: readonly Node[], isNested: boolean): Scope {
+    const references = referencesIn(section);
+    const end = references[0]?.node ? section.indexOf(references[0].node) : section.length;
+    for (let at = 1; textOf(section[0]) === 'with' && at < end; at++)
+      if (/^(with|recursive|,)$/.test(textOf(section[at - 1]))) statement.cteNames.add(nameOrCall(section[at])?.[0]);
+    for (const reference of references) statement.references.push(reference);
+    return { references, isNested, statement };
+  }
+
+  function visit(nodes: readonly Node[], outer: Place | undefined): void {
+    const isExpression = outer && !isSubquery(outer.node);
+    let head = isExpression ? outer.scope : undefined;
+    let at = 0;
+    for (const section of isExpression ? [nodes] : sectionsOf(nodes)) {
+      // Each `select` has tables of its own. `on conflict` and `returning` see those of the query's head again.
+      const scope = head && textOf(section[0]) !== 'select' ? head : enter(section, outer !== undefined);
+      head ??= scope;
+      for (const node of section) {
+        const place = { node, nodes, at: at++, outer, scope };
+        places.push(place);
+        if (childrenOf(node).length) visit(childrenOf(node), place);
+      }
+    }
+  }
+
+  visit(root, undefined);
+  return places;
 }
 
 export function resolveName(parts: readonly string[], { statement, references, isNested }: Scope): ColumnReference {

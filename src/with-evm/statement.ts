@@ -10,9 +10,9 @@ import { isPending, mapParameter, type Origin, readTree, type Tree } from '../dr
 import { isBytes } from '../types/hex.js';
 import { CASES, type Context, mayMatter, raise, type Sending } from './cases.js';
 import { locating } from './conversions.js';
+import type { Flow } from './flow.js';
 import { refuseMixedSpellings } from './spellings.js';
-import type { Flow } from './sql-flow.js';
-import { addCasts } from './sql-nodes.js';
+import { addCasts } from './sql-parser.js';
 import { type Use, usesIn } from './sql-uses.js';
 import { StatementCache } from './statement-cache.js';
 import { stillTextError } from './storage-errors.js';
@@ -32,7 +32,7 @@ const mayBeHex = (parameter: unknown): boolean => isPending(parameter) || holdsH
 export class Statement {
   /** What to run. */
   readonly query: Query;
-  readonly context: Context & Settings & { readonly source: SQL };
+  readonly context: Context & Pick<Settings, 'driver' | 'client'> & { readonly source: SQL };
   /** Whether it may meet a column that has become `bytea` since it last ran. */
   readonly isAdopting: boolean;
   readonly flows: readonly Flow[];
@@ -48,11 +48,11 @@ export class Statement {
 
   constructor(built: Query, source: SQL, dialect: object, settings: Settings) {
     const { sql: text, params } = built;
-    const { driver, client, canDescribe, adopting } = settings;
+    const { driver, client, adopting } = settings;
     const { name, maxDescribed = Infinity } = driver;
     const tooMany = params.length > maxDescribed ? `${name} cannot ask for over ${maxDescribed} types` : undefined;
-    const unaskable = canDescribe ? tooMany : `${name} cannot ask Postgres for its type`;
-    this.context = { driver, client, canDescribe, adopting, source, text, unaskable };
+    const cannotDescribe = settings.canDescribe ? tooMany : `${name} cannot ask Postgres for its type`;
+    this.context = { driver, client, adopting, source, text, cannotDescribe };
     this.#params = params;
 
     const tree = readTree(source, params);
@@ -61,22 +61,22 @@ export class Statement {
     this.flows = flowsIn(source, text, tree, dialect, adopting);
     this.flows.forEach(refuseMixedSpellings);
 
-    // A parameter is open until its target is known: from the column that encoded it, or else from the text.
-    const open = new Set<number>();
+    // A parameter's target is the column that encoded it. Failing that it comes from the text, or else is `unknown`.
+    const untargeted = new Set<number>();
     tree.origins.forEach((origin, index) => {
-      if (!this.#settleEncoded(index, origin) && mayMatter(params[index])) open.add(index);
+      if (!this.#sendEncoded(index, origin) && mayMatter(params[index])) untargeted.add(index);
     });
-    this.#settleByText(open, tree, dialect);
-    for (const index of open)
+    this.#sendByText(untargeted, tree, dialect);
+    for (const index of untargeted)
       if (mayBeHex(params[index])) this.#send({ ...tree.origins[index], kind: 'unknown', index, role: 'bound' });
     const isRewritten = this.#casts.size > 0 || this.#literalCasts.size > 0;
     this.query = isRewritten ? withText(built, addCasts(text, this.#casts, this.#literalCasts)) : built;
   }
 
-  /** For the driver; `undefined` if no value can depend on the server's answer. */
+  /** Tells the driver what to send once the statement is described. `undefined` if no value depends on that. */
   get planner(): Planner | undefined {
-    const { driver, client, unaskable } = this.context;
-    if (unaskable || (this.#late.size === 0 && this.byteaParameters.size === 0)) return undefined;
+    const { driver, client, cannotDescribe } = this.context;
+    if (cannotDescribe || (this.#late.size === 0 && this.byteaParameters.size === 0)) return undefined;
     return (text, values) => {
       const binds = new Map<number, Bind>();
       for (const [index, plan] of this.#late) {
@@ -95,7 +95,8 @@ export class Statement {
     };
   }
 
-  #settleEncoded(index: number, { column, form }: Origin): boolean {
+  /** False if no column has encoded the parameter, or its column does not show what type it will have. */
+  #sendEncoded(index: number, { column, form }: Origin): boolean {
     const kind = column && kindOfColumn(column);
     const spec = column && specOf(column);
     // The app's own encoder may have put its value inside a function.
@@ -105,30 +106,31 @@ export class Statement {
     return this.#send({ kind, index, role: 'whole', column, form });
   }
 
-  #settleByText(open: Set<number>, tree: Tree, dialect: object): void {
+  #sendByText(untargeted: Set<number>, tree: Tree, dialect: object): void {
     const { text } = this.context;
-    const isEvm = (open.size > 0 || /0x/i.test(text)) && involvesEvm(text, tree);
-    const found = isEvm || [...open].some((index) => mayBeHex(this.#params[index])) ? uses.getOrSet(text, usesIn) : [];
+    const isEvm = (untargeted.size > 0 || /0x/i.test(text)) && involvesEvm(text, tree);
+    const found =
+      isEvm || [...untargeted].some((index) => mayBeHex(this.#params[index])) ? uses.getOrSet(text, usesIn) : [];
     if (found.length === 0) return;
     const targetOf = targetFinder(tree, dialect, isEvm);
     // Another use of the same parameter may still aim it at an EVM column.
-    const notOurs: number[] = [];
+    const besideOtherTypes: number[] = [];
     for (const use of found) {
       const { value } = use;
-      const target = (value.kind === 'string' ? isEvm : open.has(value.index)) && targetOf(use);
+      const target = (value.kind === 'string' ? isEvm : untargeted.has(value.index)) && targetOf(use);
       if (!target) continue;
       const { convert, literal } = CASES[target.kind];
       if (value.kind === 'string') {
         const cast = literal && locating(target, () => literal(target, value.text, convert))(value.text);
         if (cast) this.#literalCasts.set(value.end, cast);
         if (cast) this.checkedByCast.push({ ...target, literal: value.text });
-      } else if (target.kind === 'other type') notOurs.push(value.index);
+      } else if (target.kind === 'other type') besideOtherTypes.push(value.index);
       else {
         if (convert) this.#convert(value.index, locating(target, convert));
-        if (this.#send(target)) open.delete(value.index);
+        if (this.#send(target)) untargeted.delete(value.index);
       }
     }
-    for (const index of notOurs) open.delete(index);
+    for (const index of besideOtherTypes) untargeted.delete(index);
   }
 
   #convert(index: number, convert: (value: unknown) => unknown): void {

@@ -4,7 +4,8 @@ import { columnOf, specOf, storedName } from '../drizzle/column.js';
 import { declaredTables, hasEvmColumn, qualifiedName } from '../drizzle/declared-tables.js';
 import { kindOf, type Origin, type Tree } from '../drizzle/tree.js';
 import { isStoredAsText } from '../types/storage.js';
-import type { Role, ShownKind, TypeSource, Use } from './sql-uses.js';
+import type { ShownKind, TypeSource } from './sql-types.js';
+import type { Role, Use } from './sql-uses.js';
 
 /** The kinds of a column that Drizzle wrote. The first two are EVM columns, and a plain one is of the app's own type. */
 type ColumnKind = 'bytea column' | 'text column' | 'plain bytea column' | 'toHex' | 'other type';
@@ -95,13 +96,13 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
     const index = value.kind === 'parameter' ? value.index : -1;
     const targets = sources.flatMap((source) => {
       const found = find(source);
-      const isTaken = isEvm || source.kind === 'bytea expression' || source.kind === 'other type';
-      const kind = source.column ? kindIn(source.kind, found) : isTaken && source.kind;
+      const isRelevant = isEvm || source.kind === 'bytea expression' || source.kind === 'other type';
+      const kind = source.column ? kindIn(source.kind, found) : isRelevant && source.kind;
       if (!kind || (isText && !/^(text column|toHex)/.test(kind))) return [];
       const target: Target = { kind, index, role, column: found.column, form: 'direct', inArray };
       return { ...found, target: kind === 'toHex' && found.by === 'guess' ? asBound(target) : target };
     });
-    const ours = targets.filter(({ column }) => column && specOf(column));
-    return (ours.find(({ by }) => by === 'drizzle') ?? ours[0] ?? targets[0])?.target;
+    const evm = targets.filter(({ column }) => column && specOf(column));
+    return (evm.find(({ by }) => by === 'drizzle') ?? evm[0] ?? targets[0])?.target;
   };
 }

@@ -4,9 +4,11 @@ import { isOwnQuery } from '../drivers/database.js';
 import { columnOf, specOf, storedName } from '../drizzle/column.js';
 import { declaredTables, qualifiedName, viewFields } from '../drizzle/declared-tables.js';
 import type { Tree } from '../drizzle/tree.js';
+import type { Field, Flow, Source } from './flow.js';
 import { mayMixSpellings, spellingsIn } from './spellings.js';
-import { type Catalog, type Field, type Flow, flowOf, type Source } from './sql-flow.js';
-import { type Node, parseScript } from './sql-nodes.js';
+import { flowOf } from './sql-flow.js';
+import type { Node } from './sql-nodes.js';
+import { parseScript } from './sql-parser.js';
 import { StatementCache } from './statement-cache.js';
 import { kindOfColumn } from './targets.js';
 
@@ -51,7 +53,7 @@ export function flowsIn(source: SQL, script: string, tree: Tree, dialect: object
   const before = last.get(dialect);
   if (before?.meanings.every(([name, declared]) => declarationOf(name, tree) === declared)) return before.flows;
   const meanings: [string, Declaration][] = [];
-  const catalog: Catalog = ({ table = '', parts = [] }) => {
+  const catalog = (table: string, parts: readonly string[]): Field[] | undefined => {
     const declared = declarationOf(table, tree);
     meanings.push([table, declared]);
     return declared && fieldsOf(declared, parts, dialect);

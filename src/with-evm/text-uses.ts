@@ -3,8 +3,10 @@
 // Anywhere else it is used as text.
 import { GATHERS_ROWS, RAW_ROWS, type Selections, selectionsOf } from '../drizzle/selections.js';
 import { printable } from '../types/describe.js';
-import { type Field, type Flow, isTextColumn, type Source, type TextColumn } from './sql-flow.js';
-import { lex } from './sql-nodes.js';
+import { type Field, type Flow, isTextColumn, type Source, type TextColumn } from './flow.js';
+import { textOf } from './sql-nodes.js';
+import { parseScript } from './sql-parser.js';
+import { withoutCursor } from './sql-tables.js';
 import type { Statement } from './statement.js';
 import { StatementCache } from './statement-cache.js';
 
@@ -58,7 +60,7 @@ const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
 
 /**
  * A query for `with` that Postgres refuses if one of the columns is `bytea`, which has no collation. Nothing refers to
- * it, so it is neither planned nor run, and needs no rights. It is judged under the statement's own locks.
+ * it, so it is neither planned nor run, and needs no rights. It is checked under the statement's own locks.
  */
 function guardFor(columns: readonly TextColumn[]): string {
   const selects = columns.map(({ relation, name }) => {
@@ -71,21 +73,14 @@ function guardFor(columns: readonly TextColumn[]): string {
 
 /** Puts each guard first in the `with` of its statement. */
 function addGuards(script: string, guards: readonly (string | undefined)[]): string {
-  const statements: { word: string; end: number }[][] = [[]];
-  lex(script, (lexeme, end, isString) => {
-    if (!isString && lexeme === ';') statements.push([]);
-    else statements.at(-1)?.push({ word: isString ? '' : lexeme.toLowerCase(), end });
-  });
-  return statements.reduceRight((text, words, index) => {
+  return parseScript(script).reduceRight((text, statement, index) => {
     const guard = guards[index];
-    if (!guard) return text;
-    const from = words[0]?.word === 'declare' ? words.findIndex(({ word }) => word === 'for') + 1 : 0;
-    const [first, second] = words.slice(from).filter(({ word }) => word !== '(');
-    if (!first) return text;
-    const [at, added] =
-      first.word === 'with'
-        ? [(second?.word === 'recursive' ? second : first).end, ` ${guard},`]
-        : [first.end - first.word.length, `with ${guard} `];
+    let nodes = withoutCursor(statement);
+    while (nodes[0]?.kind === 'group') nodes = nodes[0].nodes;
+    const hasWith = textOf(nodes[0]) === 'with';
+    const word = nodes[hasWith && textOf(nodes[1]) === 'recursive' ? 1 : 0];
+    if (!guard || word?.kind !== 'token') return text;
+    const [at, added] = hasWith ? [word.end, ` ${guard},`] : [word.end - word.text.length, `with ${guard} `];
     return text.slice(0, at) + added + text.slice(at);
   }, script);
 }

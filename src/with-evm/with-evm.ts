@@ -1,6 +1,15 @@
 // `withEvm`. Its duties, in order: do no harm to a statement, let no value miss its EVM column, and cost little.
-// cases.ts says what becomes of each value. statement.ts finds the case, from the text (sql-*.ts) and targets.ts.
-// Columns with text storage are also followed through the statement, from text-columns.ts.
+//
+// Postgres reads a `0x` string beside a `bytea` as its characters. So this is what happens to such a parameter:
+// 1. When Drizzle has built a statement, `built` below makes a `Statement` of it (statement.ts).
+// 2. That looks for the parameter's target. It is the column that encoded the value, as in `eq(payer, value)`. If none
+//    did, sql-uses.ts reads from the text what the value stands beside, and targets.ts finds that in the app's schema.
+// 3. The target's row in cases.ts says what to do: convert the value to bytes or to the stored spelling, or throw.
+// 4. With no target, the value waits until the driver has had Postgres describe the statement. It is sent as bytes if
+//    its type is `bytea`, and unchanged if not. Where the statement cannot be described, it throws.
+// 5. If the statement fails because a column has another type than is declared, storage-errors.ts says so.
+//
+// Columns with text storage are also followed through the statement. That starts in text-columns.ts.
 import { whileAdopting } from '../columns/driver-values.js';
 import { shownAsHex } from '../drivers/bytea.js';
 import type { Database } from '../drivers/database.js';
@@ -25,7 +34,7 @@ import { type TextUse, textUsesIn, warnOnce } from './text-uses.js';
  * const db = withEvm(drizzle(url), { adopting: true });
  */
 export interface WithEvmOptions {
-  /** Lets columns with text storage work on after they have become `bytea`. Their queries then ask for types. */
+  /** Lets columns with text storage work on after they have become `bytea`. Their queries are then described first. */
   readonly adopting?: boolean | undefined;
   /**
    * While adopting, called before each run of a statement that treats such a column as text, and so will throw once it
