@@ -39,3 +39,6 @@ export interface Flow {
   readonly steps: readonly Step[];
   readonly result: readonly Field[];
 }
+
+/** The columns of a table, a view or a `with` query; `undefined` for one that the app has not declared. */
+export type Catalog = (table: string, parts: readonly string[]) => readonly Field[] | undefined;

@@ -2,17 +2,16 @@
 // reports them as text, and the cast gives their characters.
 import { callOf, childrenOf, identifierOf, isTextCast, itemsOf, type Node, textOf } from './sql-nodes.js';
 import { listedNames, type Place, referenceAt } from './sql-tables.js';
-
-/** What an item holds, inside its casts to text and its arrays. */
-const leavesOf = (node: Node | undefined): (Node | undefined)[] =>
-  node && (isTextCast(node) || /^(array|unnest)$/.test(callOf(node)))
-    ? itemsOf(childrenOf(node)).flatMap(leavesOf)
-    : [node];
+import type { Use } from './sql-uses.js';
 
 /** The parameters in a column that is sure to be text. One item of another type gives the whole column that type. */
-function textParameters(column: readonly (Node | undefined)[]): number[] {
-  const leaves = column.flatMap(leavesOf).filter((leaf) => leaf?.kind !== 'string' && textOf(leaf) !== 'null');
-  return leaves.every((leaf) => leaf?.kind === 'parameter') ? leaves.map(({ index }) => index) : [];
+function usesAsText(column: readonly (Node | undefined)[]): Use[] {
+  const isWrapper = (node: Node): boolean => isTextCast(node) || /^(array|unnest)$/.test(callOf(node));
+  const unwrap = (node: Node | undefined): (Node | undefined)[] =>
+    node && isWrapper(node) ? itemsOf(childrenOf(node)).flatMap(unwrap) : [node];
+  const values = column.flatMap(unwrap).filter((node) => node?.kind !== 'string' && textOf(node) !== 'null');
+  if (!values.every((node) => node?.kind === 'parameter')) return [];
+  return values.map((value) => ({ value, sources: [{ kind: 'text cast to bytea' }], role: 'bound' }));
 }
 
 /** The items of each column of `(values …)` or `unnest(…)`. */
@@ -33,8 +32,8 @@ function namesOf({ nodes, at }: Place): readonly (string | undefined)[] {
 const isWithin = (place: Place | undefined, nodes: readonly Node[]): boolean =>
   place !== undefined && (place.nodes === nodes || isWithin(place.outer, nodes));
 
-/** The indexes of such parameters. A column is matched with a cast by its name alone. */
-export function indirectCastParameters(places: readonly Place[]): number[] {
+/** A use for each such parameter. A column is matched with a cast by its name alone. */
+export function indirectCasts(places: readonly Place[]): Use[] {
   const casts = places.filter(({ node }) => node.kind === 'cast' && node.type === 'bytea');
   const castsOf = (name: string | undefined): Place[] =>
     name ? casts.filter(({ node }) => identifierOf(childrenOf(node)[0]) === name) : [];
@@ -45,6 +44,6 @@ export function indirectCastParameters(places: readonly Place[]): number[] {
     // A select's own field cannot be named from inside that select.
     const isCast = isField && castsOf(identifierOf(nodes[at + 2])).some((cast) => !isWithin(cast, nodes));
     const columns = columnsOf(node).filter((_, at) => [namesOf(place)[at], `column${at + 1}`].flatMap(castsOf).length);
-    return (isCast ? [[node], ...columns] : columns).flatMap(textParameters);
+    return (isCast ? [[node], ...columns] : columns).flatMap(usesAsText);
   });
 }

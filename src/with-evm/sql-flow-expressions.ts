@@ -1,5 +1,5 @@
 // Follows columns through expressions, and adds a step to the flow wherever one is passed on or must have a type.
-import { ANY_COLUMNS, allSources, type Field, only, type Step } from './flow.js';
+import { ANY_COLUMNS, allSources, type Catalog, type Field, only, type Step } from './flow.js';
 import { identifierOf, isToHex, type Node, nameOf, splitAt, splitAtCommas, textOf } from './sql-nodes.js';
 import { isSubquery } from './sql-tables.js';
 
@@ -9,8 +9,8 @@ export interface FlowScope {
   readonly outer?: FlowScope;
   /** The steps of the whole statement. */
   readonly steps: Step[];
-  /** The columns of a `with` query, a table or a view; `undefined` for one that the app has not declared. */
-  readonly catalog: (table: string, parts: readonly string[]) => readonly Field[] | undefined;
+  readonly catalog: Catalog;
+  /** Reads a subquery. It is in sql-flow.ts, which imports this file. */
   readonly readQuery: (nodes: readonly Node[], outer: FlowScope) => Field[];
 }
 
@@ -146,9 +146,7 @@ function readGroup(group: Node & { kind: 'group' }, scope: FlowScope): Field[] {
   if (call === 'case') {
     const parts = splitAt(nodes, /^(when|then|else)$/);
     const after = (words: RegExp): Field[][] =>
-      parts
-        .filter(({ word, nodes }) => words.test(word) && nodes.length)
-        .map(({ nodes }) => readExpression(nodes, scope));
+      parts.flatMap(({ word, nodes }) => (words.test(word) && nodes.length ? [readExpression(nodes, scope)] : []));
     const tested = after(/^(|when)$/);
     if (parts[0]?.nodes.length) unify('compared', tested, scope);
     return unify('merged', after(/^(then|else)$/), scope);

@@ -1,5 +1,5 @@
 // Reads a statement's flow (flow.ts), query by query and clause by clause.
-import { ANY_COLUMNS, allSources, type Field, type Flow, only } from './flow.js';
+import { ANY_COLUMNS, allSources, type Catalog, type Field, type Flow, only } from './flow.js';
 import { type FlowScope, readExpression, readList, readValue, starOf, unify } from './sql-flow-expressions.js';
 import { callOf, identifierOf, type Node, nameOf, splitAt, splitAtCommas, textOf } from './sql-nodes.js';
 import { isQuery, isSubquery, listedNames, referencesIn, SET_OPERATOR, withoutCursor } from './sql-tables.js';
@@ -78,8 +78,7 @@ function readClauses(all: readonly Node[], scope: FlowScope): Field[] {
 /** Reads the queries of a `with`, and then the query that uses them. */
 function readWith(nodes: readonly Node[], outer: FlowScope): Field[] {
   const ctes = new Map<string, readonly Field[]>();
-  const catalog: FlowScope['catalog'] = (table, parts) =>
-    (parts.length === 1 && ctes.get(table)) || outer.catalog(table, parts);
+  const catalog: Catalog = (table, parts) => (parts.length === 1 && ctes.get(table)) || outer.catalog(table, parts);
   const scope: FlowScope = { ...outer, catalog };
   const isRecursive = textOf(nodes[1]) === 'recursive';
   let start = isRecursive ? 2 : 1;
@@ -118,14 +117,12 @@ function readQuery(nodes: readonly Node[], outer: FlowScope): Field[] {
   if (/^(insert|update|delete|merge)$/.test(first)) return readWrite(nodes, outer);
   const selects = splitAt(nodes, SET_OPERATOR);
   const rows = selects.map(({ nodes }) => readClauses(nodes, scopeOf(nodes, outer)));
-  const keepsAll = selects
-    .slice(1)
-    .every(({ word, nodes: [next] }) => word === 'union' && (textOf(next) || callOf(next)) === 'all');
-  return unify(keepsAll ? 'merged' : 'compared', rows, outer);
+  const operators = selects.slice(1).map(({ word, nodes: [next] }) => `${word} ${textOf(next) || callOf(next)}`);
+  return unify(operators.every((operator) => operator === 'union all') ? 'merged' : 'compared', rows, outer);
 }
 
 /** The flow of a query, or of a cursor's. Any other statement, such as DDL, has no steps. */
-export function flowOf(statement: readonly Node[], catalog: FlowScope['catalog']): Flow {
+export function flowOf(statement: readonly Node[], catalog: Catalog): Flow {
   const nodes = withoutCursor(statement);
   const scope: FlowScope = { relations: [], steps: [], catalog, readQuery };
   const isRead = nodes[0]?.kind === 'group' ? !nodes[0].call : isQuery(nodes) && textOf(nodes[0]) !== 'explain';

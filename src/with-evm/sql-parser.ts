@@ -64,21 +64,16 @@ function close(outer: Node[], nodes: Node[], bracket: boolean): void {
 }
 
 /**
- * Adds a word. An operator of several words becomes one token, so that its `from` or its `and` is not taken for the
- * start of something new: `is-distinct-from`, `is-null`, and `between-and` for the `and` of a range. The `not` of
- * `is not` is left out.
+ * Adds a word. An operator of several words becomes one token, so that its `from` or its `and` begins nothing new:
+ * `is-distinct-from`, `is-null`, and `between-and` for the `and` of a range. The `not` of `is not` is left out.
  */
-function joinPhrase(nodes: Node[], token: Node & { kind: 'token' }): void {
+function addWord(nodes: Node[], token: Node & { kind: 'token' }): void {
   const [before, word] = [textOf(nodes.at(-1)), token.text];
-  if (before === 'is' && word === 'not') return;
-  if (before === 'is' ? word === 'null' || word === 'distinct' : before === 'is-distinct')
+  const last = word === 'and' ? nodes.findLast((node) => /^(between|between-and|and)$/.test(textOf(node))) : undefined;
+  if (textOf(last) === 'between') nodes.push({ ...token, text: 'between-and' });
+  else if (before === 'is' ? word === 'null' || word === 'distinct' : before === 'is-distinct')
     nodes.splice(-1, 1, { ...token, text: `${before}-${word}` });
-  else if (
-    word === 'and' &&
-    textOf(nodes.findLast((node) => /^(between|(between-)?and)$/.test(textOf(node)))) === 'between'
-  )
-    nodes.push({ ...token, text: 'between-and' });
-  else nodes.push(token);
+  else if (before !== 'is' || word !== 'not') nodes.push(token);
 }
 
 /** The nodes of each statement. */
@@ -100,7 +95,7 @@ export function parseScript(text: string): Node[][] {
       else close(nodes, inner, word === ']');
     } else if (node.kind === 'token' && nodes.length > 1 && textOf(nodes.at(-1)) === '::') {
       nodes.splice(-2, 2, { kind: 'cast', of: nodes.at(-2) as Node, type: node.text });
-    } else if (node.kind === 'token') joinPhrase(nodes, node);
+    } else if (node.kind === 'token') addWord(nodes, node);
     else nodes.push(node);
   });
   // Postgres will refuse a statement whose parentheses do not match.

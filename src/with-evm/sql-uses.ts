@@ -2,7 +2,7 @@
 // stands beside it. It reads only the text. Whatever is in doubt is left out, since a wrong answer here would send a
 // value as the wrong type.
 import { holdsHex } from '../drivers/hex-parameters.js';
-import { indirectCastParameters } from './indirect-casts.js';
+import { indirectCasts } from './indirect-casts.js';
 import { callOf, childrenOf, isTextCast, itemsOf, KEYWORDS, type Node, nameOf, textOf } from './sql-nodes.js';
 import { parseScript } from './sql-parser.js';
 import { isSubquery, type Place, placesIn, resolveName, type Scope, sectionsOf } from './sql-tables.js';
@@ -23,13 +23,10 @@ export interface Use {
   readonly isText?: boolean;
 }
 
-/** The role of a value beside each operator. */
-const ROLES: readonly (readonly [operators: RegExp, role: Role])[] = [
-  [/^(=|<>|!=|is-distinct-from|in|@>|<@|&&)$/, 'whole'],
-  [/^([<>]=?|between)$/, 'bound'],
-  [/^like$/, 'like'],
-  [/^ilike$/, 'ilike'],
-];
+const EQUALITY = /^(=|<>|!=|is-distinct-from|in|@>|<@|&&)$/;
+const ORDER = /^([<>]=?|between)$/;
+/** Parentheses, a row or a subscript. */
+const NO_FUNCTION = /^(|row|element)$/;
 
 /** `undefined` stands for an expression of several nodes, whose type the text does not show. */
 type Operand = Node | undefined;
@@ -68,7 +65,8 @@ function usesInComparison({ nodes, at, scope }: Place): Use[] {
   if (isBoundary(left) || !isBoundary(nodes[at - 2])) return [];
   const start = textOf(nodes[at]) === 'not' ? at + 1 : at;
   const operator = textOf(nodes[start]);
-  const role = ROLES.find(([operators]) => operators.test(operator))?.[1];
+  const pattern = operator === 'like' || operator === 'ilike' ? operator : undefined;
+  const role = EQUALITY.test(operator) ? 'whole' : ORDER.test(operator) ? 'bound' : pattern;
   if (!role || (operator === 'between' && textOf(nodes[start + 2]) !== 'between-and')) return [];
   const operandAt = (index: number): Operand => (isBoundary(nodes[index + 1]) ? nodes[index] : undefined);
   const right = operandAt(start + 1);
@@ -110,7 +108,7 @@ function usesAt(place: Place): Use[] {
   const { node, at, outer, scope } = place;
   const beginsQuery = at === 0 && (!outer || isSubquery(outer.node));
   if (node.kind === 'token') return beginsQuery ? usesInInsert(place) : usesInComparison(place);
-  if (node.kind === 'group') return /^(|row|element)$/.test(callOf(node)) ? [] : usesInCall(place);
+  if (node.kind === 'group') return NO_FUNCTION.test(callOf(node)) ? [] : usesInCall(place);
   const cast = node.kind === 'cast' ? membersOf(node.of) : [];
   return cast.length === 1 ? usesOf(cast, () => sourcesOf(node, scope)) : [];
 }
@@ -120,9 +118,7 @@ export function usesIn(script: string): Use[] {
   return parseScript(script).flatMap((statement) => {
     const places = placesIn(statement);
     const isDdl = /^(create|alter)$/.test(textOf(statement[0]));
-    const castIndirectly = indirectCastParameters(places).map((index): Use => {
-      return { value: { kind: 'parameter', index }, sources: [{ kind: 'text cast to bytea' }], role: 'bound' };
-    });
-    return [...castIndirectly, ...places.flatMap(usesAt).filter(({ value }) => !isDdl || value.kind === 'parameter')];
+    const uses = [...indirectCasts(places), ...places.flatMap(usesAt)];
+    return isDdl ? uses.filter(({ value }) => value.kind === 'parameter') : uses;
   });
 }

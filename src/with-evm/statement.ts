@@ -109,8 +109,8 @@ export class Statement {
   #sendByText(untargeted: Set<number>, tree: Tree, dialect: object): void {
     const { text } = this.context;
     const isEvm = (untargeted.size > 0 || /0x/i.test(text)) && involvesEvm(text, tree);
-    const found =
-      isEvm || [...untargeted].some((index) => mayBeHex(this.#params[index])) ? uses.getOrSet(text, usesIn) : [];
+    if (!isEvm && ![...untargeted].some((index) => mayBeHex(this.#params[index]))) return;
+    const found = uses.getOrSet(text, usesIn);
     if (found.length === 0) return;
     const targetOf = targetFinder(tree, dialect, isEvm);
     // Another use of the same parameter may still aim it at an EVM column.

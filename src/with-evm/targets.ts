@@ -13,8 +13,8 @@ type ColumnKind = 'bytea column' | 'text column' | 'plain bytea column' | 'toHex
 /** What a value stands beside. */
 export interface Target extends Origin {
   /**
-   * By its name: a bare name in a table that Drizzle wrote, which may still mean another column. By a guess: by names
-   * alone, so the schema of this process may not be that of the database, as in an old migration.
+   * "By its name": a bare name matches a column of a table that Drizzle wrote, but may still mean another column.
+   * "By a guess": the table too is only named, so its declaration may not match the database, as in an old migration.
    */
   readonly kind: ColumnKind | ShownKind | 'bytea column, by its name' | `${EvmKind}, by a guess` | 'unknown';
   /** The parameter's; -1 for a literal. */
@@ -24,6 +24,7 @@ export interface Target extends Origin {
 }
 
 type EvmKind = 'bytea column' | 'text column';
+/** `by` says how sure we are: Drizzle wrote the column, or as `Target` explains the other two. */
 type Found = { readonly column: Column | undefined; readonly by: 'drizzle' | 'name' | 'guess' };
 
 /** On a guess, a value that the column cannot hold is not refused. */
@@ -65,9 +66,8 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
   for (const field of new Set(tree.fields)) {
     const column = columnOf(field);
     const { origin, fieldAlias, isAlias } = field as Partial<SQL.Aliased> & { origin?: string; isAlias?: boolean };
-    const own = field as Column;
-    const parts =
-      kindOf(field) === Column ? [isAlias ? undefined : getTableName(own.table), nameOf(own)] : [origin, fieldAlias];
+    const own = kindOf(field) === Column && (field as Column);
+    const parts = own ? [isAlias ? undefined : getTableName(own.table), nameOf(own)] : [origin, fieldAlias];
     const key = parts.filter((part) => part !== undefined).join('\0');
     const known = written.has(key) ? written.get(key) : column;
     const same =

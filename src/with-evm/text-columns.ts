@@ -4,7 +4,7 @@ import { isOwnQuery } from '../drivers/database.js';
 import { columnOf, specOf, storedName } from '../drizzle/column.js';
 import { declaredTables, qualifiedName, viewFields } from '../drizzle/declared-tables.js';
 import type { Tree } from '../drizzle/tree.js';
-import type { Field, Flow, Source } from './flow.js';
+import type { Catalog, Field, Flow, Source } from './flow.js';
 import { mayMixSpellings, spellingsIn } from './spellings.js';
 import { flowOf } from './sql-flow.js';
 import type { Node } from './sql-nodes.js';
@@ -53,7 +53,7 @@ export function flowsIn(source: SQL, script: string, tree: Tree, dialect: object
   const before = last.get(dialect);
   if (before?.meanings.every(([name, declared]) => declarationOf(name, tree) === declared)) return before.flows;
   const meanings: [string, Declaration][] = [];
-  const catalog = (table: string, parts: readonly string[]): Field[] | undefined => {
+  const catalog: Catalog = (table, parts) => {
     const declared = declarationOf(table, tree);
     meanings.push([table, declared]);
     return declared && fieldsOf(declared, parts, dialect);
