@@ -4,7 +4,8 @@ import { columnOf, specOf, storedName } from '../drizzle/column.js';
 import { declaredTables, hasEvmColumn, qualifiedName } from '../drizzle/declared-tables.js';
 import { kindOf, type Origin, type Tree } from '../drizzle/tree.js';
 import { isStoredAsText } from '../types/storage.js';
-import type { Role, ShownKind, TypeSource, Use } from './sql-uses.js';
+import type { ShownKind, TypeSource } from './sql-types.js';
+import type { Role, Use } from './sql-uses.js';
 
 /** The kinds of a column that Drizzle wrote. The first two are EVM columns, and a plain one is of the app's own type. */
 type ColumnKind = 'bytea column' | 'text column' | 'plain bytea column' | 'toHex' | 'other type';
@@ -12,8 +13,8 @@ type ColumnKind = 'bytea column' | 'text column' | 'plain bytea column' | 'toHex
 /** What a value stands beside. */
 export interface Target extends Origin {
   /**
-   * By its name: a bare name in a table that Drizzle wrote, which may still mean another column. By a guess: by names
-   * alone, so the schema of this process may not be that of the database, as in an old migration.
+   * "By its name": a bare name matches a column of a table that Drizzle wrote, but may still mean another column.
+   * "By a guess": the table too is only named, so its declaration may not match the database, as in an old migration.
    */
   readonly kind: ColumnKind | ShownKind | 'bytea column, by its name' | `${EvmKind}, by a guess` | 'unknown';
   /** The parameter's; -1 for a literal. */
@@ -23,6 +24,7 @@ export interface Target extends Origin {
 }
 
 type EvmKind = 'bytea column' | 'text column';
+/** `by` says how sure we are: Drizzle wrote the column, or as `Target` explains the other two. */
 type Found = { readonly column: Column | undefined; readonly by: 'drizzle' | 'name' | 'guess' };
 
 /** On a guess, a value that the column cannot hold is not refused. */
@@ -64,9 +66,8 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
   for (const field of new Set(tree.fields)) {
     const column = columnOf(field);
     const { origin, fieldAlias, isAlias } = field as Partial<SQL.Aliased> & { origin?: string; isAlias?: boolean };
-    const own = field as Column;
-    const parts =
-      kindOf(field) === Column ? [isAlias ? undefined : getTableName(own.table), nameOf(own)] : [origin, fieldAlias];
+    const own = kindOf(field) === Column && (field as Column);
+    const parts = own ? [isAlias ? undefined : getTableName(own.table), nameOf(own)] : [origin, fieldAlias];
     const key = parts.filter((part) => part !== undefined).join('\0');
     const known = written.has(key) ? written.get(key) : column;
     const same =
@@ -95,13 +96,13 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
     const index = value.kind === 'parameter' ? value.index : -1;
     const targets = sources.flatMap((source) => {
       const found = find(source);
-      const isTaken = isEvm || source.kind === 'bytea expression' || source.kind === 'other type';
-      const kind = source.column ? kindIn(source.kind, found) : isTaken && source.kind;
+      const isRelevant = isEvm || source.kind === 'bytea expression' || source.kind === 'other type';
+      const kind = source.column ? kindIn(source.kind, found) : isRelevant && source.kind;
       if (!kind || (isText && !/^(text column|toHex)/.test(kind))) return [];
       const target: Target = { kind, index, role, column: found.column, form: 'direct', inArray };
       return { ...found, target: kind === 'toHex' && found.by === 'guess' ? asBound(target) : target };
     });
-    const ours = targets.filter(({ column }) => column && specOf(column));
-    return (ours.find(({ by }) => by === 'drizzle') ?? ours[0] ?? targets[0])?.target;
+    const evm = targets.filter(({ column }) => column && specOf(column));
+    return (evm.find(({ by }) => by === 'drizzle') ?? evm[0] ?? targets[0])?.target;
   };
 }
