@@ -1,7 +1,9 @@
 // The statements that work only while a column is text. The rule: a column may be compared with, assigned from or
 // merged with a parameter or another such column, may sort and group, and may be returned through its own decoder.
 // Anywhere else it is used as text.
+
 import { GATHERS_ROWS, RAW_ROWS, type Selections, selectionsOf } from '../drizzle/selections.js';
+import { quoteName } from '../drizzle/sql-names.js';
 import { printable } from '../types/describe.js';
 import { type Field, type Flow, isTextColumn, type Source, type TextColumn } from './flow.js';
 import { textOf } from './sql-nodes.js';
@@ -56,17 +58,15 @@ function usesOf({ steps, result }: Flow, { own, related }: Selections): Map<Text
   return found;
 }
 
-const quote = (name: string): string => `"${name.replaceAll('"', '""')}"`;
-
 /**
  * A query for `with` that Postgres refuses if one of the columns is `bytea`, which has no collation. Nothing refers to
  * it, so it is neither planned nor run, and needs no rights. It is checked under the statement's own locks.
  */
 function guardFor(columns: readonly TextColumn[]): string {
   const selects = columns.map(({ relation, name }) => {
-    const collated = `select ${quote(name)} collate pg_catalog."C" from ${relation.map(quote).join('.')}`;
+    const collated = `select ${quoteName(name)} collate pg_catalog."C" from ${quoteName(...relation)}`;
     // A column that is declared but not there, as behind `select *`, then means the outer one.
-    return `(select (${collated}) from (select '' as ${quote(name)}) absent)`;
+    return `(select (${collated}) from (select '' as ${quoteName(name)}) absent)`;
   });
   return `drizzle_evm_needs_text as (select ${[...new Set(selects)].join(', ')})`;
 }
