@@ -1,4 +1,4 @@
-// npm run bench [-- PART… --chart FILE]
+// npm run bench [-- PART… --postgres MAJOR --chart FILE]
 import { writeFileSync } from 'node:fs';
 import { cpus, totalmem } from 'node:os';
 import { parseArgs } from 'node:util';
@@ -40,14 +40,17 @@ const PARTS: Record<string, (server: Server) => Promise<void>> = {
   calls: benchCalls,
 };
 
-const { values, positionals } = parseArgs({ options: { chart: { type: 'string' } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { chart: { type: 'string' }, postgres: { type: 'string' } },
+  allowPositionals: true,
+});
 const unknown = positionals.find((name) => !Object.hasOwn(PARTS, name));
 if (unknown) {
   console.error(`error: there is no part "${unknown}". The parts are: ${Object.keys(PARTS).join(', ')}`);
   process.exit(1);
 }
 
-const server = await startServer();
+const server = await startServer(values.postgres === undefined ? undefined : Number(values.postgres));
 try {
   const machine = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GB`;
   console.log(`${machine}, Node ${process.version}, Postgres ${server.version}. Figures are medians.`);

@@ -25,7 +25,8 @@ export interface Server {
   stop(): Promise<void>;
 }
 
-export async function startServer(): Promise<Server> {
+/** Without a major version, it takes the newest that is installed. */
+export async function startServer(major?: number): Promise<Server> {
   // Durable, as in production, but with no checkpoint or vacuum falling on one case and not another.
   const settings = {
     fsync: 'on',
@@ -34,8 +35,8 @@ export async function startServer(): Promise<Server> {
     checkpoint_timeout: '1h',
     autovacuum: 'off',
   };
-  ensurePostgres();
-  const server = await startPostgres({ settings });
+  ensurePostgres(major);
+  const server = await startPostgres({ settings, version: major });
   const admin = new pg.Pool({ connectionString: server.url });
   async function create<Value>(
     name: string,

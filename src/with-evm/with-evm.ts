@@ -106,7 +106,7 @@ function readMode(db: object, given: WithEvmOptions): Mode {
 }
 
 /**
- * The same database, in which no query misses the column: a `0x` string that Postgres takes as `bytea` arrives as
+ * The same database, in which no query silently fails to match an EVM column: a `0x` string that Postgres takes as `bytea` arrives as
  * bytes, or the query throws before it runs. Values in related rows are exact on every driver. The database that it
  * was given stays as it was.
  *

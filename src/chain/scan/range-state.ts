@@ -3,8 +3,9 @@
 // When is an empty range believed? A node that lags answers `[]` for blocks that it lacks, with no error. So:
 // 1. A reply proves the blocks up to its last log, and the next range starts after that log.
 // 2. Later blocks are empty once two replies had no log for them, or six if the node has ever lagged.
-// 3. At the end of the fetch no later log can prove them. So the last block must also be empty when read by itself.
-// 4. If only a few blocks remain at the end, each is read by itself, in place of 2 and 3.
+// 3. At the end of the fetch no later log can prove them. So the last block must also be proved empty on its own:
+//    by its bloom, or else by a query for its hash and by its receipts.
+// 4. If only a few blocks remain at the end, each is proved in that way, in place of 2 and 3.
 
 const EMPTY_REPLIES = 2;
 const EMPTY_REPLIES_AFTER_LAG = 6;

@@ -18,7 +18,7 @@ import { periodOf, periodStarts } from './periods.js';
 const ROWS = 500;
 /** Near the head every block's header is read, so batches are shorter. */
 const RECENT_SPAN = 32;
-/** More than the batches that are fetched at once. */
+/** How many batches' last headers are kept: more than are fetched at once. */
 const REMEMBERED = 8;
 
 /** Fills block tables from a node's headers. */
@@ -27,7 +27,7 @@ export class BlockTableJob implements Job {
   readonly targets: readonly SyncTarget[];
   readonly ownsAllRows: boolean = true;
   readonly #warn: Warn;
-  /** For a feed by time, as its last batch had them. */
+  /** For a feed by time, how many blocks its last batch had for each row. */
   readonly #blocksPerRow: Map<BlockFeed, number> = new Map();
   /** The last headers of the latest batches, each with the client of its round. */
   #batchEnds: { readonly header: Header; readonly node: NodeClient }[] = [];
@@ -109,7 +109,7 @@ export class BlockTableJob implements Job {
       header.number < number && periodOf(header, interval) === periodOf(block, interval);
     // A header from another round may be of another fork, unless its hash shows otherwise.
     const seen = this.#batchEnds.find(
-      ({ header, node: its }) => isParent(header) || (its === node && isInPeriod(header)),
+      ({ header, node: fetchedBy }) => isParent(header) || (fetchedBy === node && isInPeriod(header)),
     );
     if (seen) return seen.header;
     const parent = await node.header(number - 1);

@@ -17,7 +17,7 @@ export interface ActiveFilter {
   readonly from: number;
   /** The last block that its run is to store. A follower has none. */
   readonly to?: number | undefined;
-  /** `to` is the source's own `toBlock`, so it has no later rows. */
+  /** `to` is the source's own `toBlock`, so it has no later rows. It has nothing to do with the chain's finality. */
   readonly isFinal?: boolean | undefined;
   /** It has reached `to`, so its run will not be back for blocks that are lost later. */
   readonly isDone?: boolean | undefined;
@@ -52,23 +52,24 @@ export function endOf({ ranges }: Cursor, filter: string, from: number): number 
 export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters): Coverage {
   const filters = Object.entries(own ?? cursor.status?.filters ?? {}).map(([filter, noted]) => {
     const end = endOf(cursor, filter, noted.from);
-    return { ...noted, end, hasEnded: end >= (noted.to ?? Number.POSITIVE_INFINITY) };
+    return { ...noted, end, isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS) };
   });
-  const unfinished = filters.filter(({ hasEnded, isDone }) => !hasEnded && !isDone);
-  const open = filters.filter(({ hasEnded, isFinal }) => !(hasEnded && isFinal));
+  const underWay = filters.filter(({ isAtLastBlock, isDone }) => !isAtLastBlock && !isDone);
+  const mayHaveMoreRows = filters.filter(({ isAtLastBlock, isFinal }) => !(isAtLastBlock && isFinal));
+  const { highest } = extentOf(cursor);
   // A run vouches for no block past its own last. To a reader, a filter whose run has finished holds nothing back.
-  const ends = (own ? open : unfinished).map(({ end }) => end);
+  const lastOfRun = mayHaveMoreRows.length ? Math.min(...mayHaveMoreRows.map(({ end }) => end)) : highest;
+  const lastOfReader = Math.min(highest, ...underWay.map(({ end }) => end));
+
   // A column that was added later holds back those who declare it, until the old rows have it.
   const { filledColumns } = cursor;
-  const columns = filledColumns
-    ? transactionFieldsOf(table).map((field) => filledColumns[columnOfField(field)] ?? -1)
-    : [];
-  const isWhole = columns.every((last) => last === ALL_BLOCKS);
+  const columns = filledColumns ? transactionFieldsOf(table).map((field) => filledColumns[columnOfField(field)] ?? -1) : [];
+  const hasAllColumns = columns.every((last) => last === ALL_BLOCKS);
   return {
-    last: Math.max(-1, Math.min(...ends, ...columns, ...(own && ends.length ? [] : [extentOf(cursor).highest]))),
-    isClosed: isWhole && filters.length > 0 && open.length === 0,
-    isFinished: isWhole && unfinished.length === 0 && filters.some(({ hasEnded }) => hasEnded),
-    isBeingFilled: filters.some(({ at, isDone }) => !(isDone && isWhole) && at > Date.now() - EXPIRY_MS),
+    last: Math.max(-1, Math.min(own ? lastOfRun : lastOfReader, ...columns)),
+    isClosed: hasAllColumns && filters.length > 0 && mayHaveMoreRows.length === 0,
+    isFinished: hasAllColumns && underWay.length === 0 && filters.some(({ isAtLastBlock }) => isAtLastBlock),
+    isBeingFilled: filters.some(({ at, isDone }) => !(isDone && hasAllColumns) && at > Date.now() - EXPIRY_MS),
   };
 }
 

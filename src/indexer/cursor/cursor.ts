@@ -1,5 +1,5 @@
 // The cursor says which blocks a table is complete for. It is one row of evm.sync_state for each chain and table
-// (sync-state.ts), written in the transaction that writes the rows, so a run can stop anywhere. It holds three things:
+// (sync-state.ts), written in the transaction that writes the rows, so a run can stop anywhere. Its main parts are:
 //
 // - ranges: the blocks that each filter has been read for. coverage.ts works out from them how far the table is filled.
 // - checkpoints: block hashes, which show where the rows leave the node's chain after a reorg (engine/forks.ts).
@@ -21,6 +21,12 @@ export type Signature = readonly [
   event: string,
   args: readonly (readonly [type: string, indexed: boolean, column: string])[],
 ];
+
+export interface UsedSignature {
+  readonly signature: Signature;
+  /** The contracts that it was used for. Noted only if an earlier signature reads the same logs differently. */
+  readonly addresses?: readonly Hex[] | undefined;
+}
 
 /** The keys are a stored format: what a released version wrote must keep its meaning. */
 export interface Cursor {
@@ -44,10 +50,12 @@ export interface Cursor {
   damagedUpTo?: number | undefined;
   /** The app has deleted old rows, and blocks up to this one may lack theirs. The ranges still cover them. */
   prunedTo?: number | undefined;
-  /** The signatures that the table's rows were decoded with. Earlier releases noted none. */
-  signatures?: readonly Signature[] | undefined;
+  /** Those that the table's rows were decoded with. Earlier releases noted none. */
+  signatures?: readonly UsedSignature[] | undefined;
   /** For each `transaction` column, the last block up to which the rows have it. Earlier releases noted none. */
   filledColumns?: Record<string, number> | undefined;
+  /** Their numbers in Postgres's catalog. A column that is dropped and added again gets another. */
+  columnNumbers?: Record<string, number> | undefined;
   status?: Status | undefined;
 }
 
@@ -77,7 +85,7 @@ export function extentOf({ ranges }: Cursor): { readonly lowest: number; readonl
 }
 
 /** Makes the filter's blocks after `last` due again. Their rows stay, and so do the checkpoints that watch them. */
-export function rewindFilter(cursor: Cursor, filter: string, last: number): void {
+export function markFilterUnread(cursor: Cursor, filter: string, last: number): void {
   const ranges = cursor.ranges[filter] ?? [];
   const [start] = ranges.at(-1) ?? [];
   cursor.ranges[filter] = upTo(ranges, last);
@@ -86,13 +94,13 @@ export function rewindFilter(cursor: Cursor, filter: string, last: number): void
   if (digests) cursor.children[filter] = digests.filter(([height]) => height <= last);
 }
 
-export function rewind(cursor: Cursor, last: number): void {
-  for (const filter of Object.keys(cursor.ranges)) rewindFilter(cursor, filter, last);
+export function markUnread(cursor: Cursor, last: number): void {
+  for (const filter of Object.keys(cursor.ranges)) markFilterUnread(cursor, filter, last);
 }
 
-/** Forgets everything after block `last`. */
+/** Forgets everything after block `last`, its checkpoints too. */
 export function rollBack(cursor: Cursor, last: number): void {
-  rewind(cursor, last);
+  markUnread(cursor, last);
   if (cursor.prunedTo !== undefined) cursor.prunedTo = last < 0 ? undefined : Math.min(cursor.prunedTo, last);
   cursor.checkpoints = new Map([...cursor.checkpoints].filter(([number]) => number <= last));
   if (cursor.status) {

@@ -17,7 +17,7 @@ import { addSchemaToName } from './first-format.js';
 import { deleteCursor, readCursors, renameCursors, shortNameSql } from './sync-state.js';
 import { compareFingerprints } from './verdict.js';
 
-export interface CursorEntry {
+interface CursorEntry {
   readonly name: string;
   /** A cursor of the first format has none. */
   readonly stored?: StoredFingerprint | undefined;
@@ -60,10 +60,11 @@ async function ownEntry(
 }
 
 /**
- * The new name of each cursor that must move, so that `name` is free for `own`. The cursor that has it follows its own
- * table, whose name may be held in turn. The last name of that chain is `vacated`: what is under it belongs to no table.
+ * The new name of each cursor that must move, so that `name` is free for `own`. The cursor that has that name moves to its
+ * own table's name, and so on. After the tables a and b are swapped, that gives a → b and b → a. If the moves end at a
+ * name whose cursor has no table to follow, that name is `vacated`, and whatever is stored under it is to be deleted.
  */
-export function planRenames(
+function planRenames(
   entries: readonly CursorEntry[],
   name: string,
   own: CursorEntry | undefined,

@@ -3,7 +3,7 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
-import { type Cursor, extentOf, notePruning, rewind, rollBack } from './cursor.js';
+import { type Cursor, extentOf, notePruning, markUnread, rollBack } from './cursor.js';
 import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
 import {
@@ -71,7 +71,7 @@ async function forgetLostBlocks(
 ): Promise<void> {
   if (intact.every((last) => last === ALL)) return;
   cursor.damagedUpTo = Math.max(cursor.damagedUpTo ?? -1, extentOf(cursor).highest);
-  rewind(cursor, Math.min(...intact));
+  markUnread(cursor, Math.min(...intact));
   const [last = ALL] = intact;
   if (last === ALL) return;
   rollBack(cursor, last);
@@ -133,6 +133,8 @@ export async function reconcile(
     else intact.push(i === 0 && cursor.hasRows && !now.top ? -1 : ALL);
   }
   const change = outsideChange(cursor, main, found[0] as TableFingerprint, intact[0] === ALL);
+  // A new cursor knows nothing of the rows that its table may already have.
+  if (Object.keys(cursor.ranges).length === 0) cursor.filledColumns ??= {};
   notePruning(cursor, found[0] as TableFingerprint);
   await forgetLostBlocks(tx, cursor, tables, intact);
   if (change) await report(change);

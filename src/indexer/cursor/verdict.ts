@@ -4,13 +4,13 @@ import { type StoredFingerprint, sameLastRow, type TableFingerprint } from './fi
 export type Verdict =
   /** Just as the last commit left it. */
   | { readonly kind: 'unchanged' }
-  /** The same, but that the app has deleted old rows, which is its right. */
+  /** Unchanged, except that the app has deleted old rows, which is its right. */
   | { readonly kind: 'pruned' }
   /** It had no rows, so whatever happened to it, it has lost none. */
   | { readonly kind: 'was-empty' }
   /** Written in place by others. It is whole if it still has the stored last row, or else up to this block. */
   | { readonly kind: 'edited'; readonly intactWithoutLastRow: number }
-  /** Other files that start alike: a restore, a copy or VACUUM FULL. It is whole if its last row and checksum agree. */
+  /** New data files, with the same first block: a restore, a copy or VACUUM FULL. It is whole if its last row and checksum agree. */
   | { readonly kind: 'copied' }
   /** Emptied, or another table's rows. Nothing that the cursor says of it holds. */
   | { readonly kind: 'replaced' };

@@ -6,8 +6,8 @@
 import { type Header, hashesIn } from '../../chain/replies/block.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
-import { type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
-import { type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
+import { ALL_BLOCKS, type Cursor, type Cursors, extentOf } from '../cursor/cursor.js';
+import { hasRowsFrom, type StoredFingerprint, sameLastRow } from '../cursor/fingerprint.js';
 import { blockWithRows, type TableRows } from '../tables/rows.js';
 import type { Round } from './round.js';
 
@@ -17,13 +17,16 @@ export interface Fork {
   readonly common: number;
   /** The last block that the target has anything of. */
   readonly highest: number;
-  /** How many stored blocks it replaces. */
+  /** At most how many stored blocks it replaces. */
   readonly depth: number;
   /** The latest block at which a feed from `'latest'` may start after it. */
   readonly startBy: number;
   /** Whether the cursor, under its lock, is still as it was: if not, another process has dealt with the fork. */
   isCurrent(cursor: Cursor): boolean;
 }
+
+/** `first` is the first block that is known to be replaced. */
+type FoundFork = Omit<Fork, 'target' | 'depth'> & { readonly first: number };
 
 interface StoredHash {
   readonly number: number;
@@ -42,7 +45,7 @@ const RESTART_BLOCKS = 128;
  * that is not (`undefined` if the latest is on it). Most reorgs are shallow, so it steps back in doubling strides, and
  * bisects only once it has passed the fork.
  */
-export async function search(
+async function search(
   hashes: StoredHashes,
   isOnChain: IsOnChain,
   floor: number,
@@ -74,44 +77,71 @@ function checkpointsOf({ checkpoints }: Cursor): StoredHashes {
   return async (block) => latestFirst.find(({ number }) => number <= block);
 }
 
-async function forkOf(round: Round, target: string, cursor: Cursor, isOnChain: IsOnChain): Promise<Fork | undefined> {
-  const { store, job, tip, suspect, settings } = round;
-  const [stored, { lowest, highest: lastRead }] = [cursor.fingerprints[0] as StoredFingerprint, extentOf(cursor)];
-  // Blocks above the head are gone from a dev node that was restarted. Any other node may just lag.
-  const ceiling = settings.devNode ? Number.MAX_SAFE_INTEGER : tip.head;
-  const checkpoints = checkpointsOf(cursor);
-  let found = await search(checkpoints, isOnChain, -1, Math.min(suspect ?? -1, tip.head));
-  if (!found.replaced) found = await search(checkpoints, isOnChain, -1, ceiling);
+/** Blocks above the head are gone from a dev node that was restarted. Any other node may just lag. */
+const lastComparable = ({ settings, tip }: Round): number => (settings.devNode ? ALL_BLOCKS : tip.head);
 
-  // The rows decide between the shared checkpoint and the next block that was read. With no fork so far, they decide
-  // if there are any beyond the cursor, as in a copy of a table.
+async function forkInCheckpoints(
+  round: Round,
+  cursor: Cursor,
+  rows: StoredHashes,
+  isOnChain: IsOnChain,
+): Promise<FoundFork | undefined> {
+  const { job, tip, suspect = -1, settings } = round;
+  // After a mismatch at an earlier block, the latest checkpoint may be right and that one still wrong.
+  let found = await search(checkpointsOf(cursor), isOnChain, -1, Math.min(suspect, tip.head));
+  if (!found.replaced) found = await search(checkpointsOf(cursor), isOnChain, -1, lastComparable(round));
   const { shared, replaced } = found;
-  const starts = Object.values(cursor.ranges).flatMap((all) => all.flatMap(([from, to]) => (to > shared ? from : [])));
-  const nextRead = replaced && Math.max(shared + 1, Math.min(replaced.number, ...starts));
-  const lastRow = stored.top?.[0] ?? -1;
-  const [floor, top] = nextRead === undefined ? [-1, lastRow > lastRead ? ceiling : -1] : [shared, nextRead - 1];
-  const rows: StoredHashes = (block) =>
-    store.transaction((tx) => blockWithRows(tx, store.tablesOf(target)[0] as TableRows, block));
-  const byRows = await search(rows, isOnChain, floor, job.ownsAllRows && lastRow >= 0 ? top : -1);
-  const first = byRows.replaced?.number ?? nextRead;
-  if (first === undefined) return undefined;
+  if (!replaced) return undefined;
 
-  const highest = highestStored(cursor, job.ownsAllRows && !replaced);
-  const firstRow = (job.ownsAllRows ? stored.first : undefined) ?? highest;
+  // Every block that was read after the shared checkpoint is replaced. In a gap before those, the rows decide.
+  const starts = Object.values(cursor.ranges).flatMap((all) => all.flatMap(([from, to]) => (to > shared ? from : [])));
+  const gapEnd = Math.max(shared, Math.min(replaced.number, ...starts) - 1);
+  const inGap = await search(rows, isOnChain, shared, gapEnd);
+  const first = inGap.replaced?.number ?? gapEnd + 1;
+  const highest = Math.max(extentOf(cursor).highest, lastCheckpoint(cursor));
   return {
-    target,
-    // A rewound range may have left undecoded logs after the last shared hash. They have none, and must go too.
-    common: replaced && job.ownsAllRows && shared >= 0 ? byRows.shared : first - 1,
+    first,
+    // The gap may have undecoded logs. They store no block hash, so all after the last shared hash must go.
+    common: job.ownsAllRows && shared >= 0 ? inGap.shared : first - 1,
     highest,
-    depth: highest - Math.max(first, Math.min(lowest, firstRow)) + 1,
-    startBy: settings.devNode && replaced && shared < 0 ? Math.min(first, tip.head - RESTART_BLOCKS) : first,
-    isCurrent: (now) =>
-      lastCheckpoint(now) <= highest &&
-      (replaced
-        ? now.checkpoints.get(replaced.number) === replaced.hash
-        : sameLastRow(now.fingerprints[0] as StoredFingerprint, stored) &&
-          lastCheckpoint(now) === lastCheckpoint(cursor)),
+    startBy: settings.devNode && shared < 0 ? Math.min(first, tip.head - RESTART_BLOCKS) : first,
+    isCurrent: (now) => now.checkpoints.get(replaced.number) === replaced.hash && lastCheckpoint(now) <= highest,
   };
+}
+
+/** Rows after the last block that the cursor has read, as in a copy of a table, show their own fork. */
+async function forkBeyondCursor(
+  round: Round,
+  cursor: Cursor,
+  rows: StoredHashes,
+  isOnChain: IsOnChain,
+): Promise<FoundFork | undefined> {
+  const stored = cursor.fingerprints[0] as StoredFingerprint;
+  if (!hasRowsFrom(stored, Math.max(0, extentOf(cursor).highest + 1))) return undefined;
+  const first = (await search(rows, isOnChain, -1, lastComparable(round))).replaced?.number;
+  if (first === undefined) return undefined;
+  return {
+    first,
+    common: first - 1,
+    highest: highestStored(cursor, true),
+    startBy: first,
+    isCurrent: (now) =>
+      sameLastRow(now.fingerprints[0] as StoredFingerprint, stored) && lastCheckpoint(now) === lastCheckpoint(cursor),
+  };
+}
+
+async function forkOf(round: Round, target: string, cursor: Cursor, isOnChain: IsOnChain): Promise<Fork | undefined> {
+  const { store, job } = round;
+  const table = store.tablesOf(target)[0] as TableRows;
+  const rows: StoredHashes = async (block) =>
+    job.ownsAllRows ? store.transaction((tx) => blockWithRows(tx, table, block)) : undefined;
+  const fork =
+    (await forkInCheckpoints(round, cursor, rows, isOnChain)) ?? (await forkBeyondCursor(round, cursor, rows, isOnChain));
+  if (!fork) return undefined;
+  // A checkpoint before the table's first block, such as that block's parent, does not make a reorg deeper.
+  const firstRow = (job.ownsAllRows ? cursor.fingerprints[0]?.first : undefined) ?? fork.highest;
+  const firstStored = Math.min(extentOf(cursor).lowest, firstRow);
+  return { ...fork, target, depth: fork.highest - Math.max(fork.first, firstStored) + 1 };
 }
 
 /** Each target's fork, if it has one. `known` are headers of the node's chain, which can confirm a hash with no call. */

@@ -1,4 +1,4 @@
-import { type Cursors, cursorOf, rewindFilter } from '../cursor/cursor.js';
+import { type Cursors, cursorOf, markFilterUnread } from '../cursor/cursor.js';
 import { updateCursor } from './commit.js';
 import type { Job } from './job.js';
 import type { Store } from './store.js';
@@ -21,7 +21,7 @@ export async function rewindForNewChildren(
     const wrong = stored.find(([, digest], i) => digest !== digests[i]);
     const last = heights.findLast((height) => !wrong || height < wrong[0]) ?? -1;
     if (!wrong && (ranges[feed.filter]?.at(-1)?.[1] ?? -1) <= last) continue;
-    await updateCursor(store, feed.target, (cursor) => rewindFilter(cursor, feed.filter, last));
+    await updateCursor(store, feed.target, (cursor) => markFilterUnread(cursor, feed.filter, last));
     return true;
   }
   return false;

@@ -1,12 +1,13 @@
 // A log's first topic says nothing of its arguments' names, or of which are indexed. So a signature with those wrong can
 // still fit, and fill the table with wrong rows. Once it is corrected, the run stops until those rows are gone.
+import { type Hex } from '../../types/hex.js';
 import { type Column, getTableColumns, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import { anyOf } from '../../columns/index.js';
 import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
-import type { Cursor, Signature } from '../cursor/cursor.js';
+import type { Cursor, Signature, UsedSignature } from '../cursor/cursor.js';
 import { hasRowsFrom } from '../cursor/fingerprint.js';
 import { countRows } from '../tables/rows.js';
 import { argumentsOf } from './event-decoder.js';
@@ -21,7 +22,7 @@ function signatureOf(table: PgTable): Signature {
 const textOf = ([name, args]: Signature): string =>
   `${name}(${args.map(([type, indexed, column]) => `${type}${indexed ? ' indexed' : ''} ${column}`).join(', ')})`;
 
-/** Two signatures fit the same logs if they have the same first topic, and as many others. */
+/** Two signatures fit the same logs if they have the same first topic, and the same number of topics. */
 const shapeOfLogs = ([name, args]: Signature): string =>
   `${name}(${args.map(([type]) => type)}) ${args.filter(([, indexed]) => indexed).length}`;
 
@@ -50,40 +51,44 @@ function markings(length: number, count: number): boolean[][] {
 }
 
 /** Earlier releases noted no signature. But the name of each filter that they read shows which arguments were indexed. */
-function inferSignatures({ ranges }: Cursor, feed: EventFeed): Signature[] {
+function inferSignatures({ ranges }: Cursor, feed: EventFeed): UsedSignature[] {
   if (ranges[feed.filter]?.length) return [];
   const [name, args] = signatureOf(feed.table);
   return markings(args.length, args.filter(([, indexed]) => indexed).length)
     .filter((marking) => ranges[feed.filterWith(marking)]?.length)
-    .map((marking) => [name, args.map(([type, , column], at) => [type, marking[at] as boolean, column])]);
+    .map((marking) => ({ signature: [name, args.map(([type, , column], at) => [type, marking[at] as boolean, column])] }));
 }
+
+/** The contracts that the feed reads now; `null` for any. */
+const contractsOf = ({ logFilter }: EventFeed): readonly Hex[] | null => logFilter.choices()[0] ?? null;
 
 /** Throws if the table has rows of the feed's contracts that were decoded in another way. */
-export async function refuseChangedSignature(
-  tx: Database,
-  chainId: bigint,
-  cursor: Cursor,
-  feed: EventFeed,
-): Promise<void> {
-  const { table, target, logFilter } = feed;
-  const now = signatureOf(table);
-  if (!hasRowsFrom(cursor.fingerprints[0], 0) || cursor.signatures?.map(textOf).includes(textOf(now))) return;
-  const old = (cursor.signatures ?? inferSignatures(cursor, feed)).find((each) => disagree(each, now));
-  if (!old) return;
-  // Other contracts may well have other arguments indexed, and fill the same table from another run.
-  const { address } = logFilter.params;
-  const ofFeed = address ? anyOf(getTableColumns(table).address as Column, address) : sql`true`;
-  if ((await countRows(tx, { table, chainId, name: cursor.name }, ofFeed, 1)) === 0) return;
-  throw new EvmError(
-    'invalid_argument',
-    `the rows of ${target} were decoded as ${textOf(old)}, and its event is now ${textOf(now)}, which reads the same ` +
-      `logs differently. Nothing was changed. If the new one is right, truncate ${target}: it is then filled again`,
-  );
+export async function refuseChangedSignature(tx: Database, chainId: bigint, cursor: Cursor, feed: EventFeed): Promise<void> {
+  const { table, target } = feed;
+  if (!hasRowsFrom(cursor.fingerprints[0], 0)) return;
+  const [now, used] = [signatureOf(table), cursor.signatures ?? inferSignatures(cursor, feed)];
+  for (const old of used.filter(({ signature }) => disagree(signature, now))) {
+    // Other contracts may well have other arguments indexed, and fill the same table from another run.
+    const listed = new Set(old.addresses);
+    const own = new Set(used.flatMap(({ signature, addresses = [] }) => (disagree(signature, now) ? [] : addresses)));
+    const atRisk = contractsOf(feed)?.filter((each) => (old.addresses ? listed.has(each) : !own.has(each))) ?? old.addresses;
+    const where = atRisk ? anyOf(getTableColumns(table).address as Column, atRisk) : sql`true`;
+    if (atRisk?.length === 0 || (await countRows(tx, { table, chainId, name: cursor.name }, where, 1)) === 0) continue;
+    throw new EvmError(
+      'invalid_argument',
+      `the rows of ${target} were decoded as ${textOf(old.signature)}, and its event is now ${textOf(now)}, which reads ` +
+        `the same logs differently. Nothing was changed. If the new one is right, truncate ${target}: it is then filled again`,
+    );
+  }
 }
 
-/** Notes the signature that a commit decodes logs with. */
-export function noteSignature(table: PgTable, cursor: Cursor): void {
-  const now = signatureOf(table);
-  const earlier = hasRowsFrom(cursor.fingerprints[0], 0) ? (cursor.signatures ?? []) : [];
-  cursor.signatures = [...earlier.filter((each) => textOf(each) !== textOf(now)), now];
+/** Notes the signature that a commit decodes the feed's logs with. */
+export function noteSignature(cursor: Cursor, feed: EventFeed): void {
+  const signature = signatureOf(feed.table);
+  const used = hasRowsFrom(cursor.fingerprints[0], 0) ? [...(cursor.signatures ?? [])] : [];
+  const found = used.findIndex((each) => textOf(each.signature) === textOf(signature));
+  const at = found < 0 ? used.length : found;
+  const contracts = used.slice(0, at).some((each) => disagree(each.signature, signature)) && contractsOf(feed);
+  used[at] = { signature, addresses: contracts ? [...new Set([...(used[at]?.addresses ?? []), ...contracts])] : undefined };
+  cursor.signatures = used;
 }

@@ -33,7 +33,7 @@ interface Table {
   readonly ofEvent: (log: NodeLog) => boolean;
 }
 
-/** The logs of a table's feeds. A child's count from the block that made it. */
+/** The logs of a table's feeds. A child's logs are kept from the block that created it. */
 function logsOf(target: string, feeds: readonly EventFeed[], { logs }: FetchedLogs, warn: Warn): NodeLog[] {
   return feeds.flatMap(({ target: own, childFilters, namesStart }, i) => {
     const found = own === target ? (logs[i] ?? []) : [];
@@ -64,6 +64,8 @@ export class EventJob implements Job {
   readonly #tables: ReadonlyMap<string, Table>;
   readonly #children: readonly Children[];
   readonly #warn: Warn;
+  /** Whether this run has looked its tables' columns up in the catalog. */
+  #hasSeenColumns: boolean = false;
   /** By level: each learns how dense its own logs are. */
   readonly #fetchers: readonly LogFetcher[];
 
@@ -92,17 +94,20 @@ export class EventJob implements Job {
   }
 
   async prepare(tx: Database, chainId: bigint, cursors: Cursors): Promise<void> {
-    for (const feed of this.feeds) await refuseChangedSignature(tx, chainId, cursorOf(cursors, feed.target), feed);
     for (const children of this.#children) {
       const { name, fingerprints } = cursorOf(cursors, children.target);
       const { table } = this.#table(children.target);
       await children.load(tx, { table, chainId, name }, fingerprints[0] as StoredFingerprint);
     }
+    for (const feed of this.feeds) await refuseChangedSignature(tx, chainId, cursorOf(cursors, feed.target), feed);
   }
 
   async fillColumns(round: Round, cursors: Cursors): Promise<number> {
     let left = 0;
-    for (const target of this.#tables.keys()) left += await fillAddedColumns(round, target, cursorOf(cursors, target));
+    for (const target of this.#tables.keys()) {
+      left += await fillAddedColumns(round, target, cursorOf(cursors, target), this.#hasSeenColumns);
+    }
+    this.#hasSeenColumns = true;
     return left;
   }
 
@@ -175,9 +180,9 @@ export class EventJob implements Job {
       children: new Map(own.map((feed) => [feed, digestsOf(feed, [to])[0]])),
       write: async (commit, onSent): Promise<Counts> => {
         let counts: Counts = {};
+        for (const feed of own) noteSignature(cursorOf(commit.cursors, feed.target), feed);
         for (const table of tables) {
           counts = addCounts(counts, await storeEvents(commit, table, onSent));
-          noteSignature(table.table, cursorOf(commit.cursors, table.target));
           await noteFilledColumns(commit, table.target, table.table, table.rows[0]?.blockNumber as number | undefined);
           this.#warnIfNoneFit(commit, table);
         }

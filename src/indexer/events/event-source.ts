@@ -35,7 +35,7 @@ export interface EventFeed extends Feed {
 
 /** A feed before its place among the others is known. */
 interface Draft extends Omit<EventFeed, 'filter' | 'level' | 'filterWith'> {
-  /** What it selects, but for what its factories do. */
+  /** What its filter's name is a hash of, apart from its factories' own filters. */
   identity(indexed: readonly boolean[]): unknown[];
 }
 
@@ -111,7 +111,7 @@ function levelsOf(drafts: readonly Draft[]): Map<string, number> {
 // A stored format: any change to what is hashed here makes every user's tables sync again.
 const hashOf = (identity: readonly unknown[]): string => keccak256Text(JSON.stringify(identity)).slice(2, 34);
 
-/** A factory counts by its filters, so that its table can be renamed, and by name only where those leave a tie. */
+/** A factory is identified by its filters, so that its table can be renamed. Its name is added only to tell two sources apart. */
 function filterOf(
   draft: Draft,
   drafts: readonly Draft[],

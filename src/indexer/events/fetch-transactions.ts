@@ -24,42 +24,52 @@ type Replies = Map<unknown, unknown>;
 const isOfReceipt = (field: TransactionField): boolean => field === 'gasUsed' || field === 'effectiveGasPrice';
 const hashIn = (reply: unknown, key: string): string => String((reply as Fields | null)?.[key]).toLowerCase();
 
-/** Nothing if the node indexes only recent transactions by their hash, or has this one in a block of another fork. */
-async function byHash(node: NodeClient, method: string, hash: unknown, { blockHash }: Wanted): Promise<unknown> {
-  const reply = await node.callOrNull(method, [hash], 1);
-  return hashIn(reply, 'blockHash') === blockHash ? reply : undefined;
+/**
+ * Asks in the way that takes fewer calls, and then in the other way for whatever is missing. A node may index only recent
+ * transactions by their hash, have one in a block of another fork, or lack the method for a block's receipts.
+ */
+async function askBothWays(
+  node: NodeClient,
+  { blockHash, hashes }: Wanted,
+  methodByHash: string,
+  ofBlock: () => Promise<readonly (readonly [hash: unknown, reply: unknown])[]>,
+): Promise<Replies> {
+  const found: Replies = new Map();
+  const lacking = (): unknown[] => hashes.filter((hash) => !found.has(hash));
+  async function byHash(hash: unknown): Promise<void> {
+    const reply = await node.callOrNull(methodByHash, [hash], 1);
+    if (hashIn(reply, 'blockHash') === blockHash) found.set(hash, reply);
+  }
+  const singly = (): Promise<unknown> => Promise.all(lacking().map(byHash));
+  async function byBlock(): Promise<void> {
+    for (const [hash, reply] of await ofBlock()) found.set(hash, reply);
+  }
+  for (const ask of hashes.length === 1 ? [singly, byBlock] : [byBlock, singly]) {
+    if (lacking().length) await ask();
+  }
+  return found;
 }
 
-async function transactionsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
-  const { number, blockHash, hashes } = wanted;
-  const single = hashes.length === 1 && (await byHash(node, 'eth_getTransactionByHash', hashes[0], wanted));
-  if (single) return new Map([[hashes[0], single]]);
-  const [header, block] = await node.block(number, true);
-  if (header.hash !== blockHash) throw new HashMismatchError(number);
-  return new Map(transactionList((block as Fields).transactions).map((each, at) => [header.transactions[at], each]));
+function transactionsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
+  return askBothWays(node, wanted, 'eth_getTransactionByHash', async () => {
+    const [header, block] = await node.block(wanted.number, true);
+    if (header.hash !== wanted.blockHash) throw new HashMismatchError(header.number);
+    return transactionList((block as Fields).transactions).map((each, at) => [header.transactions[at], each]);
+  });
 }
 
 async function receiptsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
-  const found: Replies = new Map();
-  const lacking = (): unknown[] => wanted.hashes.filter((hash) => !found.get(hash));
-  async function askSingly(): Promise<void> {
-    const ask = async (hash: unknown): Promise<unknown> =>
-      found.set(hash, await byHash(node, 'eth_getTransactionReceipt', hash, wanted));
-    await Promise.all(lacking().map(ask));
-  }
-  async function askByBlock(): Promise<void> {
-    for (const receipt of list(await node.someReceipts(wanted.number, true))) {
-      if (hashIn(receipt, 'blockHash') === wanted.blockHash) found.set(hashIn(receipt, 'transactionHash'), receipt);
-    }
-  }
-  for (const ask of wanted.hashes.length === 1 ? [askSingly, askByBlock] : [askByBlock, askSingly]) {
-    if (lacking().length) await ask();
-  }
-  if (lacking().length === 0) return found;
+  const found = await askBothWays(node, wanted, 'eth_getTransactionReceipt', async () =>
+    list(await node.someReceipts(wanted.number, true))
+      .filter((receipt) => hashIn(receipt, 'blockHash') === wanted.blockHash)
+      .map((receipt) => [hashIn(receipt, 'transactionHash'), receipt]),
+  );
+  const lacking = wanted.hashes.filter((hash) => !found.has(hash));
+  if (lacking.length === 0) return found;
   // Only the header tells a system log from a receipt that the node has failed to give.
   const header = await node.header(wanted.number);
   if (header.hash !== wanted.blockHash) throw new HashMismatchError(header.number);
-  const lost = lacking().find((hash) => header.transactions.includes(hash as string));
+  const lost = lacking.find((hash) => header.transactions.includes(hash as string));
   if (lost) throw new LackingError(`eth_getTransactionReceipt for ${lost} in block ${header.number}`);
   return found;
 }
@@ -102,7 +112,8 @@ export async function addTransactions(
   const byBlock = new Map<unknown, Entry[]>();
   for (const { fields, rows } of tables) {
     for (const row of fields.length ? rows : []) {
-      if (!byBlock.get(row.blockHash)?.push([row, fields])) byBlock.set(row.blockHash, [[row, fields]]);
+      if (!byBlock.has(row.blockHash)) byBlock.set(row.blockHash, []);
+      byBlock.get(row.blockHash)?.push([row, fields]);
     }
   }
   await Promise.all([...byBlock.values()].map((entries) => fillBlock(node, entries)));

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { disagree } from '../../../src/indexer/events/changed-signature.js';
 import { eventTable } from '../../../src/indexer/index.js';
-import { TOKEN, topicOf, word } from '../../support/made-up-chain.js';
+import { addressOf, TOKEN, topicOf, word } from '../../support/made-up-chain.js';
 import { OTHER, quickRig } from '../quick-rig.js';
 
 const paid = (args) => eventTable('paid', `event Paid(${args})`);
@@ -50,7 +50,16 @@ test('contracts that index other arguments can share a table', async () => {
   t.chain.emit([log(3, 300), log(400, 4, OTHER)]);
   await t.run(right);
   await t.run(wrong, OTHER);
+  await t.run(wrong, [OTHER, addressOf('third')]);
   expect(await t.stored()).toEqual([1, 2, 3, 4].map((id) => [id, 100 * id]));
+  await expect(t.run(right, OTHER)).rejects.toThrow(/were decoded as/);
+  await expect(t.run(right, 'any')).rejects.toThrow(/were decoded as/);
+});
+
+test('a corrected signature that is first used for another contract still stops the run for the first', async () => {
+  const t = await filledAs(paid('uint256 indexed amount, uint256 id'));
+  await t.run(right, OTHER);
+  await expect(t.run(right)).rejects.toThrow(/were decoded as/);
 });
 
 /** `a*` is an indexed argument. */

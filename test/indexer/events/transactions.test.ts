@@ -81,6 +81,13 @@ test('a node that has no index of transactions gives them by the block', async (
   await expectFigures(t, 5);
 });
 
+test('a transaction that its block leaves out is asked for by its hash', async () => {
+  const t = await quickRig({ tables: { withGas }, logs });
+  const cut = async ({ params }, forward) => (params[1] === true ? { ...(await forward()), transactions: null } : undefined);
+  await t.sync({ sources, chain: connect(t.chain.client(cut)) });
+  await expectFigures(t, 5);
+});
+
 test('a receipt that the node withholds stops the run, and is not stored as no gas', async () => {
   const t = await quickRig({ tables: { withGas }, logs, lacks: ['eth_getBlockReceipts'] });
   const { chain } = watching(t, ({ method }) => (method === 'eth_getTransactionReceipt' ? null : undefined));
@@ -177,9 +184,27 @@ describe('columns that are added to a filled table', () => {
     await t.sync({ sources });
     await expectFigures(t, 5);
     await t.rows(ADD.replace(/add (\w+) [\w()]+/g, 'drop $1'));
-    t.chain.mine(1);
-    await t.sync();
     await t.rows(ADD);
+    await t.sync({ sources });
+    await expectFigures(t, 5);
+  });
+
+  test.each([
+    ['', 'select'],
+    [' that has been dropped', 'alter table live alter transaction_gas_used drop default'],
+    [', under a cursor of an earlier release', FIRST_FORMATS],
+  ])('are filled though they were added with a default%s', async (_, statement) => {
+    const t = await filled();
+    await t.rows(`alter table live drop transaction_gas_used;
+      alter table live add transaction_gas_used bigint not null default 0; ${statement}`);
+    await t.sync({ sources });
+    await expectFigures(t, 5);
+  });
+
+  test('are filled to the end if the cursor is lost halfway', async () => {
+    const t = await filled();
+    await t.sync({ sources });
+    await t.rows('update live set transaction_gas_used = null where block_number = 9; delete from evm.sync_state');
     await t.sync({ sources });
     await expectFigures(t, 5);
   });
