@@ -63,7 +63,9 @@ export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters):
 
   // A column that was added later holds back those who declare it, until the old rows have it.
   const { filledColumns } = cursor;
-  const columns = filledColumns ? transactionFieldsOf(table).map((field) => filledColumns[columnOfField(field)] ?? -1) : [];
+  const columns = filledColumns
+    ? transactionFieldsOf(table).map((field) => filledColumns[columnOfField(field)] ?? -1)
+    : [];
   const hasAllColumns = columns.every((last) => last === ALL_BLOCKS);
   return {
     last: Math.max(-1, Math.min(own ? lastOfRun : lastOfReader, ...columns)),

@@ -3,7 +3,7 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
-import { type Cursor, extentOf, notePruning, markUnread, rollBack } from './cursor.js';
+import { type Cursor, extentOf, markUnread, notePruning, rollBack } from './cursor.js';
 import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
 import {

@@ -136,7 +136,8 @@ async function forkOf(round: Round, target: string, cursor: Cursor, isOnChain: I
   const rows: StoredHashes = async (block) =>
     job.ownsAllRows ? store.transaction((tx) => blockWithRows(tx, table, block)) : undefined;
   const fork =
-    (await forkInCheckpoints(round, cursor, rows, isOnChain)) ?? (await forkBeyondCursor(round, cursor, rows, isOnChain));
+    (await forkInCheckpoints(round, cursor, rows, isOnChain)) ??
+    (await forkBeyondCursor(round, cursor, rows, isOnChain));
   if (!fork) return undefined;
   // A checkpoint before the table's first block, such as that block's parent, does not make a reorg deeper.
   const firstRow = (job.ownsAllRows ? cursor.fingerprints[0]?.first : undefined) ?? fork.highest;

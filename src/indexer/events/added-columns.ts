@@ -30,7 +30,12 @@ async function filledColumnsOf(tx: Database, rows: TableRows, cursor: Cursor): P
  * Called in each commit, with the first block in which it writes a row, if any. An older deployment may not declare a new
  * column, and its rows then lack it.
  */
-export async function noteFilledColumns(commit: OpenCommit, target: string, table: PgTable, from?: number): Promise<void> {
+export async function noteFilledColumns(
+  commit: OpenCommit,
+  target: string,
+  table: PgTable,
+  from?: number,
+): Promise<void> {
   const [cursor, declared] = [cursorOf(commit.cursors, target), transactionFieldsOf(table).map(columnOfField)];
   const filled = hasRowsFrom(cursor.fingerprints[0], 0)
     ? await filledColumnsOf(commit.tx, { table, chainId: commit.chainId, name: cursor.name }, cursor)
@@ -79,7 +84,10 @@ export async function fillAddedColumns(
     left = columns.length && Math.max(0, versionOf(stored).top - to);
     const reached = Object.fromEntries(columns.map(({ name }) => [name, left ? to : ALL_BLOCKS]));
     locked.filledColumns = { ...(locked.filledColumns ?? filled), ...reached };
-    locked.columnNumbers = { ...locked.columnNumbers, ...Object.fromEntries(all.map(({ name, number }) => [name, number])) };
+    locked.columnNumbers = {
+      ...locked.columnNumbers,
+      ...Object.fromEntries(all.map(({ name, number }) => [name, number])),
+    };
   });
   if (found.length) await invalidateCache(store.db, getTableName(rows.table));
   return left;

@@ -1,12 +1,13 @@
 // A log's first topic says nothing of its arguments' names, or of which are indexed. So a signature with those wrong can
 // still fit, and fill the table with wrong rows. Once it is corrected, the run stops until those rows are gone.
-import { type Hex } from '../../types/hex.js';
+
 import { type Column, getTableColumns, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import { anyOf } from '../../columns/index.js';
 import type { Database } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
+import type { Hex } from '../../types/hex.js';
 import type { Cursor, Signature, UsedSignature } from '../cursor/cursor.js';
 import { hasRowsFrom } from '../cursor/fingerprint.js';
 import { countRows } from '../tables/rows.js';
@@ -56,14 +57,21 @@ function inferSignatures({ ranges }: Cursor, feed: EventFeed): UsedSignature[] {
   const [name, args] = signatureOf(feed.table);
   return markings(args.length, args.filter(([, indexed]) => indexed).length)
     .filter((marking) => ranges[feed.filterWith(marking)]?.length)
-    .map((marking) => ({ signature: [name, args.map(([type, , column], at) => [type, marking[at] as boolean, column])] }));
+    .map((marking) => ({
+      signature: [name, args.map(([type, , column], at) => [type, marking[at] as boolean, column])],
+    }));
 }
 
 /** The contracts that the feed reads now; `null` for any. */
 const contractsOf = ({ logFilter }: EventFeed): readonly Hex[] | null => logFilter.choices()[0] ?? null;
 
 /** Throws if the table has rows of the feed's contracts that were decoded in another way. */
-export async function refuseChangedSignature(tx: Database, chainId: bigint, cursor: Cursor, feed: EventFeed): Promise<void> {
+export async function refuseChangedSignature(
+  tx: Database,
+  chainId: bigint,
+  cursor: Cursor,
+  feed: EventFeed,
+): Promise<void> {
   const { table, target } = feed;
   if (!hasRowsFrom(cursor.fingerprints[0], 0)) return;
   const [now, used] = [signatureOf(table), cursor.signatures ?? inferSignatures(cursor, feed)];
@@ -71,7 +79,8 @@ export async function refuseChangedSignature(tx: Database, chainId: bigint, curs
     // Other contracts may well have other arguments indexed, and fill the same table from another run.
     const listed = new Set(old.addresses);
     const own = new Set(used.flatMap(({ signature, addresses = [] }) => (disagree(signature, now) ? [] : addresses)));
-    const atRisk = contractsOf(feed)?.filter((each) => (old.addresses ? listed.has(each) : !own.has(each))) ?? old.addresses;
+    const atRisk =
+      contractsOf(feed)?.filter((each) => (old.addresses ? listed.has(each) : !own.has(each))) ?? old.addresses;
     const where = atRisk ? anyOf(getTableColumns(table).address as Column, atRisk) : sql`true`;
     if (atRisk?.length === 0 || (await countRows(tx, { table, chainId, name: cursor.name }, where, 1)) === 0) continue;
     throw new EvmError(
@@ -89,6 +98,9 @@ export function noteSignature(cursor: Cursor, feed: EventFeed): void {
   const found = used.findIndex((each) => textOf(each.signature) === textOf(signature));
   const at = found < 0 ? used.length : found;
   const contracts = used.slice(0, at).some((each) => disagree(each.signature, signature)) && contractsOf(feed);
-  used[at] = { signature, addresses: contracts ? [...new Set([...(used[at]?.addresses ?? []), ...contracts])] : undefined };
+  used[at] = {
+    signature,
+    addresses: contracts ? [...new Set([...(used[at]?.addresses ?? []), ...contracts])] : undefined,
+  };
   cursor.signatures = used;
 }

@@ -44,7 +44,10 @@ function isBlank({ name, defaults }: StoredColumn, alias?: string): string {
 /** Whether any of the table's oldest rows has a value in the column. */
 export async function hasOldValues(tx: Database, rows: TableRows, column: StoredColumn): Promise<boolean> {
   const oldest = sql`select * from ${rows.table} where ${scopeOf(rows)} order by block_number limit ${String(ROWS_FILLED)}`;
-  return (await queryRows(tx, sql`select 1 from (${oldest}) oldest where not ${sql.raw(isBlank(column))} limit 1`)).length > 0;
+  return (
+    (await queryRows(tx, sql`select 1 from (${oldest}) oldest where not ${sql.raw(isBlank(column))} limit 1`)).length >
+    0
+  );
 }
 
 /** The next rows of the blocks `from` to `last` that lack any of the columns. No other row up to block `to` does. */
@@ -71,7 +74,9 @@ export async function updateBlankRows(
   [from, to]: readonly [number, number],
 ): Promise<void> {
   // A NULL that is right needs no write, and so no right to update.
-  const changed = fetched.filter((row) => columns.some(({ field, defaults }) => defaults.length || row[keyOfField(field)] !== null));
+  const changed = fetched.filter((row) =>
+    columns.some(({ field, defaults }) => defaults.length || row[keyOfField(field)] !== null),
+  );
   if (changed.length === 0) return;
   const declared: Record<string, Column> = getTableColumns(rows.table);
   const records = changed.map((row) =>

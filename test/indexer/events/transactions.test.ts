@@ -83,7 +83,8 @@ test('a node that has no index of transactions gives them by the block', async (
 
 test('a transaction that its block leaves out is asked for by its hash', async () => {
   const t = await quickRig({ tables: { withGas }, logs });
-  const cut = async ({ params }, forward) => (params[1] === true ? { ...(await forward()), transactions: null } : undefined);
+  const cut = async ({ params }, forward) =>
+    params[1] === true ? { ...(await forward()), transactions: null } : undefined;
   await t.sync({ sources, chain: connect(t.chain.client(cut)) });
   await expectFigures(t, 5);
 });

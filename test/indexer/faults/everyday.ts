@@ -282,7 +282,7 @@ export class Everyday {
       problems.push(...(await problemsOf(this.world, this.tables, table, last)));
       if (this.#withNonces.some(({ place }) => place === table.place))
         problems.push(...(await wrongNonces(this.tables, table, last)));
-      if (table.kind === 'transfers' && this.#projected.some(({ place }) => place === table.place))
+      if (table.kind !== 'children' && this.#projected.some(({ place }) => place === table.place))
         problems.push(...(await wrongTrails(this.tables, table, Math.min(last, this.chain.head()))));
     }
     return problems;

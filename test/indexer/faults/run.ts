@@ -73,7 +73,7 @@ export class Run {
     const { sources, tables } = declare(feeds, searchPath, knowsNonce);
     const onChange = bookkeeper(tables);
     const projections = [...tables].flatMap(([place, table]) =>
-      projects && table.value ? trailsOf(place, table, cacheBytes) : [],
+      projects && !table.child ? trailsOf(place, table, cacheBytes) : [],
     );
     // While there are faults, the node to fall back on is one that is behind or on an old fork.
     const second = chain.client((call) => {

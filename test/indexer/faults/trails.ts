@@ -1,12 +1,16 @@
-// A projection for each table of transfers. It lists what each holder has received, and some transfers drop their
+// A projection for each table of transfers or blocks. It lists what each holder has received, and some transfers drop their
 // sender, so it inserts, updates and deletes, and any event out of order shows.
 import { eq, sql } from 'drizzle-orm';
 import { pgSchema, text } from 'drizzle-orm/pg-core';
 import { address } from '../../../src/index.js';
 import { projection } from '../../../src/indexer/index.js';
+import { addressOf } from '../../support/made-up-chain.js';
 
 const nameOf = (place) => `trails_${place.replace('.', '_')}`;
 const markOf = ({ blockNumber, logIndex, blockHash }) => `${blockNumber}/${logIndex}/${blockHash.slice(2, 6)} `;
+
+/** A block's row counts as a transfer to one of three holders. */
+const asTransfer = (row) => ({ logIndex: 0n, to: addressOf(Number(row.blockNumber) % 3), ...row });
 
 export const createTrails = (place) =>
   `create table prod.${nameOf(place)} (holder bytea primary key, trail text not null);`;
@@ -15,7 +19,7 @@ export const createTrails = (place) =>
 export function trailsOf(place, transfers, cacheBytes) {
   const trails = pgSchema('prod').table(nameOf(place), { holder: address().primaryKey(), trail: text().notNull() });
   async function apply({ tx, events }) {
-    for (const { row } of events) {
+    for (const row of events.map((event) => asTransfer(event.row))) {
       if (row.logIndex === 3n) await tx.delete(trails).where(eq(trails.holder, row.from));
       const set = { trail: sql`${trails.trail} || excluded.trail` };
       await tx
@@ -24,7 +28,8 @@ export function trailsOf(place, transfers, cacheBytes) {
         .onConflictDoUpdate({ target: trails.holder, set });
     }
   }
-  async function handler({ row, store }) {
+  async function handler({ row: given, store }) {
+    const row = asTransfer(given);
     if (row.logIndex === 3n) await store.delete(trails, { holder: row.from });
     const old = await store.get(trails, { holder: row.to });
     await store.set(trails, { holder: row.to, trail: (old?.trail ?? '') + markOf(row) });
@@ -37,11 +42,12 @@ export function trailsOf(place, transfers, cacheBytes) {
 export async function wrongTrails(tables, { place }, least) {
   const [{ block, events, stored }] = await tables.transact(`
     select (select state #> '{chains,1,block}' from evm.projections where name = '${place}') as block,
-      (select json_agg(t order by block_number, log_index) from ${place} t) as events,
+      (select json_agg(t order by block_number, to_jsonb(t) -> 'log_index') from ${place} t) as events,
       (select json_object_agg(holder, trail) from prod.${nameOf(place)}) as stored`);
   if (block === null || block < least) return [`${place}: its projection is at block ${block}, not ${least}`];
   const replayed = new Map();
-  for (const row of (events ?? []).filter((event) => event.block_number <= block)) {
+  for (const event of (events ?? []).filter(({ block_number }) => block_number <= block)) {
+    const row = { log_index: 0, to: `\\x${addressOf(event.block_number % 3).slice(2)}`, ...event };
     if (row.log_index === 3) replayed.delete(row.from);
     const mark = markOf({ blockNumber: row.block_number, logIndex: row.log_index, blockHash: row.block_hash });
     replayed.set(row.to, (replayed.get(row.to) ?? '') + mark);
