@@ -1,13 +1,15 @@
 // A block's receipts, complete on any node, by the code that reads them for the indexer.
+
 import { Hash } from '../../types/bytes.js';
 import { EvmError } from '../../types/errors.js';
 import { castFlag, type Fields, listOf } from '../replies/fields.js';
 import { lacksParties, type Receipt, toReceipt } from '../replies/receipt.js';
 import { list } from '../replies/values.js';
-import { NodeClient, nodeState } from '../scan/node-client.js';
+import { NodeClient, NodeState } from '../scan/node-client.js';
 import { completeReceipts, fetchTransactions } from '../scan/receipts.js';
 import { type Connection, castReply, RpcError, request, requireOpen } from '../transport/connection.js';
 import { isNullRound, isOutage, lacksMethod, unwrapRpcError } from '../transport/failures.js';
+import { Throttle } from '../transport/retry.js';
 import { blockParameter, type ParsedBlock, parseBlock } from './block-ref.js';
 import { getHeader, noSuchBlock } from './blocks.js';
 import { stopSignal } from './polling.js';
@@ -64,7 +66,9 @@ export async function getBlockReceipts(connection: Connection, ref: unknown, opt
     if (stop.aborted) close();
     else stop.addEventListener('abort', close);
   };
-  const node: NodeClient = new NodeClient(nodeState(chain, CONCURRENCY, onWait, { allowMissingReceipts }));
+  const node: NodeClient = new NodeClient(
+    new NodeState(chain, new Throttle(CONCURRENCY, onWait), { allowMissingReceipts }),
+  );
   try {
     const { own, extra } = await completeReceipts(node, header, given ?? []);
     const transactions = own.some((receipt) => receipt && lacksParties(receipt.raw))

@@ -1,5 +1,6 @@
 // Listens for an event by polling ranges of blocks. A subscription or an installed filter lives in the node, and
 // loses events when the connection drops; a cursor of our own does not, and works on every transport.
+
 import type { AbiEvent } from 'viem';
 import type { EventSource } from '../../abi/log.js';
 import { EvmError } from '../../types/errors.js';
@@ -13,9 +14,10 @@ import { invalidBlock } from '../replies/values.js';
 import { distinctLogs } from '../scan/distinct-logs.js';
 import { LogFetcher, RECENT_BLOCKS } from '../scan/log-fetcher.js';
 import { type LogFilter, logFilter } from '../scan/log-filter.js';
-import { NodeClient, type NodeState, nodeState } from '../scan/node-client.js';
+import { NodeClient, NodeState } from '../scan/node-client.js';
 import { type Connection, limitedTo, requireOpen } from '../transport/connection.js';
 import { isOutage, retryDelay, unwrapRpcError } from '../transport/failures.js';
+import { Throttle } from '../transport/retry.js';
 import type { BlockRef } from './block-ref.js';
 import { getHeader } from './blocks.js';
 import {
@@ -212,7 +214,10 @@ export function watchEvents(
   const onRetry = castCallback<Listener['onRetry']>('onRetry', fields.onRetry);
   const allowMissingReceipts = castFlag('allowMissingReceipts', fields.allowMissingReceipts);
   const listener: Listener = {
-    node: nodeState(chain, CONCURRENCY, (error) => onRetry?.(error), { allowMissingReceipts, batches: false }),
+    node: new NodeState(chain, new Throttle(CONCURRENCY, (error) => onRetry?.(error)), {
+      allowMissingReceipts,
+      batches: false,
+    }),
     // An event has no time, and one that its block's bloom leaves out could never be given later.
     fetcher: new LogFetcher({ timestamps: false, blooms: false }),
     filter: logFilter(filter.address && [filter.address].flat(), filter.topics),

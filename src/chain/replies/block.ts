@@ -46,6 +46,8 @@ function castHeader(input: unknown): Header {
 
 export const readHeader = (input: unknown): Header => blockData(castHeader, input);
 
+export const secondsOf = ({ timestamp }: BlockStamp): number => timestamp.getTime() / 1000;
+
 /** Every hash that the headers tell, their parents' too. */
 export function* hashesIn(headers: readonly Header[]): Generator<[number: number, hash: Hex]> {
   for (const { number, hash, parentHash } of headers) {

@@ -1,6 +1,8 @@
 // Reads the logs of old blocks by range. range-state.ts decides each step, and says when an empty range is believed.
+
 import { EvmError } from '../../types/errors.js';
 import type { Header } from '../replies/block.js';
+import { secondsOf } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
 import { logsOfBlock, logsOfBlocks, maySkipByBloom } from './block-logs.js';
 import { numbersIn } from './headers.js';
@@ -11,8 +13,6 @@ import { askRange, isWanted, type Scan, StartAgain } from './scan.js';
 
 /** The times, in seconds, between which a fetch's blocks were made. */
 type Period = readonly [first: number, last: number];
-
-export const secondsOf = ({ timestamp }: Header): number => timestamp.getTime() / 1000;
 
 /** Whether the logs, which come in order, could all be of one chain in this period. */
 function areConsistent(logs: readonly NodeLog[], [first, last]: Period): boolean {

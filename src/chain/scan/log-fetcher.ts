@@ -1,11 +1,11 @@
 // Start here. Old blocks are read by range (historical-logs.ts, sized by planner.ts), and recent ones block by block
 // (block-logs.ts). trust.ts says how far the node is believed, from what those files and check-history.ts saw.
-import { type BlockStamp, type Header, requireSeconds } from '../replies/block.js';
+import { type BlockStamp, type Header, requireSeconds, secondsOf } from '../replies/block.js';
 import type { NodeLog } from '../replies/log.js';
 import { recentLogs } from './block-logs.js';
 import { checkHistory } from './check-history.js';
 import { Headers, numbersIn } from './headers.js';
-import { oldLogs, secondsOf } from './historical-logs.js';
+import { oldLogs } from './historical-logs.js';
 import type { LogFilter } from './log-filter.js';
 import { LackingError, type NodeClient } from './node-client.js';
 import { type Plan, Planner } from './planner.js';

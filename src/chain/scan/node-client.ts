@@ -6,7 +6,7 @@ import { field } from '../replies/fields.js';
 import { blockData, invalidBlock, toQuantity, ZERO_HASH } from '../replies/values.js';
 import { type Connection, RpcError, request, requestBatch } from '../transport/connection.js';
 import { backoff, classify, isNullRound, lacksMethod, mayBeLimit, unwrapRefusal } from '../transport/failures.js';
-import { QUICK_TRIES, RetryingTransport, Throttle } from '../transport/retry.js';
+import { QUICK_TRIES, RetryingTransport, type Throttle } from '../transport/retry.js';
 
 /** How far from a height with no block its neighbours are sought. */
 const LONGEST_GAP = 1000;
@@ -21,36 +21,25 @@ export interface NodeOptions {
 }
 
 /** What a run shares between its `NodeClient`s, and what the node supports. Only `NodeClient` writes it. */
-export interface NodeState {
+export class NodeState {
   readonly chain: Connection;
   readonly throttle: Throttle;
   readonly allowMissingReceipts: boolean;
   /** The tags that the node has answered for. */
-  readonly tags: Set<HeadTag>;
+  readonly tags: Set<HeadTag> = new Set(['latest']);
   chainId: bigint | undefined;
-  hasBlockReceipts: boolean;
+  hasBlockReceipts: boolean = true;
   /** Whether the chain has been shown to have heights with no block. */
-  skipsHeights: boolean;
+  skipsHeights: boolean = false;
   /** Batches in a row that brought nothing. */
   failedBatches: number;
-}
 
-export function nodeState(
-  chain: Connection,
-  concurrency: number,
-  onRateLimit: (error: EvmError) => void,
-  { allowMissingReceipts = false, batches = true }: NodeOptions = {},
-): NodeState {
-  return {
-    chain,
-    throttle: new Throttle(concurrency, onRateLimit),
-    allowMissingReceipts,
-    tags: new Set(['latest']),
-    chainId: undefined,
-    hasBlockReceipts: true,
-    skipsHeights: false,
-    failedBatches: batches ? 0 : QUICK_TRIES,
-  };
+  constructor(chain: Connection, throttle: Throttle, options: NodeOptions = {}) {
+    this.chain = chain;
+    this.throttle = throttle;
+    this.allowMissingReceipts = options.allowMissingReceipts ?? false;
+    this.failedBatches = options.batches === false ? QUICK_TRIES : 0;
+  }
 }
 
 export class LackingError extends EvmError {

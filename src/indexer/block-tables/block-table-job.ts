@@ -90,11 +90,12 @@ export class BlockTableJob implements Job {
   }
 
   async #byTime(headers: Headers, feed: BlockFeed, { node, from, to }: FetchRequest): Promise<Header[]> {
-    const headerAt = async (number: number): Promise<Header> => (await headers.of([number])).get(number) as Header;
     const [first, ...later] = [...(await headers.between(from, to)).values()] as [Header, ...Header[]];
     const line = [...(from > 0 ? [await this.#before(first, feed, node)] : []), first, ...later];
     const found = await Promise.all(
-      line.slice(1).map((high, at) => periodStarts(line[at] as Header, high, feed.interval, headerAt)),
+      line
+        .slice(1)
+        .map((high, at) => periodStarts(line[at] as Header, high, feed.interval, (number) => headers.at(number))),
     );
     const starts = [...(from === 0 ? [first] : []), ...found.flat()];
     this.#blocksPerRow.set(feed, Math.ceil((to - from + 1) / (starts.length + 1)));

@@ -1,11 +1,13 @@
 // The engine brings tables up to the chain, for `sync` and for the `index` command, each of which gives it a job
 // (job.ts). Start at `#round`: it reads the cursors (store.ts), polls the head (head.ts), checks for a reorg (forks.ts),
 // picks the blocks that are missing (work.ts), fetches them (prefetch.ts) and commits them (commit.ts).
+
 import { type Header, hashesIn } from '../../chain/replies/block.js';
 import { RECENT_BLOCKS } from '../../chain/scan/log-fetcher.js';
-import { NodeClient, type NodeState, nodeState } from '../../chain/scan/node-client.js';
+import { NodeClient, NodeState } from '../../chain/scan/node-client.js';
 import { type Connection, closedSignal } from '../../chain/transport/connection.js';
 import { backoff } from '../../chain/transport/failures.js';
+import { Throttle } from '../../chain/transport/retry.js';
 import {
   connectionOf,
   type Connection as DatabaseConnection,
@@ -82,7 +84,7 @@ export class Engine {
     this.#options = options;
     this.#reporter = reporter;
     this.#recent = Math.min(Math.max(options.reorgDepth, RECENT_BLOCKS), MAX_RECENT);
-    this.#nodeState = nodeState(chain, concurrency, (retrying) => reporter.report({ retrying }), {
+    this.#nodeState = new NodeState(chain, new Throttle(concurrency, (retrying) => reporter.report({ retrying })), {
       allowMissingReceipts,
     });
     this.#starts = new Starts(job.feeds);

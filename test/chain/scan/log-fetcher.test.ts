@@ -4,15 +4,17 @@ import { connect } from '../../../src/chain/index.js';
 import { distinctLogs } from '../../../src/chain/scan/distinct-logs.js';
 import { LogFetcher } from '../../../src/chain/scan/log-fetcher.js';
 import { logFilter } from '../../../src/chain/scan/log-filter.js';
-import { NodeClient, nodeState } from '../../../src/chain/scan/node-client.js';
+import { NodeClient, NodeState } from '../../../src/chain/scan/node-client.js';
 import { RateLimiter } from '../../../src/chain/transport/rate-limiter.js';
+import { Throttle } from '../../../src/chain/transport/retry.js';
 import { ADDRESS_WORDINGS, addressOf, madeUpChain, transferLog, WORDINGS, word } from '../../support/made-up-chain.js';
 import { DROP, rangeOf, rpcError } from '../../support/rpc-proxy.js';
 import { H, rejectionOf } from '../../support/values.js';
 
 const [TRANSFER] = transferLog(0).topics;
 const anyTransfer = logFilter(undefined, [TRANSFER]);
-const nodeOf = (chain, handle?) => new NodeClient(nodeState(connect(chain.client(handle)), 8, () => {}));
+const nodeOf = (chain, handle?) =>
+  new NodeClient(new NodeState(connect(chain.client(handle)), new Throttle(8, () => {})));
 
 /** Fetches the whole chain, and gives each filter's logs as `[block, data, time]`. */
 async function scan(

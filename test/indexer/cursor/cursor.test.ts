@@ -74,6 +74,22 @@ describe('by name', () => {
     expect(await t.sync(from(next))).toMatchObject({ blocks: 0 });
   });
 
+  test('three tables that pass their names round keep their own cursors', async () => {
+    const third = eventTable('third', TRANSFER);
+    const t = await quickRig({ tables: { live, next, third }, logs: { 5: [transferLog(1), unfitLog()] } });
+    for (const [table, toBlock] of [
+      [live, 10],
+      [next, 20],
+      [third, 30],
+    ])
+      await t.sync({ ...from(table), toBlock });
+    await t.rows(`alter table live rename to spare; alter table next rename to live; alter table third rename to next;
+      alter table spare rename to third`);
+    const blocks = [];
+    for (const table of [live, next, third]) blocks.push((await t.sync(from(table))).blocks);
+    expect([blocks, (await undecoded(t)).length]).toEqual([[30, 20, 40], 3]);
+  });
+
   test('a table that takes the name of a dropped one goes on from its own cursor', async () => {
     const t = await quickRig({ tables: { live, next } });
     await t.sync();

@@ -1,9 +1,11 @@
 // What a run costs on a node that charges by the call.
+
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
 import { LogFetcher } from '../../../src/chain/scan/log-fetcher.js';
 import { logFilter } from '../../../src/chain/scan/log-filter.js';
-import { NodeClient, nodeState } from '../../../src/chain/scan/node-client.js';
+import { NodeClient, NodeState } from '../../../src/chain/scan/node-client.js';
+import { Throttle } from '../../../src/chain/transport/retry.js';
 import { eventTable, sync } from '../../../src/indexer/index.js';
 import { createTables } from '../../support/create-tables.js';
 import { testDatabase } from '../../support/database.js';
@@ -110,7 +112,10 @@ describe('following five filters', () => {
   async function follow(step, { blocks = 1000, edit = undefined, ...options }) {
     const chain = madeUpChain({ head: blocks, ...options });
     const client = chain.client(edit && (async (_call, forward) => edit(await forward())));
-    const [node, fetcher] = [new NodeClient(nodeState(connect(client), 8, () => {})), new LogFetcher()];
+    const [node, fetcher] = [
+      new NodeClient(new NodeState(connect(client), new Throttle(8, () => {}))),
+      new LogFetcher(),
+    ];
     await node.chainId();
     let logs = 0;
     for (let to = step; to <= blocks; to += step) {

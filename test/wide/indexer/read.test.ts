@@ -1,6 +1,8 @@
 // `read` on anvil, on nodes that fail for a while or for good, and beside a reorg that another run commits.
+
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { NodeClient, nodeState } from '../../../src/chain/scan/node-client.js';
+import { NodeClient, NodeState } from '../../../src/chain/scan/node-client.js';
+import { Throttle } from '../../../src/chain/transport/retry.js';
 import { clearResults, projection } from '../../../src/indexer/index.js';
 import { Reads } from '../../../src/indexer/projections/read/index.js';
 import { give } from '../../indexer/projections/ledger.js';
@@ -175,7 +177,7 @@ describe('a reorg that another run commits', () => {
       ({ blockNumber }) => !options || blockNumber === 49n,
     );
     const reads = new Reads();
-    const node = new NodeClient(nodeState(t.node(), 4, () => {}));
+    const node = new NodeClient(new NodeState(t.node(), new Throttle(4, () => {})));
     const blockHashes = () => rows.map(({ blockHash }) => blockHash);
     const { read } = reads.open({ tx: t.db, chainId: 1n, node, from: [live], blockHashes, settled: 40 });
     await Promise.all(rows.map((row) => read(row, SUPPLY, options)));

@@ -13,15 +13,16 @@ const made = { address: FACTORY, topics: [topicOf('Made(address)')], data: word(
 const logs = { 4: [made], 5: [transferLog(1), transferLog(2, { address: CHILD })] };
 
 /** Runs the sources that `declare` makes with one version's `eventTable`. */
-function runner(t, indexer) {
-  const chain = connect(t.chain.client());
+function runner(t, indexer, connectTo) {
+  const chain = connectTo(t.chain.client());
   return (declare) => indexer.sync({ db: t.db, chain, sources: declare(indexer.eventTable) });
 }
 
 async function rig(folder, tables) {
   const t = await quickRig({ tables, logs });
   const old = await import(join(folder, 'dist/indexer/index.js'));
-  return { ...t, runOld: runner(t, old), run: runner(t, current) };
+  const oldChain = await import(join(folder, 'dist/chain/index.js'));
+  return { ...t, runOld: runner(t, old, oldChain.connect), run: runner(t, current, connect) };
 }
 
 forEachRelease(({ folder }) => {
