@@ -59,6 +59,14 @@ describe('a node that has pruned old receipts', () => {
     expect(await t.values()).toEqual(upTo(100));
   });
 
+  test('is found out though its first transaction has no log, and it has no list of receipts', async () => {
+    const t = await quickRig({ logs, head: 2000, prunedBelow: 15, lacks: ['eth_getBlockReceipts'] });
+    const noLogIn1 = async ({ method, params }, forward) =>
+      method === 'eth_getBlockByNumber' && params[0] === '0x1' ? { ...(await forward()), logsBloom: null } : undefined;
+    const run = t.sync({ sources, chain: connect(t.chain.client(noLogIn1)) });
+    expect((await rejectionOf(run)).code).toBe('history_pruned');
+  });
+
   test('serves a run that starts after them', async () => {
     const t = await quickRig({ logs, head: 2000, prunedBelow: 905 });
     expect(await t.sync({ sources, fromBlock: 905 })).toMatchObject({ rows: 10 });

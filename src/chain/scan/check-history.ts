@@ -9,11 +9,14 @@ import { RpcError } from '../transport/rpc-error.js';
 import { type NodeClient, orRefusal } from './node-client.js';
 import type { Scan } from './scan.js';
 
-/** On a quiet chain, a block with a transaction is sought among this many, and then at doubling distances. */
+/** On a quiet chain, a block that shows it is sought among this many, and then at doubling distances. */
 const NEIGHBOURS = 64;
 
-/** Any one of the three calls may fail on a full node: many keep no index of old transactions. */
-async function requireReceipts(node: NodeClient, { number, hash, bloom, transactions }: Header): Promise<void> {
+/**
+ * Resolves with false if this block shows nothing either way. Any one of the three calls may fail on a full node: many
+ * keep no index of old transactions.
+ */
+async function requireReceipts(node: NodeClient, { number, hash, bloom, transactions }: Header): Promise<boolean> {
   /** Whether the node gives anything; `undefined` if it refuses the call, which shows nothing. */
   async function gives(method: string, parameter: unknown, nulls?: number): Promise<boolean | undefined> {
     const reply = await orRefusal(node.callOrNull(method, [parameter], nulls));
@@ -21,12 +24,14 @@ async function requireReceipts(node: NodeClient, { number, hash, bloom, transact
     return reply instanceof RpcError ? undefined : reply !== null && !(Array.isArray(reply) && reply.length === 0);
   }
 
-  if (transactions.length === 0 || (await gives('eth_getTransactionReceipt', transactions[0], 1))) return;
+  if (transactions.length === 0) return false;
+  if (await gives('eth_getTransactionReceipt', transactions[0], 1)) return true;
   const hasReceipts = await gives('eth_getBlockReceipts', toQuantity(number));
   const hasLogs = hasReceipts || (await gives('eth_getLogs', { blockHash: hash }));
-  if (hasLogs !== false || (!bloom && (hasReceipts === undefined || node.state.allowMissingReceipts))) return;
+  if (hasLogs !== false) return true;
+  if (!bloom && (hasReceipts === undefined || node.state.allowMissingReceipts)) return false;
   // Once more, since a single call may have reached a node of the pool that lags.
-  if (await gives('eth_getTransactionReceipt', transactions.at(-1))) return;
+  if (await gives('eth_getTransactionReceipt', transactions.at(-1))) return true;
   const cause = `the node has block ${number}, but neither its receipts nor its logs, so it seems to have pruned them`;
   throw new EvmError('history_pruned', `${cause}. Use a node with full history, or start from a later block`);
 }
@@ -40,10 +45,12 @@ export async function checkHistory(scan: Scan, from: number, lastOld: number, lo
     return;
   }
   const last = logs.reduce((least, { blockNumber }) => Math.min(least, blockNumber - 1), lastOld);
-  let header = await headers.at(from);
-  for (let gap = 1; from + gap <= last && header.transactions.length === 0; gap += gap < NEIGHBOURS ? 1 : gap) {
-    header = await node.header(from + gap);
+  // Once a block with transactions has shown nothing, only one whose bloom says that it has logs can.
+  let needsBloom = false;
+  for (let gap = 0; from + gap <= last; gap += gap < NEIGHBOURS ? 1 : gap) {
+    const header = await (gap ? node.header(from + gap) : headers.at(from));
+    if ((header.bloom || !needsBloom) && (await requireReceipts(node, header))) break;
+    needsBloom ||= header.transactions.length > 0;
   }
-  if (from <= last) await requireReceipts(node, header);
   trust.sawHistory(from);
 }
