@@ -1,4 +1,5 @@
 // A source of `sync`, and the checks that are the same for every kind of table.
+
 import type { AnyPgColumn, PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import type { AddressInput, InputValue } from '../abi/values.js';
@@ -8,6 +9,7 @@ import { EvmError, locate } from '../types/errors.js';
 import type { Hex } from '../types/hex.js';
 import type { BlockEvent } from './block-tables/block-table.js';
 import type { Feed } from './engine/job.js';
+import type { Warn } from './engine/progress.js';
 import { checkEnd, checkStart, type FromBlock } from './engine/settings.js';
 import type { OfEvent } from './events/event-table.js';
 import { checkSourceNames } from './option-names.js';
@@ -108,8 +110,23 @@ export function checkSources(sources: readonly Source[], defaultFrom: number | '
       throw new EvmError('invalid_argument', `the sources declare ${target} as an event table and as a block table`);
     tables.set(target, table);
     const fromBlock = given.fromBlock === undefined ? defaultFrom : checkStart(given.fromBlock);
-    return { given, position, table, target, fromBlock, toBlock: checkEnd(given.toBlock, fromBlock) };
+    const toBlock = checkEnd(given.toBlock, fromBlock, given.fromBlock === undefined ? "the run's first" : 'the first');
+    return { given, position, table, target, fromBlock, toBlock };
   });
+}
+
+/** `undefined` means any, as it does in viem. But it is more often an environment variable that is not set. */
+export function warnOfUnsetFilters({ given, position, table, target }: CheckedSource, warn: Warn): void {
+  const warnOf = (field: string, effect: string, meant: string): void =>
+    warn(
+      `${field} ${position}`,
+      `sources[${position}].${field} is undefined, so ${target} gets the logs ${effect}. Is a variable unset? If it is meant, write ${meant}`,
+    );
+  if (kindOf(table) !== 'events') return;
+  if ('address' in given && given.address === undefined) warnOf('address', 'of every contract', "address: 'any'");
+  for (const [name, value] of Object.entries(Array.isArray(given.args) ? {} : (given.args ?? {}))) {
+    if (value === undefined) warnOf(`args.${name}`, 'with any value of it', `${name}: null`);
+  }
 }
 
 /** For comparing starts: `'latest'` is after any number. */

@@ -46,6 +46,8 @@ interface Position {
   readonly name: string;
   readonly chainId: bigint;
   readonly block: number;
+  /** A table whose sources have all ended, which lacks nothing of any block. */
+  readonly isClosed?: boolean;
   readonly time: number | undefined;
   readonly sources: readonly { readonly table: PgTable; readonly cursor: Cursor }[];
   readonly notes?: ProjectionNotes;
@@ -74,8 +76,9 @@ async function tablePosition(db: Database, table: PgTable, chainId: bigint): Pro
   if (cursor === 'unused') return undefined;
   const common = { name: getTableName(table), chainId };
   if (cursor === 'stale') return { ...common, block: -1, time: undefined, sources: [] };
-  const block = coverageOf(cursor, table).last;
-  return { ...common, block, time: cursor.status?.times[block], sources: [{ table, cursor }] };
+  const { last, isClosed } = coverageOf(cursor, table);
+  const block = isClosed ? Math.max(last, cursor.status?.head ?? last) : last;
+  return { ...common, block, isClosed, time: cursor.status?.times[block], sources: [{ table, cursor }] };
 }
 
 /** A change that the projection has yet to undo takes it back already. */
@@ -185,7 +188,7 @@ export async function waitForIndexed(
   ];
   const hash = block.blockHash === undefined ? undefined : Hash.cast(block.blockHash);
   const hasIt = (position: Position): boolean =>
-    position.block >= number &&
+    (position.isClosed || position.block >= number) &&
     position.sources.every(({ cursor }) => !hash || (cursor.checkpoints.get(number) ?? hash) === hash);
   for (;;) {
     signal?.throwIfAborted();

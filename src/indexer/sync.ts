@@ -11,9 +11,8 @@ import { type AnyProjection, checkProjections } from './projections/projection.j
 import type { ProjectionProgress } from './projections/projector.js';
 import { answerCleanup } from './projections/read/replaced-blocks.js';
 import { ProjectionRunner } from './projections/runner.js';
-import { checkSources, type Source } from './source.js';
+import { checkSources, type Source, warnOfUnsetFilters } from './source.js';
 import { syncJob } from './sync-job.js';
-import { kindOf } from './tables/kind.js';
 
 /**
  * Where a run stands. Whatever it reports as stored is committed.
@@ -132,13 +131,6 @@ export async function sync<const Events extends readonly AbiEvent[], Db extends 
       ...(runner ? [runner] : []),
     ],
   });
-  for (const { given, position, table, target } of checked) {
-    if (kindOf(table) !== 'events' || !('address' in given) || given.address !== undefined) continue;
-    const remedy = "Is a variable unset? If it is meant, write address: 'any'";
-    warn(
-      `address ${position}`,
-      `sources[${position}].address is undefined, so ${target} gets the logs of every contract. ${remedy}`,
-    );
-  }
+  for (const source of checked) warnOfUnsetFilters(source, warn);
   return publicProgress(await engine.run(), runner);
 }

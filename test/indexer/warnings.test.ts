@@ -65,6 +65,13 @@ test("an address that is undefined is warned of, and 'any' is the same filter wi
   ]);
 });
 
+test('so is an argument that is undefined, and null is the same filter with no warning', async () => {
+  const t = await quickRig();
+  await t.sync({ sources: [{ table: live, args: { to: null } }] });
+  expect(await t.sync({ sources: [{ table: live, args: { to: undefined } }] })).toMatchObject({ blocks: 0 });
+  expect(warnings).toEqual([expect.stringMatching(/sources\[0\].args.to is undefined.*write to: null/)]);
+});
+
 test('logs leave evm.undecoded_logs once a corrected signature fits them', async () => {
   const wrong = eventTable('live', 'event Transfer(address from, address to, uint256 value)');
   const t = await quickRig({ logs: { 5: [transferLog(1), unfitLog()], 49: [transferLog(2)] } });

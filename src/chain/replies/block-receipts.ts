@@ -1,4 +1,4 @@
-// Which receipt is whose. A node's list may repeat one, leave one out, or add one for the chain's own logs.
+// Which receipt is whose. A node's list may repeat one, leave one out, or add one for system logs.
 import { shorten } from '../../types/describe.js';
 import { locate } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';

@@ -16,9 +16,7 @@ export function blockFeedOf({ given, table, target, fromBlock, toBlock }: Checke
   if (stray) throw new EvmError('invalid_argument', `${target} is a block table, so its source has no ${stray}`);
   const { every } = given;
   const fields =
-    typeof every === 'object' && every !== null
-      ? onlyFields(every, { blocks: 'interval', seconds: 'ms milliseconds minutes hours days time' })
-      : {};
+    typeof every === 'object' && every !== null ? onlyFields(every, { blocks: 'interval', seconds: '' }) : {};
   const [unit, second] = (['blocks', 'seconds'] as const).filter((key) => fields[key] !== undefined);
   if (!unit || second) {
     const expected = `expected { blocks: 100 } or { seconds: 3600 } as every, for the block table ${target}`;

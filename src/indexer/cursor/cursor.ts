@@ -42,6 +42,8 @@ export interface Cursor {
   hasRows?: boolean;
   /** Where a filter that names no block began. */
   starts: Record<string, number>;
+  /** The earliest block at which `'latest'` has ever been for this table. */
+  firstLatest?: number | undefined;
   /** For a filter with a factory: at some heights, a digest of the children that the blocks up to there were read for. */
   children: Record<string, [height: number, digest: string][]>;
   /** The table has taken the name of another, and `onChange` has not been told yet. */

@@ -1,9 +1,10 @@
 // Makes a cursor true of the table that its name leads to, after anything but a commit has changed either.
+
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
-import { type Cursor, extentOf, markUnread, notePruning, rollBack } from './cursor.js';
+import { type Cursor, extentOf, markUnread, notePruning, rollBack, startBy } from './cursor.js';
 import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
 import {
@@ -75,6 +76,8 @@ async function forgetLostBlocks(
   const [last = ALL] = intact;
   if (last === ALL) return;
   rollBack(cursor, last);
+  // A filter from `'latest'` may have taken over from another, and must now bring back that one's blocks too.
+  if (last < 0 && cursor.firstLatest !== undefined) startBy(cursor, cursor.firstLatest);
   // The rows that it has now may be from before a column was added.
   cursor.filledColumns &&= {};
   // These have no block hash, and so cannot outlive the checkpoints that watch them.

@@ -87,7 +87,7 @@ export class Engine {
     this.#nodeState = new NodeState(chain, new Throttle(concurrency, (retrying) => reporter.report({ retrying })), {
       allowMissingReceipts,
     });
-    this.#starts = new Starts(job.feeds);
+    this.#starts = new Starts(job);
     this.#heads = new HeadTracker(options.confirmations, options.follow);
     this.#last = options.toBlock ?? (options.follow ? Number.POSITIVE_INFINITY : undefined);
     reporter.update({ chainId: options.chainId ?? 0n });

@@ -44,11 +44,15 @@ export function noteHeartbeat(round: Round, target: string, cursor: Cursor, head
     const isBackfilling = !isDone && end < Math.min(round.goal, extentOf(cursor).highest);
     filters[filter] = { ...own, ...(isDone && { isDone }), ...(isBackfilling && { isBackfilling }) };
   }
-  const times = { ...cursor.status?.times };
-  for (const { number, hash, timestamp } of [...known, ...headers]) {
-    if (cursor.checkpoints.get(number) === hash) times[number] = timestamp.getTime();
-  }
   const ends = Object.entries(filters).map(([filter, { from }]) => endOf(cursor, filter, from));
-  const current = Object.entries(times).filter(([block]) => ends.includes(Number(block)));
-  cursor.status = { head, checkedAt, filters, times: Object.fromEntries(current) };
+  const times = Object.fromEntries(
+    Object.entries(cursor.status?.times ?? {}).filter(([block]) => ends.includes(Number(block))),
+  );
+  // A table whose sources have all ended lacks nothing up to the head, though it has no checkpoint there.
+  const isClosed = Object.values(filters).every(({ isFinal, isDone }) => isFinal && isDone);
+  for (const { number, hash, timestamp } of [...known, ...headers]) {
+    const isEnd = ends.includes(number) && cursor.checkpoints.get(number) === hash;
+    if (isEnd || (isClosed && [head, round.goal].includes(number))) times[number] = timestamp.getTime();
+  }
+  cursor.status = { head, checkedAt, filters, times };
 }

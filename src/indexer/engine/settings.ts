@@ -56,10 +56,10 @@ function numberOrTag<Tag extends string>(name: string, input: unknown, tags: rea
 
 export const checkStart = (input: unknown): number | 'latest' => numberOrTag('fromBlock', input, ['latest']);
 
-export function checkEnd(input: unknown, fromBlock: number | string): number | undefined {
+export function checkEnd(input: unknown, fromBlock: number | string, which: string = 'the first'): number | undefined {
   const toBlock = input === undefined ? undefined : wholeNumber('toBlock', input);
   if (toBlock === undefined || typeof fromBlock === 'string' || toBlock >= fromBlock) return toBlock;
-  throw new EvmError('invalid_argument', `the last block, ${toBlock}, is before the first, ${fromBlock}`);
+  throw new EvmError('invalid_argument', `the last block, ${toBlock}, is before ${which}, ${fromBlock}`);
 }
 
 /** The text `'false'`, as from an environment variable, must not turn on what deletes rows. */

@@ -2,7 +2,7 @@ import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.
 import type { Range } from '../cursor/ranges.js';
 import { updateCursor } from './commit.js';
 import type { Fork } from './forks.js';
-import type { Feed } from './job.js';
+import type { Feed, Job } from './job.js';
 import type { Store } from './store.js';
 import type { Wanted } from './work.js';
 
@@ -13,20 +13,24 @@ function startOf({ ranges, starts }: Cursor, { filter, fromBlock }: Feed): numbe
 }
 
 /** Where `'latest'` is: the head, unless the table has been filled before, by this filter or another. */
-function latestStart(cursor: Cursor, { filter }: Feed, head: number): number {
+function latestStart(cursor: Cursor, { filter }: Feed, head: number, ownsAllRows: boolean): number {
   const own = cursor.ranges[filter]?.at(-1)?.[0];
   const next = Math.max(extentOf(cursor).highest + 1, ...Object.values(cursor.starts));
-  return own ?? (Number.isFinite(next) ? Math.min(next, head) : head);
+  // A table that has lost its cursor goes on from its last row.
+  const lastRow = ownsAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
+  return own ?? Math.min(Number.isFinite(next) ? next : (lastRow ?? head), head);
 }
 
 /** The block at which each of a run's feeds starts. */
 export class Starts {
   readonly #feeds: readonly Feed[];
+  readonly #ownsAllRows: boolean;
   /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
   readonly #resumedAt: Map<Feed, number> = new Map();
 
-  constructor(feeds: readonly Feed[]) {
+  constructor({ feeds, ownsAllRows }: Job) {
     this.#feeds = feeds;
+    this.#ownsAllRows = ownsAllRows;
   }
 
   /** Stores where `'latest'` is before anything is fetched, so that a run that stops early leaves no gap. */
@@ -35,8 +39,10 @@ export class Starts {
       const read = cursorOf(cursors, feed.target);
       if (startOf(read, feed) !== undefined) continue;
       await updateCursor(store, feed.target, (cursor) => {
-        cursor.starts[feed.filter] ??= latestStart(cursor, feed, head);
-        read.starts[feed.filter] = cursor.starts[feed.filter] as number;
+        const start = cursor.starts[feed.filter] ?? latestStart(cursor, feed, head, this.#ownsAllRows);
+        cursor.starts[feed.filter] = start;
+        cursor.firstLatest = Math.min(cursor.firstLatest ?? start, start);
+        read.starts[feed.filter] = start;
       });
     }
   }

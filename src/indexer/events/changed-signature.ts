@@ -5,12 +5,12 @@ import { type Column, getTableColumns, sql } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import { anyOf } from '../../columns/index.js';
-import type { Database } from '../../drivers/database.js';
+import { type Database, queryRows } from '../../drivers/database.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import type { Cursor, Signature, UsedSignature } from '../cursor/cursor.js';
 import { hasRowsFrom } from '../cursor/fingerprint.js';
-import { countRows } from '../tables/rows.js';
+import { countRows, scopeOf, type TableRows } from '../tables/rows.js';
 import { argumentsOf } from './event-decoder.js';
 import type { EventFeed } from './event-source.js';
 import { eventOf } from './event-table.js';
@@ -65,14 +65,38 @@ function inferSignatures({ ranges }: Cursor, feed: EventFeed): UsedSignature[] {
 /** The contracts that the feed reads now; `null` for any. */
 const contractsOf = ({ logFilter }: EventFeed): readonly Hex[] | null => logFilter.choices()[0] ?? null;
 
-/** Throws if the table has rows of the feed's contracts that were decoded in another way. */
+/** The table, and those whose addresses come from it, whose rows are then wrong too. */
+function withDependents(target: string, feeds: readonly EventFeed[]): string[] {
+  const direct = feeds.filter(({ factories }) => factories.includes(target));
+  return [...new Set([target, ...direct.flatMap((feed) => withDependents(feed.target, feeds))])];
+}
+
+/** Throws if an argument was renamed in the signature, and its column was made anew and not renamed. */
+async function refuseEmptyColumns(tx: Database, rows: TableRows, old: Signature, now: Signature): Promise<void> {
+  for (const [, , column] of now[1].filter(([, , name]) => !old[1].some((arg) => arg[2] === name))) {
+    const [oldest] = await queryRows<{ empty: boolean }>(
+      tx,
+      sql`select ${sql.identifier(column)} is null as empty from ${rows.table} where ${scopeOf(rows)} order by block_number limit 1`,
+    );
+    if (!oldest?.empty) continue;
+    const cause = `the rows of ${rows.name} were decoded as ${textOf(old)}, and have nothing in the column ${column}`;
+    throw new EvmError(
+      'invalid_argument',
+      `${cause}. Rename the old column to it, or truncate the table so that it is filled again`,
+    );
+  }
+}
+
+/** Throws if the table has rows of the feed's contracts that were decoded in another way. `feeds` are all of the run's. */
 export async function refuseChangedSignature(
   tx: Database,
   chainId: bigint,
   cursor: Cursor,
   feed: EventFeed,
+  feeds: readonly EventFeed[],
 ): Promise<void> {
   const { table, target } = feed;
+  const rows = { table, chainId, name: cursor.name };
   if (!hasRowsFrom(cursor.fingerprints[0], 0)) return;
   const [now, used] = [signatureOf(table), cursor.signatures ?? inferSignatures(cursor, feed)];
   for (const old of used.filter(({ signature }) => disagree(signature, now))) {
@@ -82,13 +106,17 @@ export async function refuseChangedSignature(
     const atRisk =
       contractsOf(feed)?.filter((each) => (old.addresses ? listed.has(each) : !own.has(each))) ?? old.addresses;
     const where = atRisk ? anyOf(getTableColumns(table).address as Column, atRisk) : sql`true`;
-    if (atRisk?.length === 0 || (await countRows(tx, { table, chainId, name: cursor.name }, where, 1)) === 0) continue;
+    if (atRisk?.length === 0 || (await countRows(tx, rows, where, 1)) === 0) continue;
     throw new EvmError(
       'invalid_argument',
-      `the rows of ${target} were decoded as ${textOf(old.signature)}, and its event is now ${textOf(now)}, which reads ` +
-        `the same logs differently. Nothing was changed. If the new one is right, truncate ${target}: it is then filled again`,
+      `the rows of ${target} were decoded as ${textOf(old.signature)}, and this code has ${textOf(now)}, which reads the ` +
+        'same logs differently. Nothing was changed. If this code is right, stop any process that has the other ' +
+        `signature, and truncate ${withDependents(target, feeds).join(', ')}. The rows are then fetched again`,
     );
   }
+  const latest = used.findLast(({ signature }) => shapeOfLogs(signature) === shapeOfLogs(now));
+  if (latest && !used.some(({ signature }) => textOf(signature) === textOf(now)))
+    await refuseEmptyColumns(tx, rows, latest.signature, now);
 }
 
 /** Notes the signature that a commit decodes the feed's logs with. */

@@ -99,7 +99,8 @@ export class EventJob implements Job {
       const { table } = this.#table(children.target);
       await children.load(tx, { table, chainId, name }, fingerprints[0] as StoredFingerprint);
     }
-    for (const feed of this.feeds) await refuseChangedSignature(tx, chainId, cursorOf(cursors, feed.target), feed);
+    for (const feed of this.feeds)
+      await refuseChangedSignature(tx, chainId, cursorOf(cursors, feed.target), feed, this.feeds);
   }
 
   async fillColumns(round: Round, cursors: Cursors): Promise<number> {

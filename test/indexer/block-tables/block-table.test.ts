@@ -254,7 +254,7 @@ test('a mistaken source or table is refused', async () => {
     [[{ table: ticks }], /sources\[0\]: expected \{ blocks: 100 \} or \{ seconds: 3600 \} as every.*got undefined/],
     [[every(100)], /as every.*got .*100/],
     [[every({ blocks: 1, seconds: 1 })], /got both/],
-    [[every({ hours: 1 })], /Did you mean seconds/],
+    [[every({ hours: 1 })], /only the fields blocks, seconds; got "hours"$/],
     [[every({ blocks: 0 })], /1 or more, as every.blocks/],
     [[every({ seconds: 0.5 })], /as every.seconds/],
     [[{ table: ticks, interval: 5 }], /Did you mean every/],

@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { disagree } from '../../../src/indexer/events/changed-signature.js';
 import { eventTable } from '../../../src/indexer/index.js';
 import { addressOf, TOKEN, topicOf, word } from '../../support/made-up-chain.js';
-import { OTHER, quickRig } from '../quick-rig.js';
+import { live, OTHER, quickRig } from '../quick-rig.js';
 
 const paid = (args) => eventTable('paid', `event Paid(${args})`);
 const [right, wrong] = [paid('uint256 indexed id, uint256 amount'), paid('uint256 id, uint256 indexed amount')];
@@ -34,7 +34,7 @@ test.each([
     const t = await filledAs(table);
     await t.rows(statement);
     await expect(t.run(right, address)).rejects.toThrow(
-      /were decoded as Paid\(.*\), and its event is now Paid\(uint256 indexed id, uint256 amount\).*truncate "paid"/,
+      /were decoded as Paid\(.*\), and this code has Paid\(uint256 indexed id, uint256 amount\).*truncate "paid"/,
     );
     expect(await t.stored()).toEqual([[100, 1]]);
     await t.rows('truncate paid');
@@ -60,6 +60,26 @@ test('a corrected signature that is first used for another contract still stops 
   const t = await filledAs(paid('uint256 indexed amount, uint256 id'));
   await t.run(right, OTHER);
   await expect(t.run(right)).rejects.toThrow(/were decoded as/);
+});
+
+test('the error names the tables whose addresses come from the wrong rows', async () => {
+  const [swapped, mended] = ['asset, address vault', 'vault, address asset'].map((args) =>
+    eventTable('made', `event Made(address ${args})`),
+  );
+  const made = { address: TOKEN, topics: [topicOf('Made(address,address)')], data: word(1) + word(2).slice(2) };
+  const t = await quickRig({ tables: { swapped, live }, logs: { 5: [made] } });
+  const run = (table) => t.sync({ sources: [{ table }, { table: live, address: table.vault }] });
+  await run(swapped);
+  await expect(run(mended)).rejects.toThrow(/truncate "made", "live"/);
+});
+
+test('a renamed argument needs its column renamed, and not made anew', async () => {
+  const t = await filledAs(right);
+  const renamed = paid('uint256 indexed id, uint256 sum');
+  await t.rows('alter table paid add sum numeric(78)');
+  await expect(t.run(renamed)).rejects.toThrow(/nothing in the column sum. Rename the old column/);
+  await t.rows('alter table paid drop sum; alter table paid rename amount to sum');
+  expect(await t.run(renamed)).toMatchObject({ blocks: 0 });
 });
 
 /** `a*` is an indexed argument. */

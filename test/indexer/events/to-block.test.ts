@@ -1,6 +1,8 @@
 import { expect, test } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
+import { syncStatus, waitForIndexed } from '../../../src/indexer/index.js';
 import { TOKEN, transferLog } from '../../support/made-up-chain.js';
+import { ledgerRig } from '../projections/ledger.js';
 import { live, next, OTHER, quickRig, SOON } from '../quick-rig.js';
 
 const other = (value) => transferLog(value, { address: OTHER });
@@ -41,6 +43,18 @@ test('a source that ended long ago costs a follower no call', async () => {
   t.follow({ sources, chain: connect(t.chain.client(({ params }) => void asked.push(params[0]))) });
   await expect.poll(() => asked.length, SOON).toBeGreaterThan(12);
   expect(new Set(asked.slice(-6))).toEqual(new Set(['latest']));
+});
+
+test('a table whose source has ended counts as filled to the head, and so does its projection', async () => {
+  const t = await ledgerRig();
+  await t.project({ sources: [{ table: live, toBlock: 30 }] });
+  const atHead = { block: 50n, head: 50n, blockTimestamp: new Date(1000 * t.chain.time(50)) };
+  expect(await syncStatus(t.db, [live, t.ledger])).toMatchObject([atHead, atHead]);
+  await waitForIndexed(t.db, live, { chainId: 1, blockNumber: 60 }, { signal: AbortSignal.timeout(30_000) });
+});
+
+test('a toBlock before the run’s fromBlock is refused as that', async () => {
+  await expect((await rig()).sync({ sources: [ENDED], fromBlock: 40 })).rejects.toThrow(/before the run's first, 40/);
 });
 
 test.each([
