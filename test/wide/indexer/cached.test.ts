@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { clearResults } from '../../../src/indexer/index.js';
+import { ALL, reading, SUPPLY, supplies } from '../../indexer/projections/reading.js';
+import { totalsRig } from '../../indexer/projections/totals.js';
 import { transferLog } from '../../support/made-up-chain.js';
 import { A } from '../../support/values.js';
-import { ALL, reading, SUPPLY, supplies } from './reading.js';
-import { totalsRig } from './totals.js';
 
 /** `run` applies a version whose handler calls `ask`, and gives what that returned for each event. */
 async function rig(options) {

@@ -1,13 +1,13 @@
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import { describe, expect, test, vi } from 'vitest';
-import { address, evmChecks, uint256 } from '../../../src/index.js';
-import { adoptionSql, adoptSchema } from '../../../src/pg/index.js';
-import { checkSchema } from '../../../src/testing/index.js';
-import { createTables } from '../../support/create-tables.js';
-import { testDatabase } from '../../support/database.js';
-import { A, MISTYPED, rejectionOf } from '../../support/values.js';
-import { ADOPTIONS, a, bytesOf, databaseWith, openTransaction, stateOf } from './fixtures.js';
-import { addressAt, contentsOf, paymentsSchema, textDatabase } from './payments.js';
+import { address, evmChecks, uint256 } from '../../../../src/index.js';
+import { adoptionSql, adoptSchema } from '../../../../src/pg/index.js';
+import { checkSchema } from '../../../../src/testing/index.js';
+import { ADOPTIONS, a, bytesOf, databaseWith, openTransaction, stateOf } from '../../../pg/adopt/fixtures.js';
+import { addressAt, contentsOf, paymentsSchema, textDatabase } from '../../../pg/adopt/payments.js';
+import { createTables } from '../../../support/create-tables.js';
+import { testDatabase } from '../../../support/database.js';
+import { A, MISTYPED, rejectionOf } from '../../../support/values.js';
 
 const BYTEA = paymentsSchema('bytea');
 const single = (column) => ({ t: pgTable('t', { id: integer(), v: column }, (t) => evmChecks(t)) });

@@ -3,9 +3,9 @@ import * as core from 'drizzle-orm/pg-core';
 import { beforeAll, test } from 'vitest';
 import * as evm from '../../../src/index.js';
 import { upsert } from '../../../src/indexer/index.js';
+import { seedsToRun } from '../../indexer/faults/seeds.js';
+import { compareWithPlainWrites, prepareModel } from '../../indexer/projections/upsert-model.js';
 import { suiteDatabase } from '../../support/database.js';
-import { seedsToRun } from '../faults/seeds.js';
-import { compareWithPlainWrites, prepareModel } from './upsert-model.js';
 
 const database = suiteDatabase();
 beforeAll(() => prepareModel(database.db));

@@ -1,11 +1,11 @@
 // Things that nodes do with no error, each of which would lose rows.
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { connect } from '../../src/chain/index.js';
-import { addressOf, madeUpChain, TOKEN, transferLog, word } from '../support/made-up-chain.js';
-import { readersOf } from '../support/node-readers.js';
-import { rpcError, startProxy } from '../support/rpc-proxy.js';
-import { rejectionOf } from '../support/values.js';
-import { live, quickRig, SOON } from './quick-rig.js';
+import { connect } from '../../../src/chain/index.js';
+import { live, quickRig, SOON } from '../../indexer/quick-rig.js';
+import { addressOf, madeUpChain, TOKEN, transferLog, word } from '../../support/made-up-chain.js';
+import { readersOf } from '../../support/node-readers.js';
+import { rpcError, startProxy } from '../../support/rpc-proxy.js';
+import { rejectionOf } from '../../support/values.js';
 
 const upTo = (count) => Array.from({ length: count }, (_, n) => n + 1);
 const sources = [{ table: live, address: TOKEN }];

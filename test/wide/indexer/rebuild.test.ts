@@ -6,12 +6,21 @@ import { connect } from '../../../src/chain/index.js';
 import { withEvm } from '../../../src/index.js';
 import { retireProjection, syncStatus, upsert, waitForIndexed } from '../../../src/indexer/index.js';
 import { copyInto } from '../../../src/pg/index.js';
+import {
+  gated,
+  running,
+  stopping,
+  summing,
+  THREE,
+  throwingAt,
+  totals,
+  totalsRig,
+} from '../../indexer/projections/totals.js';
+import { follow, live, next, OTHER, SOON } from '../../indexer/quick-rig.js';
 import { madeUpChain, TOKEN, transferLog, word } from '../../support/made-up-chain.js';
 import { rangeOf } from '../../support/rpc-proxy.js';
 import { rejectionOf } from '../../support/values.js';
 import { DRIVERS, rowsOf } from '../../with-evm/drivers.js';
-import { follow, live, next, OTHER, SOON } from '../quick-rig.js';
-import { gated, running, stopping, summing, THREE, throwingAt, totals, totalsRig } from './totals.js';
 
 const DOUBLE = { version: 2, apply: summing(2) };
 const CLEAN = ['sums', 0];
