@@ -36,8 +36,11 @@ export class Tables {
     return this.all.filter(({ kind }) => kind === 'transfers');
   }
 
-  wipe() {
-    return this.database.rows(`${DROP_OWN}; drop schema if exists evm cascade`);
+  /** A rebuild that was stopped has left its copies, which a dump has too. */
+  async wipe() {
+    const copies = await this.database.rows("select nspname from pg_namespace where nspname ~ '^evm_rebuild_'");
+    const schemas = ['evm', ...copies.map(({ nspname }) => nspname)];
+    await this.database.rows(`${DROP_OWN}; drop schema if exists ${schemas} cascade`);
   }
 
   /** Without `fresh`, an earlier seed's schema `evm` is emptied and kept, which spares its migrations. */
