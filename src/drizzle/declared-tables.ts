@@ -1,8 +1,10 @@
 // The tables that the app has declared with EVM columns, so that raw SQL which only names them can be understood.
+
 import { Column, getTableColumns, getTableName, is, SQL, type Table, type View } from 'drizzle-orm';
 import { PgTable } from 'drizzle-orm/pg-core';
 import { singleton } from '../types/singleton.js';
 import { specOf } from './column.js';
+import { isEntity } from './entity.js';
 
 /** By `qualifiedName`. The latest declaration counts. */
 export const declaredTables: Map<string, Table> = /* @__PURE__ */ singleton('declared tables', () => new Map());
@@ -35,9 +37,8 @@ export function standInTable<Made>(name: string, make: (name: string) => Made): 
   return made;
 }
 
-/** Drizzle's `is` throws on an object with no prototype, which is what `import * as schema` gives. */
 export function isTable(value: unknown): value is PgTable {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, PgTable);
+  return isEntity(value, PgTable);
 }
 
 /** The tables in a schema file's exports, in a list, or one by itself. */

@@ -1,4 +1,5 @@
 // Reads the tree of Drizzle's `SQL` in the order in which Drizzle builds it, so that parameters are known by position.
+
 import {
   Column,
   is,
@@ -14,6 +15,7 @@ import {
 } from 'drizzle-orm';
 import { unsupported } from '../types/unsupported.js';
 import { columnOf } from './column.js';
+import { isEntity } from './entity.js';
 
 /** Where a parameter comes from. */
 export interface Origin {
@@ -147,7 +149,6 @@ export function readTree(query: SQL, params: readonly unknown[]): Tree {
   return tree;
 }
 
-/** Drizzle's `is` throws on an object with no prototype. */
 export function isSql(value: unknown): value is SQL {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) !== null && is(value, SQL);
+  return isEntity(value, SQL);
 }

@@ -130,7 +130,7 @@ export function warnOfUnsetFilters({ given, position, table, target }: CheckedSo
 }
 
 /** For comparing starts: `'latest'` is after any number. */
-export const startOf = ({ fromBlock }: Pick<Feed, 'fromBlock'>): number =>
+export const startRank = ({ fromBlock }: Pick<Feed, 'fromBlock'>): number =>
   typeof fromBlock === 'number' ? fromBlock : Number.POSITIVE_INFINITY;
 
 /** The same source twice is one, from the earlier block. */
@@ -142,5 +142,5 @@ export function addFeed<Own extends Feed>(feeds: Own[], feed: Own): void {
     throw new EvmError('invalid_argument', `${cause}. Keep one of them`);
   }
   if (!twin) feeds.push(feed);
-  else if (startOf(feed) < startOf(twin)) feeds[at] = feed;
+  else if (startRank(feed) < startRank(twin)) feeds[at] = feed;
 }

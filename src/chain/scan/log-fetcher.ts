@@ -15,7 +15,7 @@ import { Trust } from './trust.js';
 /** How many blocks behind the head count as near it, at the least. */
 export const RECENT_BLOCKS = 128;
 /** Blocks fetched together near the head. */
-const RECENT_SPAN = 32;
+export const RECENT_SPAN = 32;
 /** A header costs a request, and so counts for this many logs. */
 const HEADER_WEIGHT = 10;
 

@@ -2,6 +2,7 @@ import { type Column, getTableColumns } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { type Header, requireSeconds } from '../../chain/replies/block.js';
 import { Headers, numbersIn } from '../../chain/scan/headers.js';
+import { RECENT_SPAN } from '../../chain/scan/log-fetcher.js';
 import type { NodeClient } from '../../chain/scan/node-client.js';
 import { anyOf } from '../../columns/index.js';
 import { type Cursors, cursorOf } from '../cursor/cursor.js';
@@ -16,8 +17,6 @@ import { periodOf, periodStarts } from './periods.js';
 
 /** About the most rows in one batch. */
 const ROWS = 500;
-/** Near the head every block's header is read, so batches are shorter. */
-const RECENT_SPAN = 32;
 /** How many batches' last headers are kept: more than are fetched at once. */
 const REMEMBERED = 8;
 
@@ -81,7 +80,7 @@ export class BlockTableJob implements Job {
           const own = chosen.flatMap((some, at) => (feeds[at]?.target === target ? some : []));
           counts = addCounts(
             counts,
-            await storeBlocks(commit, new TableWriter(commit, target, table), from, own, onSent),
+            await storeMissingRows(commit, new TableWriter(commit, target, table), from, own, onSent),
           );
         }
         return counts;
@@ -133,7 +132,7 @@ async function multiples(headers: Headers, { interval }: BlockFeed, { from, to }
 }
 
 /** Stores those that the table lacks. Two of its sources may both give a block. */
-async function storeBlocks(
+async function storeMissingRows(
   { tx, chainId }: OpenCommit,
   writer: TableWriter,
   from: number,

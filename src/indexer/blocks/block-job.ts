@@ -9,7 +9,7 @@ import { lockChain, storeBlocks } from './store-blocks.js';
 
 /** The four chain tables share the cursor of `evm.blocks`. */
 const TARGET: SyncTarget = { name: '"evm"."blocks"', tables: [blocks, transactions, logs, tokenTransfers] };
-const ALL_BLOCKS = 'all';
+const FILTER = 'all';
 
 /** About the number of rows in one transaction. */
 export const BATCH_WEIGHT = 10_000;
@@ -37,7 +37,7 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
   let span = 4;
   return {
     targets: [TARGET],
-    feeds: [{ target: TARGET.name, filter: ALL_BLOCKS, fromBlock, factories: [] }],
+    feeds: [{ target: TARGET.name, filter: FILTER, fromBlock, factories: [] }],
     // Blocks from files share the tables, and one that differs from the node's is a conflict for the user to settle.
     ownsAllRows: false,
     span: () => span,

@@ -4,7 +4,7 @@ import type { PgTable } from 'drizzle-orm/pg-core';
 import type { Database } from '../../drivers/database.js';
 import { undecodedLogs } from '../../schema/tables.js';
 import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
-import { type Cursor, extentOf, markUnread, notePruning, rollBack, startBy } from './cursor.js';
+import { ALL_BLOCKS, type Cursor, extentOf, markUnread, notePruning, rollBack, startBy } from './cursor.js';
 import { versionOf } from './edit-log.js';
 import { findCursor } from './find-cursor.js';
 import {
@@ -82,7 +82,7 @@ async function forgetLostBlocks(
   cursor.filledColumns &&= {};
   // These have no block hash, and so cannot outlive the checkpoints that watch them.
   const undecoded = tables.find(({ table }) => table === undecodedLogs);
-  if (undecoded) await deleteRows(tx, undecoded, inBlocks(undecoded, last + 1, Number.MAX_SAFE_INTEGER));
+  if (undecoded) await deleteRows(tx, undecoded, inBlocks(undecoded, last + 1, ALL_BLOCKS));
 }
 
 function outsideChange(

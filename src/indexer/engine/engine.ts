@@ -205,7 +205,8 @@ export class Engine {
     const [{ head, timestamp: headTimestamp }, ahead] = [tip, Math.max(0, stored - tip.head)];
     const block = (work && before.block) ?? storedUpTo(round, cursors);
     reporter.update({ block, head, headTimestamp, ahead, remaining: blocksLeft(cursors, wanted) });
-    for (const consumer of this.#areConsumersOpen ? [] : settings.consumers) await consumer.open?.(this.#shown(round));
+    for (const consumer of this.#areConsumersOpen ? [] : settings.consumers)
+      await consumer.open?.(this.#consumerRound(round));
     this.#areConsumersOpen = true;
 
     const known = await knownHeaders(round, cursors, work);
@@ -260,7 +261,7 @@ export class Engine {
   }
 
   /** The round as consumers see it. */
-  #shown(round: Round): ConsumerRound {
+  #consumerRound(round: Round): ConsumerRound {
     const isStored = this.#reporter.progress.remaining === 0;
     return { ...round, isStored, isStopped: () => this.#stopped, report: (notice) => this.#reporter.report(notice) };
   }
@@ -269,7 +270,7 @@ export class Engine {
   async #consume(round: Round): Promise<boolean> {
     let isDone = true;
     for (const consumer of this.#options.consumers) {
-      if ((await consumer.catchUp?.(this.#shown(round))) === false) isDone = false;
+      if ((await consumer.catchUp?.(this.#consumerRound(round))) === false) isDone = false;
     }
     // A consumer that stopped only for lack of time has got somewhere.
     if (!isDone) this.#failures = 0;

@@ -87,9 +87,10 @@ async function forkInCheckpoints(
   isOnChain: IsOnChain,
 ): Promise<FoundFork | undefined> {
   const { job, tip, suspect = -1, settings } = round;
+  const checkpoints = checkpointsOf(cursor);
   // After a mismatch at an earlier block, the latest checkpoint may be right and that one still wrong.
-  let found = await search(checkpointsOf(cursor), isOnChain, -1, Math.min(suspect, tip.head));
-  if (!found.replaced) found = await search(checkpointsOf(cursor), isOnChain, -1, lastComparable(round));
+  let found = await search(checkpoints, isOnChain, -1, Math.min(suspect, tip.head));
+  if (!found.replaced) found = await search(checkpoints, isOnChain, -1, lastComparable(round));
   const { shared, replaced } = found;
   if (!replaced) return undefined;
 

@@ -8,7 +8,7 @@ import { lowerAddress } from '../../chain/replies/values.js';
 import { type LogFilter, logFilter, type TopicChoice } from '../../chain/scan/log-filter.js';
 import { EvmError } from '../../types/errors.js';
 import type { Feed } from '../engine/job.js';
-import { addFeed, type CheckedSource, mapSources, startOf } from '../source.js';
+import { addFeed, type CheckedSource, mapSources, startRank } from '../source.js';
 import type { Children } from './children.js';
 import { argumentsOf } from './event-decoder.js';
 import { eventOf } from './event-table.js';
@@ -143,7 +143,7 @@ export function eventFeedsOf(sources: readonly CheckedSource[]): EventFeed[] {
   const levelOf = ({ target }: Draft): number => levels.get(target) as number;
   for (const draft of drafts.filter(({ namesStart }) => namesStart)) {
     const startsLater = (other: Draft): boolean =>
-      typeof other.fromBlock === 'number' && other.fromBlock > startOf(draft);
+      typeof other.fromBlock === 'number' && other.fromBlock > startRank(draft);
     const late = draft.factories.find((factory) =>
       drafts.filter(({ target }) => target === factory).every(startsLater),
     );

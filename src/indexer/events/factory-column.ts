@@ -1,8 +1,10 @@
 // Reads a factory's column where a source has one in place of addresses.
-import { Column, getTableColumns, is } from 'drizzle-orm';
+
+import { Column, getTableColumns } from 'drizzle-orm';
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { isWord, type Shape } from '../../abi/shape.js';
 import { labelOf } from '../../drizzle/column.js';
+import { isEntity } from '../../drizzle/entity.js';
 import { shortNameOf } from '../../drizzle/sql-names.js';
 import { EvmError } from '../../types/errors.js';
 import { Children } from './children.js';
@@ -22,9 +24,7 @@ interface FactoryColumn {
 
 const refusal = (message: string): EvmError => new EvmError('invalid_argument', message);
 
-/** Drizzle's `is` throws on an object with no prototype. */
-const isColumn = (value: unknown): value is Column =>
-  Object.getPrototypeOf(Object(value)) !== null && is(value, Column);
+const isColumn = (value: unknown): value is Column => isEntity(value, Column);
 
 /** Whether the members at this path, through any arrays, are addresses. */
 function leadsToAddress(shape: Shape | undefined, path: readonly string[]): boolean {

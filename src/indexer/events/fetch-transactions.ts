@@ -12,7 +12,7 @@ import type { Row } from '../tables/write.js';
 import { keyOfField, NO_TRANSACTION, type TransactionField, type TransactionValues } from './transaction-columns.js';
 
 /** Transactions of one block. */
-interface Wanted {
+interface BlockTransactions {
   readonly number: number;
   readonly blockHash: unknown;
   readonly hashes: readonly unknown[];
@@ -30,7 +30,7 @@ const hashIn = (reply: unknown, key: string): string => String((reply as Fields 
  */
 async function askBothWays(
   node: NodeClient,
-  { blockHash, hashes }: Wanted,
+  { blockHash, hashes }: BlockTransactions,
   methodByHash: string,
   ofBlock: () => Promise<readonly (readonly [hash: unknown, reply: unknown])[]>,
 ): Promise<Replies> {
@@ -50,7 +50,7 @@ async function askBothWays(
   return found;
 }
 
-function transactionsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
+function transactionsOf(node: NodeClient, wanted: BlockTransactions): Promise<Replies> {
   return askBothWays(node, wanted, 'eth_getTransactionByHash', async () => {
     const [header, block] = await node.block(wanted.number, true);
     if (header.hash !== wanted.blockHash) throw new HashMismatchError(header.number);
@@ -58,7 +58,7 @@ function transactionsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
   });
 }
 
-async function receiptsOf(node: NodeClient, wanted: Wanted): Promise<Replies> {
+async function receiptsOf(node: NodeClient, wanted: BlockTransactions): Promise<Replies> {
   const found = await askBothWays(node, wanted, 'eth_getTransactionReceipt', async () =>
     list(await node.someReceipts(wanted.number, true))
       .filter((receipt) => hashIn(receipt, 'blockHash') === wanted.blockHash)
