@@ -1,7 +1,7 @@
 // Parameters that become a text column of `values`, `unnest` or a select, which is then cast to `bytea`. Postgres
 // reports them as text, and the cast gives their characters.
-import { callOf, childrenOf, identifierOf, isTextCast, itemsOf, type Node, textOf } from './sql-nodes.js';
-import { listedNames, type Place, referenceAt } from './sql-tables.js';
+import { callOf, childrenOf, identifierOf, isTextCast, itemsOf, type Node, nameOf, textOf } from './sql-nodes.js';
+import { listedNames, type Place, referenceAt, resolveName } from './sql-tables.js';
 import type { Use } from './sql-uses.js';
 
 /** The parameters in a column that is sure to be text. One item of another type gives the whole column that type. */
@@ -32,9 +32,15 @@ function namesOf({ nodes, at }: Place): readonly (string | undefined)[] {
 const isWithin = (place: Place | undefined, nodes: readonly Node[]): boolean =>
   place !== undefined && (place.nodes === nodes || isWithin(place.outer, nodes));
 
-/** A use for each such parameter. A column is matched with a cast by its name alone. */
+/** Whether a name is cast to `bytea` here, and may mean a column of anything but a stored table. */
+function mayCastDerivedColumn({ node, scope }: Place): boolean {
+  const name = node.kind === 'cast' && node.type === 'bytea' ? nameOf(node.of) : undefined;
+  return name !== undefined && !resolveName(name, scope).isStored;
+}
+
+/** A use for each such parameter. A column is matched with a cast by its name. */
 export function indirectCasts(places: readonly Place[]): Use[] {
-  const casts = places.filter(({ node }) => node.kind === 'cast' && node.type === 'bytea');
+  const casts = places.filter(mayCastDerivedColumn);
   const castsOf = (name: string | undefined): Place[] =>
     name ? casts.filter(({ node }) => identifierOf(childrenOf(node)[0]) === name) : [];
   if (casts.length === 0) return [];

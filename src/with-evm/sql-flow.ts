@@ -2,7 +2,15 @@
 import { ANY_COLUMNS, allSources, type Catalog, type Field, type Flow, only } from './flow.js';
 import { type FlowScope, readExpression, readList, readValue, starOf, unify } from './sql-flow-expressions.js';
 import { callOf, identifierOf, type Node, nameOf, splitAt, splitAtCommas, textOf } from './sql-nodes.js';
-import { isQuery, isSubquery, listedNames, referencesIn, SET_OPERATOR, withoutCursor } from './sql-tables.js';
+import {
+  isConflictOrReturning,
+  isQuery,
+  isSubquery,
+  listedNames,
+  referencesIn,
+  SET_OPERATOR,
+  withoutCursor,
+} from './sql-tables.js';
 
 const CLAUSE =
   /^(select|from|join|on|using|where|group|having|window|order|limit|offset|for|into|update|set|values|when|then|do|returning)$/;
@@ -95,20 +103,15 @@ function readWith(nodes: readonly Node[], outer: FlowScope): Field[] {
 }
 
 function readWrite(nodes: readonly Node[], outer: FlowScope): Field[] {
-  const indexOf = (words: RegExp): number => {
-    const at = nodes.findIndex((node) => words.test(textOf(node) || callOf(node)));
-    return at < 0 ? nodes.length : at;
-  };
-  const end = indexOf(/^(conflict|returning)$/);
+  const orEnd = (at: number): number => (at < 0 ? nodes.length : at);
+  const end = orEnd(nodes.findIndex(isConflictOrReturning));
   if (textOf(nodes[0]) !== 'insert') return readClauses(nodes, scopeOf(nodes.slice(0, end), outer));
-  const nested = nodes.findIndex(isSubquery);
-  const start = Math.min(indexOf(/^(select|values|with)$/), nested < 0 ? end : nested);
+  const start = orEnd(nodes.findIndex((node) => /^(select|values|with)$/.test(textOf(node)) || isSubquery(node)));
   const head = nodes.slice(0, start);
   const scope = scopeOf(head, outer);
   const names = listedNames(head.findLast((node) => node.kind === 'group'));
   assign(names, readQuery(nodes.slice(start, end), outer), scope);
-  // `conflict (…)` is read with its `on`.
-  return readClauses(nodes.slice(callOf(nodes[end]) ? end - 1 : end), scope);
+  return readClauses(nodes.slice(end), scope);
 }
 
 function readQuery(nodes: readonly Node[], outer: FlowScope): Field[] {

@@ -8,6 +8,8 @@ export interface ColumnReference {
   readonly tables: readonly string[];
   /** Tables that it may come from through a subquery, or that an outer query reads. */
   readonly fartherTables: readonly string[];
+  /** Whether it is sure to be a column of one of `tables`. */
+  readonly isStored: boolean;
 }
 
 /** A table, a subquery or a function, as `from`, `join`, `using`, `into` or `update` names it. */
@@ -91,11 +93,18 @@ export function referencesIn(nodes: readonly Node[]): Reference[] {
   return references;
 }
 
-/** Splits a query where other tables come into scope: before each `select`, `conflict` and `returning`. */
+/** Whether `returning`, or the `on` of `on conflict`, is here. A column may be named `conflict` too. */
+export function isConflictOrReturning(node: Node, at: number, nodes: readonly Node[]): boolean {
+  if (textOf(node) !== 'on') return textOf(node) === 'returning';
+  const [next, after] = [nodes[at + 1], textOf(nodes[at + 2])];
+  return callOf(next) === 'conflict' || (textOf(next) === 'conflict' && (after === 'do' || after === 'on'));
+}
+
+/** Splits a query where other tables come into scope: before each `select`, `on conflict` and `returning`. */
 export function sectionsOf(query: readonly Node[]): Node[][] {
   const sections: Node[][] = [];
-  for (const node of query) {
-    if (sections.length === 0 || /^(select|conflict|returning)$/.test(textOf(node) || callOf(node))) sections.push([]);
+  for (const [at, node] of query.entries()) {
+    if (at === 0 || textOf(node) === 'select' || isConflictOrReturning(node, at, query)) sections.push([]);
     sections.at(-1)?.push(node);
   }
   return sections;
@@ -144,5 +153,5 @@ export function resolveName(parts: readonly string[], { statement, references, i
   if (qualifier !== undefined && near.length === 0 && aliased(statement.references).length === 1)
     near = aliased(statement.references);
   const isOpen = near.length === 0 || !near.every(isStored) || (isNested && qualifier === undefined);
-  return { parts, tables: stored(near), fartherTables: isOpen ? stored(statement.references) : [] };
+  return { parts, tables: stored(near), fartherTables: isOpen ? stored(statement.references) : [], isStored: !isOpen };
 }

@@ -10,7 +10,7 @@ const items = pgTable('items', { id: integer(), a: address(), note: text() });
 const t = suiteDatabase();
 beforeEach(() =>
   t.rows(`drop table if exists items, notes cascade;
-    create table items (id int, a bytea, note text); insert into items values (1, '\\x${A.slice(2)}', '${A}');
+    create table items (id int unique, a bytea, note text); insert into items values (1, '\\x${A.slice(2)}', '${A}');
     create table notes (a text); insert into notes values ('${A}')`),
 );
 const rows = async (statement) => (await withEvm(t.db).execute(statement)).rows;
@@ -25,6 +25,11 @@ test.each([
   `insert into items values (2, '${B}')`,
   `insert into items (id, a) select 2, '${B}' from notes`,
   `insert into items (note, a) select a is distinct from 'x', '${B}' from notes`,
+  `insert into items (id, a) select conflict, '${B}' from (select 2 as conflict) other`,
+  `insert into items (id) values (1) on conflict (id) do update set a = '${B}'`,
+  `select conflict from items, (select 2) other (conflict) where a <> '${A}'`,
+  `select 1 from (select true) other (conflict) join notes n on conflict join items i on i.a <> '${A}'`,
+  `delete from items where (select (select a from items) from notes) <> '${A}'`,
   `with kept as (select * from items) delete from items where id in (select id from kept where a <> '${A}')`,
   `delete from items; -- it's next\n explain (analyze) select 1 from items where a = '${A}'`,
 ])('raw SQL is refused, and changes nothing: %s', async (statement) => {
@@ -38,6 +43,8 @@ test.each([
   `select 1 from notes where a = '${A}'`,
   `select 1 from items join notes n on n.a = '${A}'`,
   `select 1 from items where exists (select 1 from notes where a = '${A}')`,
+  `select 1 from items where (select (select a from notes) from items) = '${A}'`,
+  `insert into items (id, note) values (1, '') on conflict (id) do update set note = '${A}' returning 1`,
   `with items as (table notes) select 1 from items where a = '${A}'`,
 ])('a literal that is text stays text: %s', async (statement) => expect(await rows(statement)).toHaveLength(1));
 

@@ -55,6 +55,8 @@ test.each([
   ['select a::bytea from unnest($1::bytea[]) a', []],
   ['select $1 as a, t.a::bytea, length(a::bytea) from t', []],
   ['select v.a, t.b::bytea from t, (values ($1)) v(a)', []],
+  ['select v.a, t.a::bytea from t, (values ($1)) v(a)', []],
+  ['with v (a) as (values ($1)) select x.a::bytea from t, v x', [1]],
 ])('in %s, the parameters %j are text that is cast to bytea', (statement, parameters) => {
   expect(castIndirectly(statement)).toEqual(parameters);
 });
