@@ -22,13 +22,19 @@ function isChainSpecific(raw: unknown): boolean {
   return calls !== undefined || (type !== undefined && !(Number(type) <= 4));
 }
 
+/** EIP-8130's type may come with what was signed under `tx`. */
+function flattened(raw: unknown): unknown {
+  const signed = (raw as Fields | null)?.tx;
+  return typeof signed === 'object' ? { ...signed, ...(raw as Fields) } : raw;
+}
+
 function castTransaction(raw: unknown): NodeTransaction {
   if (typeof raw === 'string') {
     throw invalidBlock(
       'got only its hash. Fetch the block with `true` as the second parameter of eth_getBlockByNumber',
     );
   }
-  const read = fieldsOf(raw, 'a transaction');
+  const read = fieldsOf(flattened(raw), 'a transaction');
   const foreign = isChainSpecific(raw);
   return {
     hash: read('hash', Hash.cast),
@@ -42,7 +48,7 @@ function castTransaction(raw: unknown): NodeTransaction {
 
 export const readTransaction = (raw: unknown): NodeTransaction => blockData(castTransaction, raw);
 
-const castNonce = (raw: unknown): bigint | null => fieldsOf(raw)('nonce', orNull(Uint256.cast));
+const castNonce = (raw: unknown): bigint | null => fieldsOf(flattened(raw))('nonce', orNull(Uint256.cast));
 
 export const readNonce = (raw: unknown): bigint | null => blockData(castNonce, raw);
 
@@ -73,10 +79,8 @@ export interface BlockTransaction {
 
 export function toTransaction(raw: unknown): BlockTransaction {
   const { hash, from, to, value, input } = castTransaction(raw);
-  // EIP-8130's type may come with what was signed under `tx`, where `gas` is `gasLimit`.
-  const { tx: signed, gas } = raw as Fields;
-  const fields = { ...(typeof signed === 'object' && signed), ...(raw as Fields) } as Fields;
-  const read = fieldsOf({ ...fields, gas: gas ?? (isChainSpecific(raw) ? (fields.gasLimit ?? 0n) : gas) });
+  const fields = flattened(raw) as Fields;
+  const read = fieldsOf(fields);
   return {
     hash,
     transactionIndex: read('transactionIndex', Uint64.cast),
@@ -86,7 +90,7 @@ export function toTransaction(raw: unknown): BlockTransaction {
     nonce: castNonce(raw),
     value,
     input,
-    gasLimit: read('gas', Uint64.cast),
+    gasLimit: read('gas', (gas) => Uint64.cast(gas ?? (isChainSpecific(raw) ? (fields.gasLimit ?? 0n) : gas))),
     gasPrice: read('gasPrice', orNull(Uint256.cast)),
     maxFeePerGas: read('maxFeePerGas', orNull(Uint256.cast)),
     maxPriorityFeePerGas: read('maxPriorityFeePerGas', orNull(Uint256.cast)),

@@ -119,6 +119,17 @@ test('a transaction with its signed fields under tx, and no gas, is read, as in 
   expect(await t.column('select distinct value::int from evm.transactions')).toEqual([0]);
 });
 
+test('a recipient, a value and a nonce under tx are not taken to be missing', async () => {
+  const nested = ({ to, input, ...rest }) => ({
+    ...without(rest, 'value', 'nonce', 'gas'),
+    type: '0x79',
+    tx: { to, input, value: '0x5', nonce: '0x6' },
+  });
+  const t = await serve(fiveTransfers().upstream, editing({ block: eachTransaction(nested) }));
+  const [{ to, value, nonce }] = (await t.chain.getBlock(7, { transactions: true })).transactions;
+  expect([to?.toLowerCase(), value, nonce]).toEqual([transferLog(5).address, 5n, 6n]);
+});
+
 test("a transaction of Ethereum's own types that lacks its gas is refused", async () => {
   const t = await serve(fiveTransfers().upstream, editing({ block: eachTransaction((it) => without(it, 'gas')) }));
   await expect(t.chain.getBlock(7, { transactions: true })).rejects.toThrow(/gas/);
