@@ -1,8 +1,6 @@
 // Reads the logs of old blocks by range. range-state.ts decides each step, and says when an empty range is believed.
-
 import { EvmError } from '../../types/errors.js';
-import type { Header } from '../replies/block.js';
-import { secondsOf } from '../replies/block.js';
+import { type Header, secondsOf } from '../replies/block.js';
 import { belongsTo, type NodeLog } from '../replies/log.js';
 import { logsOfBlock, logsOfBlocks, maySkipByBloom } from './block-logs.js';
 import { numbersIn } from './headers.js';

@@ -10,6 +10,8 @@ import { QUICK_TRIES, RetryingTransport, type Throttle } from '../transport/retr
 
 /** How far from a height with no block its neighbours are sought. */
 const LONGEST_GAP = 1000;
+/** The time of a height below the first block, which so starts a period of its own. */
+const BEFORE_THE_CHAIN = /* @__PURE__ */ new Date(0);
 
 export type HeadTag = 'latest' | 'safe' | 'finalized';
 
@@ -147,10 +149,10 @@ export class NodeClient {
     if (number > LONGEST_GAP) return undefined;
     // The chain starts above this height. A first block that names a parent may as well follow pruned ones, unless
     // that parent is the genesis, which has no transactions and which some nodes do not serve.
-    const { parentHash, timestamp } = next;
+    const { parentHash } = next;
     if (parentHash && (next.number > 1 || (await this.callOrNull('eth_getBlockByHash', [parentHash, false], 1))))
       return undefined;
-    return { ...empty, hash: parentHash ?? ZERO_HASH, parentHash, timestamp };
+    return { ...empty, hash: parentHash ?? ZERO_HASH, parentHash, timestamp: BEFORE_THE_CHAIN };
   }
 
   /** As `#blockIfAny`, but a height with no block is an error unless the chain is shown to skip it. */

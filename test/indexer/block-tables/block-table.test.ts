@@ -139,6 +139,13 @@ describe('a backfill', () => {
   });
 });
 
+test.each([0, 1])('a node with no block 0 has block 1 for its first period, from block %i', async (fromBlock) => {
+  const t = await ticksRig();
+  const noGenesis = ({ method, params }) => (params[0] === '0x0' || method === 'eth_getBlockByHash' ? null : undefined);
+  await t.sync({ sources: [every({ seconds: 3600 })], fromBlock, chain: connect(t.chain.client(noGenesis)) });
+  expect(await t.numbers()).toEqual([1]);
+});
+
 test('two sources of one table give a block once, each up to its own toBlock', async () => {
   const t = await ticksRig();
   await t.sync({ sources: [every({ blocks: 10 })], toBlock: 20 });
