@@ -50,7 +50,7 @@ interface Changes {
   readonly reset?: string;
 }
 
-function collectChanges(tx: Database, notify: (changes: Changes) => Promise<void>): CommitListener {
+function collectChanges(tx: Database, notify: (changes: Changes) => Promise<unknown>): CommitListener {
   const [added, removed] = [new Map<string, StoredRow[]>(), new Map<string, StoredRow[]>()];
   const collect = (all: Map<string, StoredRow[]>, target: string, found: StoredRow[]): void => {
     if (found.length) all.set(target, found.concat(all.get(target) ?? []));
@@ -59,7 +59,9 @@ function collectChanges(tx: Database, notify: (changes: Changes) => Promise<void
     removing: async (target, rows, where) => collect(removed, target, await selectRows(tx, rows, where)),
     added: async (target, rows, where, isNew) =>
       collect(added, target, (await selectRows(tx, rows, where)).filter(isNew)),
-    finish: async () => (added.size || removed.size ? notify({ added, removed }) : undefined),
+    async finish(): Promise<void> {
+      if (added.size || removed.size) await notify({ added, removed });
+    },
   };
 }
 
@@ -80,7 +82,8 @@ export function onChangeConsumer(onChange: unknown, targets: readonly SyncTarget
     return inChainOrder([[table, all?.get(name) ?? []]], (row) => row);
   }
 
-  const call = async (tx: Database, chainId: bigint, changes: Changes): Promise<void> => {
+  /** Resolves with false if the app has not asked about a reset among the changes. */
+  const call = async (tx: Database, chainId: bigint, changes: Changes): Promise<boolean> => {
     const unhandled = new Set(changes.reset === undefined ? [] : [changes.reset]);
     const notUndone = new Set(changes.removed?.keys());
     await onChange({
@@ -111,18 +114,23 @@ export function onChangeConsumer(onChange: unknown, targets: readonly SyncTarget
           'from them may now miss rows or count them twice. Build that anew from the rows that the table holds',
       );
     }
+    return unhandled.size === 0;
   };
 
-  async function notify(tx: Database, store: Store, changes: Changes): Promise<void> {
+  async function notify(tx: Database, store: Store, changes: Changes): Promise<boolean> {
     await store.allowIdling(tx);
-    await runCallback(tx, (own) => call(own, store.chainId, changes));
+    return runCallback(tx, (own) => call(own, store.chainId, changes));
   }
 
   return {
     runsInCommit: true,
     listen: (tx, store) => collectChanges(tx, (changes) => notify(tx, store, changes)),
     async changedOutside(tx, store, target, change) {
-      if (change.kind === 'reset') return notify(tx, store, { reset: target });
+      if (change.kind === 'reset' || !change.isSameTable) {
+        const isRebuilt = await notify(tx, store, { reset: target });
+        // An app that ignores the reset can still be right, if it gets the later rows.
+        if (isRebuilt || change.kind === 'reset') return;
+      }
       const { rows } = change;
       for (let from = change.after + 1, to = from; from <= ALL_BLOCKS; from = to + 1) {
         to = Math.min(ALL_BLOCKS, await blockOfRow(tx, rows, inBlocks(rows, from, ALL_BLOCKS), PAGE - 1));

@@ -1,7 +1,8 @@
 import { sql } from 'drizzle-orm';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { TOKEN, transferLog } from '../support/made-up-chain.js';
 import { rejectionOf } from '../support/values.js';
+import { warnings } from './projections/totals.js';
 import { live, next, OTHER, quickRig, SOON, unfitLog } from './quick-rig.js';
 
 const valuesOf = (rows) => rows.map(({ value }) => Number(value));
@@ -124,6 +125,34 @@ test('a swap resets both tables, and a plain rename none', async () => {
   await t.rows(`delete from evm.sync_state where target = '"next"'; alter table live rename to next`);
   await run(next);
   expect(resets.map((table) => table === live)).toEqual([true, false]);
+});
+
+describe('another table takes the name, with the same rows and later ones', () => {
+  async function replaced(onChangeOf) {
+    const t = await summing({ tables: { live, next } });
+    const onChange = onChangeOf(t);
+    await t.sync({ onChange, toBlock: 10 });
+    await t.sync({ sources: [{ table: next }] });
+    // As after a swap and a restore, only the name is left to go by.
+    await t.rows(`create table copy (like next including all); insert into copy table next;
+      drop table live; alter table copy rename to live`);
+    return { ...t, run: () => t.sync({ onChange }) };
+  }
+
+  test('it is reset, so sums that the migration has rebuilt count no row twice', async () => {
+    const t = await replaced(({ onChange }) => onChange);
+    await t.rows('update total set sum = (select sum(value) from live)');
+    await t.run();
+    expect(await t.total()).toBe(3);
+  });
+
+  test('an onChange that never asks about a reset gets the later rows as added', async () => {
+    const said = warnings();
+    const seen = [];
+    const t = await replaced(() => (change) => seen.push(...valuesOf(change.added(live))));
+    await t.run();
+    expect([seen, said()]).toEqual([[1, 2], expect.stringMatching(/did not ask reset/)]);
+  });
 });
 
 test('rows that it deletes stay deleted', async () => {

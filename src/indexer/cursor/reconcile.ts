@@ -38,9 +38,10 @@ export type OutsideChange =
   | { readonly kind: 'reset' }
   /**
    * It has rows after the last that a commit wrote. A partition on another server commits just before the cursor
-   * does, so a crash between the two leaves such rows.
+   * does, so a crash between the two leaves such rows. If it is not known to be the same table, as after a restore, it
+   * may as well be another that begins with the same rows.
    */
-  | { readonly kind: 'appended'; readonly rows: TableRows; readonly after: number };
+  | { readonly kind: 'appended'; readonly rows: TableRows; readonly after: number; readonly isSameTable: boolean };
 
 /** The last block up to which the table still holds what was stored: -1 for none, and infinity for all. */
 async function intactUpTo(
@@ -92,10 +93,11 @@ function outsideChange(
   isIntact: boolean,
 ): OutsideChange | undefined {
   const [stored] = cursor.fingerprints;
-  const knowsRows = isFirstFormat(cursor) || stored?.top !== undefined || stored?.id === now.id;
+  const isSameTable = stored?.id === now.id;
+  const knowsRows = isFirstFormat(cursor) || stored?.top !== undefined || isSameTable;
   if (cursor.swapped || !isIntact || (now.top && !knowsRows)) return { kind: 'reset' };
   const after = stored?.top?.[0] ?? -1;
-  return stored && hasRowsFrom(now, after + 1) ? { kind: 'appended', rows, after } : undefined;
+  return stored && hasRowsFrom(now, after + 1) ? { kind: 'appended', rows, after, isSameTable } : undefined;
 }
 
 /** The fingerprint to store for a table that has lost no block. */

@@ -13,15 +13,13 @@ interface CallbackOptions {
  * Runs the app's code inside one of our transactions. Its `tx` throws once it has settled, so that a write which it
  * left under way cannot land after a rollback, and be made again by the next try.
  */
-export function runCallback(
+export function runCallback<Value>(
   tx: Database,
-  callback: (tx: Database) => unknown,
+  callback: (tx: Database) => Value | Promise<Value>,
   options: CallbackOptions = {},
-): Promise<void> {
+): Promise<Value> {
   const { failure = (thrown: unknown): unknown => thrown, fault } = options;
-  const call = async (own: Database): Promise<void> => {
-    await callback(own);
-  };
+  const call = async (own: Database): Promise<Value> => callback(own);
   let isOurs = false;
   const faults = fault
     ? [
