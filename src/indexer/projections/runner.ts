@@ -11,7 +11,7 @@ import type { Projection } from './projection.js';
 import { type ProjectionProgress, Projector } from './projector.js';
 import { dropUnusedCopies } from './rebuild/copies.js';
 import { refuseKeysToEvents } from './rebuild/rules.js';
-import { isSaved, saveUnlessChanged } from './state-rows.js';
+import { deleteOutdatedBuilds, isSaved, saveUnlessChanged } from './state-rows.js';
 import type { Outcome } from './step.js';
 
 interface Look {
@@ -57,7 +57,7 @@ export class ProjectionRunner implements Consumer {
     );
     const outcomes = new Map<Projector, Outcome>();
     const changed = [];
-    let mayLeaveCopies = observer.survey.hasUnusedCopies;
+    let mayLeaveCopies = (await deleteOutdatedBuilds(tx, observer.survey.rows)) || observer.survey.hasUnusedCopies;
     for (const projector of projectors) {
       const { projection, needsNode } = projector;
       const seen = await observer.observe(projection, { chain: String(round.store.chainId), round, needsNode });

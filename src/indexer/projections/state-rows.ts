@@ -105,5 +105,17 @@ export function deleteBuilds(tx: Database, { name, version }: Version): Promise<
   return deleteRows(tx, sql`case when ${isOlder} then pg_try_advisory_xact_lock(${lockKey(sql`name`)}) end`);
 }
 
+/**
+ * The same for the rebuilds among these rows that a higher version has overtaken. Its switch has left those that were in
+ * a step just then. Resolves with false if there are none.
+ */
+export async function deleteOutdatedBuilds(tx: Database, rows: readonly StateRow[]): Promise<boolean> {
+  const overtaking = rows.filter((live) =>
+    rows.some(({ name, version }) => version < live.version && name === buildName({ name: live.name, version })),
+  );
+  for (const { name, version } of overtaking) await deleteBuilds(tx, { name, version: version - 1 });
+  return overtaking.length > 0;
+}
+
 /** Forgets a projection and all its rebuilds. */
 export const deleteProjection = (tx: Database, name: string): Promise<void> => deleteRows(tx, ofProjections([name]));

@@ -147,7 +147,6 @@ export class Step {
         this.hasWritten = true;
         return {};
       case 'fail':
-        if (action.error.code === 'projection_outdated') await deleteBuilds(this.#tx, this.#projection);
         return { facts: seen, error: action.error };
     }
   }

@@ -226,6 +226,22 @@ describe('a rebuild', () => {
     expect(await t.leftovers()).toEqual(['sums sums@3', 1]);
   });
 
+  test('that was in a step at the switch of a higher version is removed by its next run', async () => {
+    const t = await totalsRig();
+    await t.build();
+    const [first, stop] = stopping(summing(2));
+    const gate = gated(first.apply);
+    const overtaken = t.run({ version: 2, apply: gate.apply }, stop);
+    await gate.reached;
+    const highest = { version: 3, apply: summing(3) };
+    await t.run(highest);
+    gate.open();
+    await overtaken;
+    expect(await t.leftovers()).toEqual(['sums sums@2', 1]);
+    await t.run(highest);
+    expect([t.seen, await t.leftovers()]).toEqual([['111', '333'], CLEAN]);
+  });
+
   test('follows a reorg, and so do the live tables from its undo rows', async () => {
     const t = await totalsRig();
     await t.build();
