@@ -1,24 +1,15 @@
 // This folder fills block tables. This file declares one, block-source.ts resolves its sources, and block-table-job.ts is
 // the engine's job.
-import {
-  type ExtraConfigColumn,
-  type PgSchema,
-  type PgTable,
-  type PgTableExtraConfigValue,
-  pgTable,
-  primaryKey,
-  timestamp,
-} from 'drizzle-orm/pg-core';
-import { evmChecks, hash } from '../../columns/index.js';
+import { type ExtraConfigColumn, type PgTableExtraConfigValue, primaryKey, timestamp } from 'drizzle-orm/pg-core';
+import { hash } from '../../columns/index.js';
 import { fitName } from '../../columns/names.js';
 import { natural } from '../../schema/log-key.js';
 import type { TableOf } from '../../schema/table-type.js';
-import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import type { Hex } from '../../types/hex.js';
 import { onlyFields } from '../../types/option-names.js';
 import type { OfEvent } from '../events/event-table.js';
-import { KIND } from '../tables/kind.js';
+import { checkTableName, defineTable, type TableOptions } from '../tables/define.js';
 
 interface BlockRow {
   chainId: bigint;
@@ -42,15 +33,6 @@ export interface BlockEvent {
  */
 export type BlockTable<Name extends string> = TableOf<Name, BlockRow> & OfEvent<BlockEvent>;
 
-type Columns = Record<keyof BlockRow, ExtraConfigColumn>;
-
-interface BlockTableOptions {
-  /** The Postgres schema, from `pgSchema`. */
-  readonly schema?: PgSchema | undefined;
-  /** More indexes or constraints, as in the third argument of `pgTable`. */
-  readonly extra?: ((columns: Columns) => PgTableExtraConfigValue[]) | undefined;
-}
-
 /**
  * An ordinary Drizzle table of blocks, for work that runs on time and not on events. Its source's `every` says which
  * blocks `sync` stores.
@@ -59,10 +41,8 @@ interface BlockTableOptions {
  * export const hours = blockTable('hours');
  * await sync({ db, chain, sources: [{ table: hours, every: { seconds: 3600 } }] });
  */
-export function blockTable<Name extends string>(name: Name, options: BlockTableOptions = {}): BlockTable<Name> {
-  if (typeof name !== 'string' || !name) {
-    throw new EvmError('invalid_argument', `expected the table's name first, got ${describe(name)}`);
-  }
+export function blockTable<Name extends string>(name: Name, options: TableOptions<BlockRow> = {}): BlockTable<Name> {
+  checkTableName(name);
   if (Object(options).every !== undefined) {
     throw new EvmError('invalid_argument', 'blockTable has no option "every". It belongs in the source that fills it');
   }
@@ -73,11 +53,8 @@ export function blockTable<Name extends string>(name: Name, options: BlockTableO
     blockHash: hash('block_hash').notNull(),
     blockTimestamp: timestamp('block_timestamp', { withTimezone: true }).notNull(),
   };
-  const constraints = (t: Columns): PgTableExtraConfigValue[] => [
+  const keysOf = (t: Record<keyof BlockRow, ExtraConfigColumn>): PgTableExtraConfigValue[] => [
     primaryKey({ name: fitName(`${name}_pkey`), columns: [t.chainId, t.blockNumber] }),
-    ...evmChecks(t),
-    ...(options.extra?.(t) ?? []),
   ];
-  const define = (options.schema?.table ?? pgTable) as (name: string, columns: object, constraints: unknown) => PgTable;
-  return Object.assign(define(name, columns, constraints), { [KIND]: 'blocks' }) as never;
+  return defineTable('blocks', name, columns, keysOf, options) as BlockTable<Name>;
 }

@@ -1,16 +1,8 @@
-import {
-  type ExtraConfigColumn,
-  index,
-  type PgSchema,
-  type PgTable,
-  type PgTableExtraConfigValue,
-  pgTable,
-  timestamp,
-} from 'drizzle-orm/pg-core';
+import { type ExtraConfigColumn, index, type PgTableExtraConfigValue, timestamp } from 'drizzle-orm/pg-core';
 import type { AbiEvent } from 'viem';
 import { parseEvent } from '../../abi/event.js';
 import { isWord, type Shape } from '../../abi/shape.js';
-import { address, bytes, column, evmChecks, hash } from '../../columns/index.js';
+import { address, bytes, column, hash } from '../../columns/index.js';
 import { fitName } from '../../columns/names.js';
 import { historyIndexes } from '../../schema/history-indexes.js';
 import { type LogKey, logKeyColumns, logPrimaryKey } from '../../schema/log-key.js';
@@ -18,7 +10,7 @@ import type { TableOf } from '../../schema/table-type.js';
 import { describe } from '../../types/describe.js';
 import { EvmError } from '../../types/errors.js';
 import { refuseNearMisses } from '../../types/option-names.js';
-import { KIND } from '../tables/kind.js';
+import { checkTableName, defineTable, type TableOptions } from '../tables/define.js';
 import { type Argument, argumentsOf } from './event-decoder.js';
 import type { EventOf, EventRow } from './event-row.js';
 import { jsonType, type Leaf, typeOfLeaf } from './json-type.js';
@@ -55,15 +47,11 @@ export type EventTable<Name extends string, Event extends AbiEvent, Field extend
  * @example
  * eventTable('swaps', SWAP, { transaction: ['from'], history: ['transactionFrom'] });
  */
-export interface EventTableOptions<Row, Field extends TransactionField = TransactionField> {
+export interface EventTableOptions<Row, Field extends TransactionField = TransactionField> extends TableOptions<Row> {
   /** Fields of the log's transaction or its receipt to store too, as `transactionFrom` and so on. They cost calls to the node. */
   readonly transaction?: readonly Field[] | undefined;
   /** Columns, such as `['from', 'to']`, whose latest rows should be quick to find however many there are. */
   readonly history?: readonly (keyof Row & string)[] | undefined;
-  /** The Postgres schema, from `pgSchema`. */
-  readonly schema?: PgSchema | undefined;
-  /** More indexes or constraints, as in the third argument of `pgTable`. */
-  readonly extra?: ((columns: Record<keyof Row, ExtraConfigColumn>) => PgTableExtraConfigValue[]) | undefined;
 }
 
 const isLeaf = (shape: Shape): shape is Leaf => shape.kind !== 'array' && shape.kind !== 'tuple';
@@ -94,9 +82,7 @@ export function eventTable<
   event: Event,
   options: EventTableOptions<EventRow<EventOf<Event>> & TransactionRow<NoInfer<Field>>, Field> = {},
 ): EventTable<Name, EventOf<Event>, Field> {
-  if (typeof name !== 'string' || !name) {
-    throw new EvmError('invalid_argument', `expected the table's name first, got ${describe(name)}`);
-  }
+  checkTableName(name);
   const parsed = parseEvent(event);
   if (parsed.anonymous) {
     throw new EvmError('invalid_argument', `${parsed.name} is anonymous, so no topic tells its logs from any others`);
@@ -121,7 +107,7 @@ export function eventTable<
       `expected a list of ${name}'s columns as history, got ${describe(stray[0])}`,
     );
   type Columns = Record<string, ExtraConfigColumn> & Record<keyof LogKey, ExtraConfigColumn>;
-  const constraints = (t: Columns): PgTableExtraConfigValue[] => [
+  const keysOf = (t: Columns): PgTableExtraConfigValue[] => [
     logPrimaryKey(fitName(`${name}_pkey`), t),
     ...args
       .filter(({ indexed, key }) => indexed && !history.includes(key as never))
@@ -131,12 +117,8 @@ export function eventTable<
       t,
       history.map((key) => t[key] as ExtraConfigColumn),
     ),
-    ...evmChecks(t),
-    ...(options.extra?.(t as never) ?? []),
   ];
-  const define = (options.schema?.table ?? pgTable) as (name: string, columns: object, constraints: unknown) => PgTable;
-  return Object.assign(define(name, columns, constraints), {
-    [KIND]: 'events',
+  return Object.assign(defineTable('events', name, columns, keysOf, options), {
     [EVENT]: parsed,
     [TRANSACTION_FIELDS]: transaction,
   }) as never;
