@@ -99,14 +99,15 @@ export async function commit(round: Round, batches: readonly Fetched[], forks: r
 }
 
 /** Changes a cursor under its lock, but adds and removes no row. */
-export function updateCursor(
+export function updateCursor<Result>(
   store: Store,
   target: string,
-  change: (cursor: Cursor, tx: Database) => unknown,
-): Promise<void> {
+  change: (cursor: Cursor, tx: Database) => Result | Promise<Result>,
+): Promise<Result> {
   return store.transaction(async (tx) => {
     const cursor = cursorOf(await store.lock(tx, [target]), target);
-    await change(cursor, tx);
+    const result = await change(cursor, tx);
     await saveCursors(tx, store.chainId, [cursor], store.dense);
+    return result;
   });
 }
