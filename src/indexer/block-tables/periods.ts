@@ -1,8 +1,7 @@
 // Finds the first block of each period of chain time, with few headers. Time only goes forward, so two headers in one
 // period have no such block between them. Between any others, it guesses where a period starts, and looks there.
 
-import type { BlockStamp } from '../../chain/replies/block.js';
-import { secondsOf } from '../../chain/replies/block.js';
+import { type BlockStamp, secondsOf } from '../../chain/replies/block.js';
 import { invalidBlock } from '../../chain/replies/values.js';
 
 /** Periods are counted from 1970, in UTC. */

@@ -45,6 +45,10 @@ export function endOf({ ranges }: Cursor, filter: string, from: number): number 
   return (gapsIn(ranges[filter] ?? [], [from, ALL_BLOCKS])[0]?.[0] ?? from) - 1;
 }
 
+/** Whether the filter's source has a `toBlock` of its own, and is stored up to it. */
+export const hasEnded = (cursor: Cursor, filter: string, { from, to = ALL_BLOCKS, isFinal }: ActiveFilter): boolean =>
+  isFinal === true && endOf(cursor, filter, from) >= to;
+
 /**
  * A reader goes by the filters that runs have noted. A run that fills the table passes `own`, the filters that count for
  * it, since a noted one may be that of the deployment which it replaces.
@@ -52,10 +56,10 @@ export function endOf({ ranges }: Cursor, filter: string, from: number): number 
 export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters): Coverage {
   const filters = Object.entries(own ?? cursor.status?.filters ?? {}).map(([filter, noted]) => {
     const end = endOf(cursor, filter, noted.from);
-    return { ...noted, end, isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS) };
+    return { ...noted, end, isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS), hasEnded: hasEnded(cursor, filter, noted) };
   });
   const underWay = filters.filter(({ isAtLastBlock, isDone }) => !isAtLastBlock && !isDone);
-  const mayHaveMoreRows = filters.filter(({ isAtLastBlock, isFinal }) => !(isAtLastBlock && isFinal));
+  const mayHaveMoreRows = filters.filter((filter) => !filter.hasEnded);
   const { highest } = extentOf(cursor);
   // A run vouches for no block past its own last. To a reader, a filter whose run has finished holds nothing back.
   const lastOfRun = mayHaveMoreRows.length ? Math.min(...mayHaveMoreRows.map(({ end }) => end)) : highest;

@@ -1,6 +1,6 @@
 // What a run notes of itself in the cursors, so that other processes can tell how far a table is (cursor/coverage.ts).
 import type { BlockStamp } from '../../chain/replies/block.js';
-import { type ActiveFilters, coverageOf, EXPIRY_MS, endOf, HEARTBEAT_MS } from '../cursor/coverage.js';
+import { type ActiveFilters, coverageOf, EXPIRY_MS, endOf, HEARTBEAT_MS, hasEnded } from '../cursor/coverage.js';
 import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
 import type { Round } from './round.js';
 
@@ -49,10 +49,10 @@ export function noteHeartbeat(round: Round, target: string, cursor: Cursor, head
     Object.entries(cursor.status?.times ?? {}).filter(([block]) => ends.includes(Number(block))),
   );
   // A table whose sources have all ended lacks nothing up to the head, though it has no checkpoint there.
-  const isClosed = Object.values(filters).every(({ isFinal, isDone }) => isFinal && isDone);
+  const haveAllEnded = Object.entries(filters).every(([filter, noted]) => hasEnded(cursor, filter, noted));
   for (const { number, hash, timestamp } of [...known, ...headers]) {
     const isEnd = ends.includes(number) && cursor.checkpoints.get(number) === hash;
-    if (isEnd || (isClosed && [head, round.goal].includes(number))) times[number] = timestamp.getTime();
+    if (isEnd || (haveAllEnded && [head, round.goal].includes(number))) times[number] = timestamp.getTime();
   }
   cursor.status = { head, checkedAt, filters, times };
 }

@@ -9,8 +9,7 @@ import { hasRowsFrom } from '../cursor/fingerprint.js';
 import type { OpenCommit } from '../engine/job.js';
 import type { Counts } from '../engine/progress.js';
 import { deleteRows, inBlocks, type TableRows } from '../tables/rows.js';
-import type { Row } from '../tables/write.js';
-import { TableWriter } from '../tables/write.js';
+import { type Row, TableWriter } from '../tables/write.js';
 import type { LogRows } from './log-rows.js';
 import { missingRows, positionOf } from './missing-rows.js';
 

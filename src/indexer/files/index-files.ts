@@ -7,8 +7,7 @@ import { type EvmError, locate } from '../../types/errors.js';
 import { BATCH_WEIGHT } from '../blocks/block-job.js';
 import { type BlockRows, weightOf } from '../blocks/block-rows.js';
 import { storeBlocks } from '../blocks/store-blocks.js';
-import type { Progress } from '../engine/progress.js';
-import { addCounts } from '../engine/progress.js';
+import { addCounts, type Progress } from '../engine/progress.js';
 import { type BlockFiles, readBlockFiles } from './block-files.js';
 
 export interface IndexFilesOptions {

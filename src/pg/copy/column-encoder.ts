@@ -1,6 +1,5 @@
 import type { Column } from 'drizzle-orm';
-import type { ColumnSpec } from '../../drizzle/column.js';
-import { elementOf, specOf } from '../../drizzle/column.js';
+import { type ColumnSpec, elementOf, specOf } from '../../drizzle/column.js';
 import { codecOf } from '../../types/codec.js';
 import { storageOf, withStorage } from '../../types/storage.js';
 import { arrayEncoder, FIELD_ENCODERS, type FieldEncoder } from './binary-fields.js';
