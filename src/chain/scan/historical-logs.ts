@@ -6,7 +6,7 @@ import { logsOfBlock, logsOfBlocks, maySkipByBloom } from './block-logs.js';
 import { numbersIn } from './headers.js';
 import type { Choices } from './log-filter.js';
 import { TARGET_WEIGHT } from './planner.js';
-import { firstState, nextState, type Outcome, type RangeFacts, type Step } from './range-state.js';
+import { firstState, nextState, type Outcome, type RangeFacts, type RangeState, type Step } from './range-state.js';
 import { askRange, isWanted, type Scan, StartAgain } from './scan.js';
 
 /** The times, in seconds, between which a fetch's blocks were made. */
@@ -94,16 +94,16 @@ export async function oldLogs(
     return { kind: 'cut', block: reply.cutAt, hasEarlierLogs: whole.length > 0 };
   }
 
-  async function carryOut(step: Exclude<Step, { kind: 'done' }>, next: number): Promise<Outcome> {
-    if (step.kind === 'size') return { kind: 'size', size: limit.next(range.to - next + 1) };
+  async function carryOut(step: Exclude<Step, { kind: 'done' }>, { next, last }: RangeState): Promise<Outcome> {
+    if (step.kind === 'size') return { kind: 'size', size: limit.next(last - next + 1) };
     if (step.kind === 'range') return readRange(next, step.end);
-    if (step.kind === 'last-block') return logsAt(await logsOfBlocks(scan, query, [await headers.at(range.to)], true));
+    // The last block and a short tail have had an empty reply, which a bloom confirms with no query.
+    if (step.kind === 'last-block') return logsAt(await logsOfBlocks(scan, query, [await headers.at(last)], true));
     if (step.kind === 'failed') {
-      const cause = `the node keeps leaving out logs of blocks ${next} to ${range.to}`;
+      const cause = `the node keeps leaving out logs of blocks ${next} to ${last}`;
       throw new EvmError('rpc_error', `${cause}: it may be behind`);
     }
     const blocks = [...(await headers.of(numbersIn(next, step.end))).values()];
-    // A short tail has had its empty reply, which the blooms only confirm.
     const byBloom = step.kind === 'single-blocks' ? await maySkipByBloom(scan, blocks) : step.kind === 'short-tail';
     const logs = await logsOfBlocks(scan, query, blocks, byBloom);
     if (step.kind === 'single-blocks') limit.answered(1);
@@ -111,9 +111,9 @@ export async function oldLogs(
     return logsAt(logs);
   }
 
-  let state = firstState(range.from);
+  let state = firstState(range);
   while (state.step.kind !== 'done') {
-    const outcome = await carryOut(state.step, state.next);
+    const outcome = await carryOut(state.step, state);
     const isFull = scan.weight > 2 * TARGET_WEIGHT;
     state = nextState(state, outcome, { ...range, takesRanges: limit.safe > 1, hasLagged: trust.hasLagged, isFull });
     if (state.sawLag) trust.sawLag();

@@ -4,7 +4,7 @@
 // 1. A reply proves the blocks up to its last log, and the next range starts after that log.
 // 2. Later blocks are empty once two replies had no log for them, or six if the node has ever lagged.
 // 3. At the end of the fetch no later log can prove them. So the last block must also be proved empty on its own:
-//    by its bloom, or else by a query for its hash and by its receipts.
+//    by its bloom, or else by a query for its hash and by its receipts. If it has a log, all are asked for again.
 // 4. If only a few blocks remain at the end, each is proved in that way, in place of 2 and 3.
 
 const EMPTY_REPLIES = 2;
@@ -24,15 +24,19 @@ export type Step =
   | { readonly kind: 'range'; readonly end: number }
   /** Read each block by itself: the range has one block, a reply was cut within its first block, or by rule 4. */
   | { readonly kind: 'single-blocks' | 'cut-block' | 'short-tail'; readonly end: number }
-  /** Rule 3. `size` is that of the range to repeat, if the last one had no log. */
-  | { readonly kind: 'last-block'; readonly size: number | undefined }
+  /** Rule 3. */
+  | { readonly kind: 'last-block' }
   | { readonly kind: 'failed' }
   | { readonly kind: 'done' };
 
 export interface RangeState {
   readonly step: Step;
-  /** The first block that is not proved. Every step but `last-block` starts here. */
+  /** The first block that is left to read. Every step but `last-block` starts here. */
   readonly next: number;
+  /** The block at which the fetch ends. It moves back if the fetch ends early. */
+  readonly last: number;
+  /** The blocks from this one up to `next` are empty by rule 2 alone. */
+  readonly believedFrom: number;
   /** The ends of the replies that had no log from `next` on, the furthest first. */
   readonly emptyUpTo: readonly number[];
   readonly queries: number;
@@ -60,58 +64,53 @@ export interface RangeFacts {
   readonly isFull: boolean;
 }
 
-export function firstState(next: number): RangeState {
-  return { step: { kind: 'size' }, next, emptyUpTo: [], queries: 0, omissions: 0, sawLag: false };
+export function firstState({ from, to }: Pick<RangeFacts, 'from' | 'to'>): RangeState {
+  const counts = { queries: 0, omissions: 0, sawLag: false };
+  return { step: { kind: 'size' }, next: from, last: to, believedFrom: from, emptyUpTo: [], ...counts };
 }
 
 /** Goes on from `next`, with a range of this size if one is given. */
 function proceed(state: RangeState, { from, to, takesRanges, isFull }: RangeFacts, size?: number): RangeState {
-  const { next, queries } = state;
-  if (next > to || (next > from && (isFull || queries >= MAX_QUERIES))) return { ...state, step: { kind: 'done' } };
+  const { next, believedFrom, queries, omissions } = state;
+  // Once the last block is known to have a log, the fetch must reach it.
+  const last = next > from && omissions === 0 && (isFull || queries >= MAX_QUERIES) ? next - 1 : state.last;
+  if (next > last) return { ...state, last, step: { kind: believedFrom < next ? 'last-block' : 'done' } };
   if (size === undefined) return { ...state, step: { kind: 'size' } };
-  const end = Math.min(to, next + size - 1);
+  const end = Math.min(last, next + size - 1);
   const step: Step =
     end === next && (!takesRanges || from === to)
-      ? { kind: 'single-blocks', end: Math.min(to, next + SINGLE_BLOCKS - 1) }
+      ? { kind: 'single-blocks', end: Math.min(last, next + SINGLE_BLOCKS - 1) }
       : { kind: 'range', end };
   return { ...state, step, queries: queries + 1 };
 }
 
-/** The last block that enough replies had no log for, or -1. */
-const believedUpTo = ({ emptyUpTo, sawLag }: RangeState, { hasLagged }: RangeFacts): number =>
-  emptyUpTo[(sawLag || hasLagged ? EMPTY_REPLIES_AFTER_LAG : EMPTY_REPLIES) - 1] ?? -1;
-
-/** Rule 2. Where it proves nothing yet, the range of this size is asked for again. */
-function skipEmpty(state: RangeState, facts: RangeFacts, size: number | undefined): RangeState {
-  const next = believedUpTo(state, facts) + 1;
-  if (next <= state.next) return proceed(state, facts, size);
-  return proceed({ ...state, next, emptyUpTo: state.emptyUpTo.filter((end) => end >= next) }, facts);
-}
+/** The state in which all blocks before `next` are proved. */
+const provedBefore = (state: RangeState, next: number): RangeState => ({ ...state, next, believedFrom: next });
 
 function afterRange(before: RangeState, end: number, blocks: readonly number[], facts: RangeFacts): RangeState {
   const next = blocks.reduce((first, block) => Math.max(first, block + 1), before.next);
   const emptyUpTo = [...before.emptyUpTo, end].filter((last) => last >= next).sort((a, b) => b - a);
   const sawLag = before.sawLag || blocks.some((block) => block <= (before.emptyUpTo[0] ?? -1));
-  const state = { ...before, next, emptyUpTo, sawLag };
-  const size = blocks.length ? undefined : end - next + 1;
-  const isShortTail = emptyUpTo[0] === facts.to && facts.to - next <= (facts.final ? 1 : SHORT_TAIL);
-  if (isShortTail) return { ...state, step: { kind: 'short-tail', end: facts.to } };
-  if (believedUpTo(state, facts) === facts.to) return { ...state, step: { kind: 'last-block', size } };
-  return skipEmpty(state, facts, size);
+  const state = { ...(blocks.length ? provedBefore(before, next) : before), emptyUpTo, sawLag };
+  const isShortTail = emptyUpTo[0] === state.last && state.last - next <= (facts.final ? 1 : SHORT_TAIL);
+  if (isShortTail) return { ...state, step: { kind: 'short-tail', end: state.last } };
+  // Rule 2. Until it applies, a range that had no log is asked for again.
+  const believed = emptyUpTo[(sawLag || facts.hasLagged ? EMPTY_REPLIES_AFTER_LAG : EMPTY_REPLIES) - 1];
+  if (believed === undefined) return proceed(state, facts, blocks.length ? undefined : end - next + 1);
+  return proceed({ ...state, next: believed + 1, emptyUpTo: emptyUpTo.filter((last) => last > believed) }, facts);
 }
 
 export function nextState(state: RangeState, outcome: Outcome, facts: RangeFacts): RangeState {
   const { step } = state;
   if (outcome.kind === 'size') return proceed(state, facts, outcome.size);
   if (outcome.kind === 'cut') {
-    const cut = { ...state, next: outcome.block, emptyUpTo: [] };
+    const cut = { ...provedBefore(state, outcome.block), emptyUpTo: [] };
     // With no earlier log, a range from that block on would only bring the same reply.
     return outcome.hasEarlierLogs ? proceed(cut, facts) : { ...cut, step: { kind: 'cut-block', end: cut.next } };
   }
   if (step.kind === 'range') return afterRange(state, step.end, outcome.blocks, facts);
-  if ('end' in step) return proceed({ ...state, next: step.end + 1, emptyUpTo: [] }, facts);
-  if (step.kind !== 'last-block') return state;
-  if (outcome.blocks.length === 0) return skipEmpty(state, facts, step.size);
-  const lagged = { ...state, emptyUpTo: [], omissions: state.omissions + 1, sawLag: true };
-  return lagged.omissions < MAX_OMISSIONS ? proceed(lagged, facts, step.size) : { ...lagged, step: { kind: 'failed' } };
+  if ('end' in step) return proceed({ ...provedBefore(state, step.end + 1), emptyUpTo: [] }, facts);
+  if (outcome.blocks.length === 0) return { ...state, step: { kind: 'done' } };
+  const again = { ...state, next: state.believedFrom, emptyUpTo: [], omissions: state.omissions + 1, sawLag: true };
+  return again.omissions < MAX_OMISSIONS ? proceed(again, facts) : { ...again, step: { kind: 'failed' } };
 }

@@ -11,10 +11,13 @@ const times = (count, outcomes) => Array(count).fill(outcomes).flat();
 
 function stateAfter(outcomes, given = {}) {
   const facts = { ...FACTS, ...given };
-  return outcomes.reduce((state, outcome) => nextState(state, outcome, facts), firstState(facts.from));
+  return outcomes.reduce((state, outcome) => nextState(state, outcome, facts), firstState(facts));
 }
 
-const spell = ({ step, next }) => `${step.kind} ${next}${'end' in step ? `-${step.end}` : ''}`;
+const spell = ({ step, next, last }) =>
+  `${step.kind} ${step.kind === 'last-block' ? last : next}${'end' in step ? `-${step.end}` : ''}`;
+/** Uses up the queries of a fetch on the blocks 100 to 147. */
+const SPENT = times(24, [size(2), EMPTY, EMPTY]);
 
 test.each([
   ['a range ends with the fetch', [size(500)], {}, 'range 100-199'],
@@ -30,12 +33,17 @@ test.each([
   ['six are enough', [size(50), ...times(6, EMPTY)], { hasLagged: true }, 'size 150'],
   ['a lag counts at once', [size(50), EMPTY, logs(120), size(29), EMPTY], {}, 'range 121-149'],
 
-  ['an empty end has its last block read by itself', [size(100), EMPTY, EMPTY], {}, 'last-block 100'],
+  ['an empty end has its last block read by itself', [size(100), EMPTY, EMPTY], {}, 'last-block 199'],
   ['it is believed if that block is empty', [size(100), EMPTY, EMPTY, EMPTY], {}, 'done 200'],
-  ['it is asked for again if that block has a log', [size(100), EMPTY, EMPTY, logs(199)], {}, 'range 100-199'],
+  [
+    'if it has a log, all since the last log is asked for again',
+    [size(20), logs(119), ...times(2, [size(40), EMPTY, EMPTY]), logs(199)],
+    {},
+    'size 120',
+  ],
   [
     'the fifth such omission fails the fetch',
-    [size(100), EMPTY, EMPTY, logs(199), ...times(4, [...times(6, EMPTY), logs(199)])],
+    [size(100), EMPTY, EMPTY, logs(199), ...times(4, [size(100), ...times(6, EMPTY), logs(199)])],
     {},
     'failed 100',
   ],
@@ -56,7 +64,9 @@ test.each([
 
   ['a full fetch ends at the last proved block', [size(50), logs(120)], { isFull: true }, 'done 121'],
   ['a full fetch goes on until a block is proved', [size(50), EMPTY], { isFull: true }, 'range 100-149'],
-  ['a fetch ends after 48 queries', times(24, [size(2), EMPTY, EMPTY]), {}, 'done 148'],
+  ['a fetch ends after 48 queries', [...SPENT, EMPTY], {}, 'done 148'],
+  ['an early end has its last block read by itself too', SPENT, {}, 'last-block 147'],
+  ['a log in that block must be reached', [...SPENT, logs(147), size(9), logs(105), size(99)], {}, 'range 106-147'],
 ])('%s', (_fact, outcomes, facts, expected) => {
   expect(spell(stateAfter(outcomes, facts))).toBe(expected);
 });
