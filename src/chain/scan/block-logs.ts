@@ -22,7 +22,7 @@ function isProved(scan: Scan, query: Choices, logs: readonly NodeLog[], header: 
   return true;
 }
 
-/** On some chains a header has the bloom of an earlier block. So one is compared with its block's logs before any counts. */
+/** On some chains a header has an earlier block's bloom. So one is compared with its logs before any block is skipped. */
 export async function maySkipByBloom(scan: Scan, headers: readonly Header[]): Promise<boolean> {
   const { node, trust } = scan;
   const header = trust.sawHeaders(headers);

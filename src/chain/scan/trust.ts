@@ -27,6 +27,8 @@ export class Trust {
   #bloomMatchedAt: number = Number.NEGATIVE_INFINITY;
   #lastBloom: Header['bloom'];
   #hasLogsWithoutBloom: boolean = false;
+  /** On such a chain, a log outside its bloom does not show that the bloom is wrong. */
+  #hasSystemLogs: boolean = false;
   #longestReply: number = 0;
 
   constructor(believesLogs: boolean, skipsByBloom: boolean) {
@@ -42,7 +44,8 @@ export class Trust {
   }
 
   sawChain(chainId: bigint | undefined): void {
-    if (hasLogsOutsideBlooms(chainId)) this.bloomUse = 'confirm';
+    this.#hasSystemLogs = hasLogsOutsideBlooms(chainId);
+    if (this.#hasSystemLogs) this.bloomUse = 'confirm';
   }
 
   /**
@@ -68,7 +71,7 @@ export class Trust {
   sawLog({ address, topics: [topic] }: NodeLog, header: Header): void {
     // On a quiet chain, this is the first sign of blooms that lag. Such a bloom could later match its block by chance.
     if (!header.bloom) this.#hasLogsWithoutBloom = true;
-    if (this.bloomUse === 'skip' && absentFrom(header, [[address], topic ? [topic] : null]))
+    if (this.bloomUse !== 'none' && !this.#hasSystemLogs && absentFrom(header, [[address], topic ? [topic] : null]))
       this.bloomUse = header.bloom ? 'none' : 'confirm';
   }
 

@@ -216,6 +216,20 @@ test('once a log is seen outside its bloom, a single new block is asked for what
   }
 });
 
+test('with verify, a bloom that has left a log out no longer confirms an empty reply', async () => {
+  const chain = madeUpChain({ head: 20, logsAt: (n) => n % 10 === 0 && [transferLog(n)] });
+  const quiet = chain.upstream('eth_getBlockByNumber', ['0x1', false]).logsBloom;
+  const node = nodeOf(chain, async ({ method, params }, forward) => {
+    if (method === 'eth_getBlockByNumber') return { ...(await forward()), logsBloom: quiet };
+    return method === 'eth_getLogs' && params[0].blockHash === chain.hash(20) ? [] : undefined;
+  });
+  const fetcher = new LogFetcher({ verify: true });
+  for (const block of [10, 20]) {
+    const { logs } = await fetcher.fetch(node, { filters: [anyTransfer], from: block, to: block, recent: true });
+    expect(logs[0]).toHaveLength(1);
+  }
+});
+
 describe('near the head', () => {
   const foreign = (kind) => ({ address: addressOf(kind), topics: [word(kind)] });
 
