@@ -2,6 +2,9 @@
 //
 // A cursor's ranges cannot say by themselves, since they also hold filters that no run uses any more. So each run notes
 // its filters in the cursor (engine/heartbeat.ts), and the table is filled as far as the slowest of those has got.
+//
+// Two things can end. A source with a `toBlock` has no later rows (`isFinal`, `hasEnded`, `isClosed`). A run with a last
+// block stops there, but a later run may store more (`isDone`, `isFinished`).
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { columnOfField, transactionFieldsOf } from '../events/transaction-columns.js';
 import { ALL_BLOCKS, type Cursor, extentOf } from './cursor.js';
@@ -51,13 +54,21 @@ export const hasEnded = (cursor: Cursor, filter: string, { from, to = ALL_BLOCKS
 
 /**
  * A reader goes by the filters that runs have noted. A run that fills the table passes `own`, the filters that count for
- * it, since a noted one may be that of the deployment which it replaces.
+ * it, since a noted one may be that of the deployment which it replaces. It may add `others` that it waits for.
  */
-export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters): Coverage {
-  const filters = Object.entries(own ?? cursor.status?.filters ?? {}).map(([filter, noted]) => {
-    const end = endOf(cursor, filter, noted.from);
-    return { ...noted, end, isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS), hasEnded: hasEnded(cursor, filter, noted) };
-  });
+export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters, others: ActiveFilters = {}): Coverage {
+  const counted = own ? [own, others] : [cursor.status?.filters ?? {}];
+  const filters = counted
+    .flatMap((some) => Object.entries(some))
+    .map(([filter, noted]) => {
+      const end = endOf(cursor, filter, noted.from);
+      return {
+        ...noted,
+        end,
+        isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS),
+        hasEnded: hasEnded(cursor, filter, noted),
+      };
+    });
   const underWay = filters.filter(({ isAtLastBlock, isDone }) => !isAtLastBlock && !isDone);
   const mayHaveMoreRows = filters.filter((filter) => !filter.hasEnded);
   const { highest } = extentOf(cursor);

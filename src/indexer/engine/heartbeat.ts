@@ -1,6 +1,14 @@
 // What a run notes of itself in the cursors, so that other processes can tell how far a table is (cursor/coverage.ts).
 import type { BlockStamp } from '../../chain/replies/block.js';
-import { type ActiveFilters, coverageOf, EXPIRY_MS, endOf, HEARTBEAT_MS, hasEnded } from '../cursor/coverage.js';
+import {
+  type ActiveFilters,
+  backfillsOf,
+  coverageOf,
+  EXPIRY_MS,
+  endOf,
+  HEARTBEAT_MS,
+  hasEnded,
+} from '../cursor/coverage.js';
 import { type Cursor, type Cursors, cursorOf, extentOf } from '../cursor/cursor.js';
 import type { Round } from './round.js';
 
@@ -13,6 +21,10 @@ export function filtersOf({ wanted, last }: Round, target: string): ActiveFilter
   });
   return entries.length ? Object.fromEntries(entries) : undefined;
 }
+
+/** A follower waits for other runs' backfills, or its projections would be rebuilt for each of their commits. */
+export const awaitedBackfills = ({ last }: Round, cursor: Cursor): ActiveFilters =>
+  last === undefined ? backfillsOf(cursor) : {};
 
 /** The last block up to which all of the run's tables are filled, if they have any. */
 export function storedUpTo(round: Round, cursors: Cursors): number | undefined {
@@ -38,7 +50,10 @@ export function noteHeartbeat(round: Round, target: string, cursor: Cursor, head
   const { head, checkedAt, known } = round.tip;
   const live = Object.entries(cursor.status?.filters ?? {}).filter(([, { at }]) => at > Date.now() - EXPIRY_MS);
   const filters = Object.fromEntries(live);
+  const backfills = awaitedBackfills(round, cursor);
   for (const [filter, own] of Object.entries(filtersOf(round, target) ?? {})) {
+    // Another run may be filling earlier blocks of the same filter, and readers must go by that one.
+    if ((backfills[filter]?.from ?? own.from) < own.from && filter in filters) continue;
     const end = endOf(cursor, filter, own.from);
     const isDone = own.to !== undefined && end >= own.to;
     const isBackfilling = !isDone && end < Math.min(round.goal, extentOf(cursor).highest);

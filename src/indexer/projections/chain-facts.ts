@@ -1,10 +1,10 @@
 // How far a projection's event tables are filled on one chain, from their cursors and from what the run itself knows.
 import type { PgTable } from 'drizzle-orm/pg-core';
 import { shortNameOf } from '../../drizzle/sql-names.js';
-import { backfillsOf, coverageOf } from '../cursor/coverage.js';
+import { coverageOf } from '../cursor/coverage.js';
 import { extentOf } from '../cursor/cursor.js';
 import { versionOf } from '../cursor/edit-log.js';
-import { filtersOf } from '../engine/heartbeat.js';
+import { awaitedBackfills, filtersOf } from '../engine/heartbeat.js';
 import type { Round } from '../engine/round.js';
 import type { ChainFacts, SourceFacts } from './facts.js';
 import type { EventSource } from './sources.js';
@@ -24,9 +24,8 @@ function fillingOf(
   head: number,
 ): Pick<SourceFacts, 'last' | 'isFinished' | 'isBeingFilled'> {
   const own = round && filtersOf(round, shortNameOf(table));
-  // A follower that went on past another run's backfill would be rebuilt for each of its commits.
-  const backfills = round?.last === undefined ? backfillsOf(cursor) : {};
-  const { last, isClosed, isFinished, isBeingFilled } = coverageOf(cursor, table, own && { ...backfills, ...own });
+  const backfills = round && awaitedBackfills(round, cursor);
+  const { last, isClosed, isFinished, isBeingFilled } = coverageOf(cursor, table, own, backfills);
   if (isClosed) return { last: Math.max(head, last), isFinished: false, isBeingFilled };
   return { last: own ? Math.min(last, round.tip.head) : last, isFinished, isBeingFilled };
 }
