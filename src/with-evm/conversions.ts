@@ -8,7 +8,7 @@ import { EvmError, locate } from '../types/errors.js';
 import { storageOf, withStorage } from '../types/storage.js';
 import { trim } from '../types/trim.js';
 import { isPattern, refusePattern } from './refusals.js';
-import { asBound, type Target } from './targets.js';
+import { ofAnyLength, type Target } from './targets.js';
 
 type Type = ColumnSpec['type'];
 export type Convert = (target: Target, value: unknown) => unknown;
@@ -28,7 +28,7 @@ export function locating<To>(target: Target, convert: (target: Target, value: un
   };
 }
 
-/** A value of the type's width is validated even as a bound, since it may have another checksum. */
+/** A value of the type's width is validated even as a range's end, since it may have another checksum. */
 const isValidatedBy = ({ size }: Type, { role }: Target, text: string): boolean =>
   size !== undefined && (role === 'whole' || trim(text).length === 2 + 2 * size);
 
@@ -37,7 +37,7 @@ export function toBytes(target: Target, value: unknown): unknown {
   const type = own && withStorage(own, 'bytea');
   if (isPattern(target)) return refusePattern(value, type !== undefined);
   const bytesOf = (text: string): Uint8Array =>
-    type && isValidatedBy(type, target, text) ? (type.dump(text) as Uint8Array) : bytesOfHex(text);
+    type && (type === Bytes || isValidatedBy(type, target, text)) ? (type.dump(text) as Uint8Array) : bytesOfHex(text);
   if (holdsHex(value)) return asByteaParameter(value, bytesOf);
   if (!type || value === undefined || typeof value === 'object') return value;
   // Some drivers would send even Postgres's own `\x` text as its characters.
@@ -65,6 +65,6 @@ function respell(type: Type, target: Target, value: unknown, mustBeValid: boolea
 
 export const toStoredText: Convert = (target, value) =>
   respell(typeOf(target) as Type, target, value, target.role === 'whole');
-export const toGuessedText: Convert = (target, value) => toStoredText(asBound(target), value);
+export const toGuessedText: Convert = (target, value) => toStoredText(ofAnyLength(target), value);
 export const toHexText: Convert = (target, value) =>
   respell(withStorage(typeOf(target) ?? Bytes, 'text'), target, value, false);

@@ -11,7 +11,7 @@ function usesAsText(column: readonly (Node | undefined)[]): Use[] {
     node && isWrapper(node) ? itemsOf(childrenOf(node)).flatMap(unwrap) : [node];
   const values = column.flatMap(unwrap).filter((node) => node?.kind !== 'string' && textOf(node) !== 'null');
   if (!values.every((node) => node?.kind === 'parameter')) return [];
-  return values.map((value) => ({ value, sources: [{ kind: 'text cast to bytea' }], role: 'bound' }));
+  return values.map((value) => ({ value, sources: [{ kind: 'text cast to bytea' }], role: 'anyLength' }));
 }
 
 /** The items of each column of `(values …)` or `unnest(…)`. */

@@ -8,8 +8,8 @@ import { parseScript } from './sql-parser.js';
 import { isSubquery, type Place, placesIn, resolveName, type Scope, sectionsOf } from './sql-tables.js';
 import { following, involvesArray, membersOf, sourcesOf, TAKES_TEXT, type TypeSource, tupleOf } from './sql-types.js';
 
-/** A `'whole'` value is tested for equality with the column itself. A `'bound'`, such as a range's end, may have any length. */
-export type Role = 'whole' | 'bound' | 'like' | 'ilike';
+/** A `'whole'` value is tested for equality with the column itself. A range's end, say, is `'anyLength'`. */
+export type Role = 'whole' | 'anyLength' | 'like' | 'ilike';
 
 export interface Use {
   /** A parameter, or a `0x` literal. */
@@ -34,7 +34,12 @@ type Operand = Node | undefined;
 const isBoundary = (node: Node | undefined): boolean => !node || textOf(node) === ',' || KEYWORDS.has(textOf(node));
 
 /** A use for each of these nodes that is a parameter or a `0x` literal. Most are neither, so the sources are lazy. */
-function usesOf(nodes: readonly Node[], findSources: () => TypeSource[], role: Role = 'bound', inArray = false): Use[] {
+function usesOf(
+  nodes: readonly Node[],
+  findSources: () => TypeSource[],
+  role: Role = 'anyLength',
+  inArray = false,
+): Use[] {
   const values = nodes.flatMap((node) => {
     const value = isTextCast(node) ? node.of : node;
     const isValue = value.kind === 'parameter' || (value.kind === 'string' && holdsHex(value.text));
@@ -45,7 +50,7 @@ function usesOf(nodes: readonly Node[], findSources: () => TypeSource[], role: R
 }
 
 /** The uses among operands that must all have one type. Rows are matched item by item. */
-function sameType(operands: readonly Operand[], scope: Scope, role: Role = 'bound', isOnArrays = false): Use[] {
+function sameType(operands: readonly Operand[], scope: Scope, role: Role = 'anyLength', isOnArrays = false): Use[] {
   const tuples = operands.map(tupleOf);
   const itemsAt = (at: number): Operand[] => tuples.map((tuple) => tuple?.[at]);
   if (tuples[0] && tuples[0].length > 1) return tuples[0].flatMap((_, at) => sameType(itemsAt(at), scope, role));
@@ -56,7 +61,7 @@ function sameType(operands: readonly Operand[], scope: Scope, role: Role = 'boun
   const mixes = operands.some((node) => !/^(any|all|some|array)?$/.test(callOf(node)));
   const inArray = isOnArrays || parts.length > 0 || operands.some(involvesArray);
   const findSources = (): TypeSource[] => [...members, ...parts].flatMap((node) => sourcesOf(node, scope));
-  return usesOf(members, findSources, role === 'whole' && mixes ? 'bound' : role, inArray);
+  return usesOf(members, findSources, role === 'whole' && mixes ? 'anyLength' : role, inArray);
 }
 
 /** The uses beside a comparison that begins at this word, if nothing on either side binds more tightly. */
@@ -66,7 +71,7 @@ function usesInComparison({ nodes, at, scope }: Place): Use[] {
   const start = textOf(nodes[at]) === 'not' ? at + 1 : at;
   const operator = textOf(nodes[start]);
   const pattern = operator === 'like' || operator === 'ilike' ? operator : undefined;
-  const role = EQUALITY.test(operator) ? 'whole' : ORDER.test(operator) ? 'bound' : pattern;
+  const role = EQUALITY.test(operator) ? 'whole' : ORDER.test(operator) ? 'anyLength' : pattern;
   if (!role || (operator === 'between' && textOf(nodes[start + 2]) !== 'between-and')) return [];
   const operandAt = (index: number): Operand => (isBoundary(nodes[index + 1]) ? nodes[index] : undefined);
   const right = operandAt(start + 1);
@@ -96,7 +101,7 @@ function usesInInsert({ nodes, scope }: Place): Use[] {
 /** The uses among the arguments of a function, or the branches of a `case`. */
 function usesInCall({ node, scope }: Place): Use[] {
   const [call, nodes] = [callOf(node), childrenOf(node)];
-  if (call === 'array_position') return sameType(itemsOf(nodes).slice(0, 2), scope, 'bound', true);
+  if (call === 'array_position') return sameType(itemsOf(nodes).slice(0, 2), scope, 'anyLength', true);
   if (TAKES_TEXT.test(call)) return usesOf(itemsOf(nodes).flatMap(membersOf), () => [{ kind: 'other type' }]);
   // `case a when b` compares a with b.
   const compared = call === 'case' && textOf(nodes[1]) === 'when' ? [nodes[0], ...following(nodes, /^when$/)] : [];

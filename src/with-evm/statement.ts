@@ -36,7 +36,7 @@ export class Statement {
   /** Whether it may meet a column that has become `bytea` since it last ran. */
   readonly isAdopting: boolean;
   readonly flows: readonly Flow[];
-  /** The parameters for each `bytea` column, of which one must show that the column is not text. */
+  /** The parameters for each `bytea` column. One is checked, since bytes would silently miss a column that is still text. */
   readonly byteaParameters: Map<Column, number[]> = new Map();
   /** The targets whose type a cast checks, and for a literal its text. */
   readonly checkedByCast: (Target & { readonly literal?: string })[] = [];
@@ -68,7 +68,7 @@ export class Statement {
     });
     this.#sendByText(untargeted, tree, dialect);
     for (const index of untargeted)
-      if (mayBeHex(params[index])) this.#send({ ...tree.origins[index], kind: 'unknown', index, role: 'bound' });
+      if (mayBeHex(params[index])) this.#send({ ...tree.origins[index], kind: 'unknown', index, role: 'anyLength' });
     const isRewritten = this.#casts.size > 0 || this.#literalCasts.size > 0;
     this.query = isRewritten ? withText(built, addCasts(text, this.#casts, this.#literalCasts)) : built;
   }
@@ -87,6 +87,7 @@ export class Statement {
       for (const [column, indexes] of this.byteaParameters) {
         if (indexes.some((at) => isBytes(values[at]) && driver.provesBytea?.(values[at], text, client as never)))
           continue;
+        // NULL and an empty array are the same in either type.
         const index = indexes.find((at) => values[at] !== null && values[at] !== undefined && values[at] !== '{}');
         if (index !== undefined)
           binds.set(index, (isBytea) => (isBytea ? values[index] : raise(stillTextError(column))));
@@ -99,7 +100,7 @@ export class Statement {
   #sendEncoded(index: number, { column, form }: Origin): boolean {
     const kind = column && kindOfColumn(column);
     const spec = column && specOf(column);
-    // The app's own encoder may have put its value inside a function.
+    // A column of the app's that may be `bytea` is left to the text, since its encoder may have put the value in a function.
     if (!spec || !kind) return kind === 'other type';
     if (this.context.driver.encodesJsonText && isJson(spec))
       this.#convert(index, (json) => (typeof json === 'string' ? new JsonText(json) : json));

@@ -28,7 +28,8 @@ type EvmKind = 'bytea column' | 'text column';
 type Found = { readonly column: Column | undefined; readonly by: 'drizzle' | 'name' | 'guess' };
 
 /** On a guess, a value that the column cannot hold is not refused. */
-export const asBound = (target: Target): Target => (target.role === 'whole' ? { ...target, role: 'bound' } : target);
+export const ofAnyLength = (target: Target): Target =>
+  target.role === 'whole' ? { ...target, role: 'anyLength' } : target;
 
 /** `undefined` where only the server knows: a custom type of the app's may be a domain over `bytea`. */
 export function kindOfColumn(column: Column): ColumnKind | undefined {
@@ -100,7 +101,7 @@ export function targetFinder(tree: Tree, dialect: object, isEvm: boolean): (use:
       const kind = source.column ? kindIn(source.kind, found) : isRelevant && source.kind;
       if (!kind || (isText && !/^(text column|toHex)/.test(kind))) return [];
       const target: Target = { kind, index, role, column: found.column, form: 'direct', inArray };
-      return { ...found, target: kind === 'toHex' && found.by === 'guess' ? asBound(target) : target };
+      return { ...found, target: kind === 'toHex' && found.by === 'guess' ? ofAnyLength(target) : target };
     });
     const evm = targets.filter(({ column }) => column && specOf(column));
     return (evm.find(({ by }) => by === 'drizzle') ?? evm[0] ?? targets[0])?.target;

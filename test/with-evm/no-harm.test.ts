@@ -7,10 +7,10 @@ import { drizzle as onPostgresJs } from 'drizzle-orm/postgres-js';
 import pg from 'pg';
 import postgres3 from 'postgres3';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { address, uint256, withEvm } from '../../src/index.js';
+import { address, bytes, uint256, withEvm } from '../../src/index.js';
 import { checkSchema } from '../../src/testing/index.js';
 import { testDatabase } from '../support/database.js';
-import { A, B, rejectionOf } from '../support/values.js';
+import { A, B, MISTYPED, rejectionOf } from '../support/values.js';
 import { DRIVERS, rowsOf } from './drivers.js';
 
 const users = pgTable('users', { name: text() });
@@ -23,6 +23,14 @@ async function onPg() {
   await t.rows(TABLES);
   return { ...t, plain: t.db, db: withEvm(t.db) };
 }
+
+test('20 bytes beside a column of any bytes need no checksum', async () => {
+  const { db, rows } = await onPg();
+  await rows('create table blobs (data bytea)');
+  const blobs = pgTable('blobs', { data: bytes() });
+  await db.insert(blobs).values({ data: MISTYPED });
+  expect(await db.$count(blobs, sql`${blobs.data} = ${MISTYPED}`)).toBe(1);
+});
 
 describe.each(Object.keys(DRIVERS))('on %s', (driver) => {
   test('an enum label that starts with 0x works in a schema for each tenant', async () => {
