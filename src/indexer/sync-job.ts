@@ -49,7 +49,7 @@ export function syncJob(sources: readonly CheckedSource[], context: Context): Jo
     targets: jobs.flatMap(({ targets }) => targets),
     feeds: jobs.flatMap(({ feeds }) => feeds),
     factories: jobs.find(({ factories }) => factories)?.factories,
-    ownsAllRows: true,
+    checksAllRows: true,
     async prepare(...args): Promise<void> {
       for (const job of jobs) await job.prepare?.(...args);
     },

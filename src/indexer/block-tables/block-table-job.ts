@@ -24,7 +24,7 @@ const REMEMBERED = 8;
 export class BlockTableJob implements Job {
   readonly feeds: readonly BlockFeed[];
   readonly targets: readonly SyncTarget[];
-  readonly ownsAllRows: boolean = true;
+  readonly checksAllRows: boolean = true;
   readonly #warn: Warn;
   /** For a feed by time, how many blocks its last batch had for each row. */
   readonly #blocksPerRow: Map<BlockFeed, number> = new Map();

@@ -39,7 +39,7 @@ export function blockJob(fromBlock: Feed['fromBlock']): Job {
     targets: [TARGET],
     feeds: [{ target: TARGET.name, filter: FILTER, fromBlock, factories: [] }],
     // Blocks from files share the tables, and one that differs from the node's is a conflict for the user to settle.
-    ownsAllRows: false,
+    checksAllRows: false,
     span: () => span,
     async fetch({ node, chainId, from, to }): Promise<Batch> {
       const heights = Array.from({ length: to - from + 1 }, (_, i) => fetchBlockRows(node, chainId, from + i));

@@ -13,6 +13,8 @@ export interface TableVersion {
 }
 
 const MOST_ENTRIES = 32;
+/** The block of an edit that no reader need go back for. */
+export const NO_BLOCK: number = Number.MAX_SAFE_INTEGER;
 
 export function versionOf({ epoch, id, edits, top }: StoredFingerprint): TableVersion {
   return { epoch: epoch ?? id, edits, top: top?.[0] ?? -1 };

@@ -5,7 +5,7 @@ import { type Database, queryRows } from '../../drivers/database.js';
 import { quotedName, shortName } from '../../drizzle/sql-names.js';
 import { layoutOf } from '../tables/kind.js';
 import { blockColumn, countRows, inBlocks, scopeOf, type TableRows } from '../tables/rows.js';
-import { type EditLog, withEdit } from './edit-log.js';
+import { type EditLog, NO_BLOCK, withEdit } from './edit-log.js';
 import { checksumOf, checksumQuery, checksumStart, NO_ROWS, type RowChecksum, sameChecksum } from './row-checksum.js';
 
 /** What a few index reads show of one chain's rows in a table. */
@@ -153,7 +153,7 @@ export async function prunedFingerprint(
   now: TableFingerprint,
   stored: StoredFingerprint,
 ): Promise<StoredFingerprint> {
-  const editLog = withEdit(stored, Number.MAX_SAFE_INTEGER);
+  const editLog = withEdit(stored, NO_BLOCK);
   return { ...stored, ...now, ...(await freshChecksum(db, rows, now)), edits: stored.edits + 1, editLog };
 }
 

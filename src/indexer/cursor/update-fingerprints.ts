@@ -43,12 +43,12 @@ async function fingerprintAfter(
   const { cursor, from, blocks } = table.write;
   const stored = cursor.fingerprints[table.place] as StoredFingerprint;
   const [before, after] = [table.before, checksum as RowChecksum];
-  const top = stored.top?.[0] ?? -1;
+  const [lastRowBlock, isReorg] = [stored.top?.[0] ?? -1, !blocks];
   // A reader may have seen rows up to the peak, and looks for added ones only after those.
-  const peak = Math.max(top, stored.peak ?? -1);
+  const peak = Math.max(lastRowBlock, stored.peak ?? -1);
   // Below `tallyFrom`, equal checksums say nothing.
-  const edited = from <= peak && (replaced || !blocks || from < stored.tallyFrom || !sameChecksum(before, after));
-  const editedAt = edited && from < top ? Math.max(stored.editedAt, top) : stored.editedAt;
+  const edited = from <= peak && (replaced || isReorg || from < stored.tallyFrom || !sameChecksum(before, after));
+  const editedAt = edited && from < lastRowBlock ? Math.max(stored.editedAt, lastRowBlock) : stored.editedAt;
   const editLog = edited ? withEdit(stored, from) : stored.editLog;
   const tally = withPartReplaced(stored.tally, before, after);
   const next = { ...stored, ...now, tally, edits: stored.edits + Number(edited), editedAt, editLog, peak };

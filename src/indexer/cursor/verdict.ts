@@ -2,7 +2,7 @@
 import { type StoredFingerprint, sameLastRow, type TableFingerprint } from './fingerprint.js';
 
 export type Verdict =
-  /** Just as the last commit left it. */
+  /** The same files, first row and last row as after the last commit. A change between those rows is not seen. */
   | { readonly kind: 'unchanged' }
   /** Unchanged, except that the app has deleted old rows, which is its right. */
   | { readonly kind: 'pruned' }

@@ -24,7 +24,8 @@ function checkHashes({ checkpoints }: Cursor, headers: readonly Header[], keep: 
 
 function advance(cursors: Cursors, { feeds, from, to, headers, children }: Fetched): void {
   for (const feed of feeds) {
-    if (sizeOf(gapsOf(cursors, feed, [from, to])) <= to - from) throw new StaleCursorError();
+    const isPartlyStored = sizeOf(gapsOf(cursors, feed, [from, to])) < to - from + 1;
+    if (isPartlyStored) throw new StaleCursorError();
     const cursor = cursorOf(cursors, feed.target);
     checkHashes(cursor, headers, true);
     // Children count only on the fork that made them.

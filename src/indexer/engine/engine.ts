@@ -191,7 +191,7 @@ export class Engine {
     // The cursors before the head: the other way round, another process could have put them ahead of it.
     const cursors = await store.read((tx, read) => job.prepare?.(tx, store.chainId, read));
     if (await rewindForNewChildren(store, job, cursors)) return 'busy';
-    const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.ownsAllRows)));
+    const stored = Math.max(...[...cursors.values()].map((cursor) => highestStored(cursor, job.checksAllRows)));
     const tip = await this.#heads.poll(node, stored);
     await this.#starts.pin(store, cursors, tip.head);
     this.#last ??= tip.confirmed;

@@ -25,7 +25,7 @@ export interface Fork {
   isCurrent(cursor: Cursor): boolean;
 }
 
-/** `first` is the first block that is known to be replaced. */
+/** `first` is the first block that is treated as replaced. */
 type FoundFork = Omit<Fork, 'target' | 'depth'> & { readonly first: number };
 
 interface StoredHash {
@@ -67,8 +67,8 @@ async function search(
 export const lastCheckpoint = ({ checkpoints }: Cursor): number => Math.max(...checkpoints.keys());
 
 /** The last block that the target has anything of. */
-export function highestStored(cursor: Cursor, ownsAllRows: boolean): number {
-  const lastRow = ownsAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
+export function highestStored(cursor: Cursor, checksAllRows: boolean): number {
+  const lastRow = checksAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
   return Math.max(extentOf(cursor).highest, lastCheckpoint(cursor), lastRow ?? -1);
 }
 
@@ -94,16 +94,19 @@ async function forkInCheckpoints(
   const { shared, replaced } = found;
   if (!replaced) return undefined;
 
-  // Every block that was read after the shared checkpoint is replaced. In a gap before those, the rows decide.
-  const starts = Object.values(cursor.ranges).flatMap((all) => all.flatMap(([from, to]) => (to > shared ? from : [])));
-  const gapEnd = Math.max(shared, Math.min(replaced.number, ...starts) - 1);
+  // Old checkpoints are sparse, so every block that was read after the shared one is treated as replaced. In a gap
+  // before those, the rows decide: with the ranges 0-100 and 200-300, and 100 shared, that is the blocks 101 to 199.
+  const rangeStarts = Object.values(cursor.ranges).flatMap((all) =>
+    all.flatMap(([from, to]) => (to > shared ? from : [])),
+  );
+  const gapEnd = Math.max(shared, Math.min(replaced.number, ...rangeStarts) - 1);
   const inGap = await search(rows, isOnChain, shared, gapEnd);
   const first = inGap.replaced?.number ?? gapEnd + 1;
   const highest = Math.max(extentOf(cursor).highest, lastCheckpoint(cursor));
   return {
     first,
     // The gap may have undecoded logs. They store no block hash, so all after the last shared hash must go.
-    common: job.ownsAllRows && shared >= 0 ? inGap.shared : first - 1,
+    common: job.checksAllRows && shared >= 0 ? inGap.shared : first - 1,
     highest,
     startBy: settings.devNode && shared < 0 ? Math.min(first, tip.head - RESTART_BLOCKS) : first,
     isCurrent: (now) => now.checkpoints.get(replaced.number) === replaced.hash && lastCheckpoint(now) <= highest,
@@ -135,13 +138,13 @@ async function forkOf(round: Round, target: string, cursor: Cursor, isOnChain: I
   const { store, job } = round;
   const table = store.tablesOf(target)[0] as TableRows;
   const rows: StoredHashes = async (block) =>
-    job.ownsAllRows ? store.transaction((tx) => blockWithRows(tx, table, block)) : undefined;
+    job.checksAllRows ? store.transaction((tx) => blockWithRows(tx, table, block)) : undefined;
   const fork =
     (await forkInCheckpoints(round, cursor, rows, isOnChain)) ??
     (await forkBeyondCursor(round, cursor, rows, isOnChain));
   if (!fork) return undefined;
   // A checkpoint before the table's first block, such as that block's parent, does not make a reorg deeper.
-  const firstRow = (job.ownsAllRows ? cursor.fingerprints[0]?.first : undefined) ?? fork.highest;
+  const firstRow = (job.checksAllRows ? cursor.fingerprints[0]?.first : undefined) ?? fork.highest;
   const firstStored = Math.min(extentOf(cursor).lowest, firstRow);
   return { ...fork, target, depth: fork.highest - Math.max(fork.first, firstStored) + 1 };
 }

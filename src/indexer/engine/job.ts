@@ -69,8 +69,11 @@ export interface Job {
   readonly feeds: readonly Feed[];
   /** Where there are any, one fetch must end before the next starts. */
   readonly factories?: Factories | undefined;
-  /** Whether rows that no cursor covers are checked against the node, and rolled back as in a reorg. */
-  readonly ownsAllRows: boolean;
+  /**
+   * Whether rows that no cursor covers are checked against the node, and rolled back as in a reorg. Not so in the chain
+   * tables, where they may have come from files.
+   */
+  readonly checksAllRows: boolean;
   /** Called at the start of each round, in the transaction that reads the cursors. */
   prepare?(tx: Database, chainId: bigint, cursors: Cursors): Promise<void>;
   /** Fills in some more of any column that the stored rows lack. Resolves with the number of blocks that are left. */

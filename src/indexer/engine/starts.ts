@@ -13,24 +13,24 @@ function startOf({ ranges, starts }: Cursor, { filter, fromBlock }: Feed): numbe
 }
 
 /** Where `'latest'` is: the head, unless the table has been filled before, by this filter or another. */
-function latestStart(cursor: Cursor, { filter }: Feed, head: number, ownsAllRows: boolean): number {
+function latestStart(cursor: Cursor, { filter }: Feed, head: number, checksAllRows: boolean): number {
   const own = cursor.ranges[filter]?.at(-1)?.[0];
   const next = Math.max(extentOf(cursor).highest + 1, ...Object.values(cursor.starts));
   // A table that has lost its cursor goes on from its last row.
-  const lastRow = ownsAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
+  const lastRow = checksAllRows ? cursor.fingerprints[0]?.top?.[0] : undefined;
   return own ?? Math.min(Number.isFinite(next) ? next : (lastRow ?? head), head);
 }
 
 /** The block at which each of a run's feeds starts. */
 export class Starts {
   readonly #feeds: readonly Feed[];
-  readonly #ownsAllRows: boolean;
+  readonly #checksAllRows: boolean;
   /** Decided once, so that a rollback of the latest stretch does not open the gaps before it. */
   readonly #resumedAt: Map<Feed, number> = new Map();
 
-  constructor({ feeds, ownsAllRows }: Job) {
+  constructor({ feeds, checksAllRows }: Job) {
     this.#feeds = feeds;
-    this.#ownsAllRows = ownsAllRows;
+    this.#checksAllRows = checksAllRows;
   }
 
   /** Stores where `'latest'` is before anything is fetched, so that a run that stops early leaves no gap. */
@@ -39,7 +39,7 @@ export class Starts {
       const read = cursorOf(cursors, feed.target);
       if (startOf(read, feed) !== undefined) continue;
       await updateCursor(store, feed.target, (cursor) => {
-        const start = cursor.starts[feed.filter] ?? latestStart(cursor, feed, head, this.#ownsAllRows);
+        const start = cursor.starts[feed.filter] ?? latestStart(cursor, feed, head, this.#checksAllRows);
         cursor.starts[feed.filter] = start;
         cursor.firstLatest = Math.min(cursor.firstLatest ?? start, start);
         read.starts[feed.filter] = start;

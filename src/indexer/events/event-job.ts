@@ -59,7 +59,7 @@ export class EventJob implements Job {
   readonly feeds: readonly EventFeed[];
   readonly targets: readonly SyncTarget[];
   readonly factories: Factories | undefined;
-  readonly ownsAllRows: boolean = true;
+  readonly checksAllRows: boolean = true;
   readonly #tables: ReadonlyMap<string, Table>;
   readonly #children: readonly Children[];
   readonly #warn: Warn;
