@@ -36,10 +36,11 @@ const lockKey = (name: SQL): SQL => sql`hashtextextended('drizzle-evm projection
 
 /** Until the transaction ends, no other process takes a step of this version. Other versions go on. */
 export async function lockVersion(tx: Database, projection: Version): Promise<void> {
-  // The advisory lock serves where there is no row yet. The row lock refers to `held`, so Postgres takes that first.
-  await tx.execute(sql`select (select count(*) from (select from evm.projections
-      where ${ofProjections([projection.name])} and version = ${projection.version} and held is not null for update) locked)
-    from (select pg_advisory_xact_lock(${lockKey(sql`${buildName(projection)}::text`)})::text as held offset 0) advisory`);
+  // The advisory lock serves where there is no row yet.
+  await tx.execute(sql`select pg_advisory_xact_lock(${lockKey(sql`${buildName(projection)}::text`)})::text`);
+  // In a statement of its own, whose snapshot shows whether the lock's last holder has made the live row this version's.
+  await tx.execute(sql`select 1 from evm.projections
+    where ${ofProjections([projection.name])} and version = ${projection.version} for update`);
 }
 
 /** Until the transaction ends, no version writes the live tables. */

@@ -6,6 +6,7 @@ import { connect } from '../../../src/chain/index.js';
 import { syncStatus } from '../../../src/indexer/index.js';
 import { madeUpChain, transferLog, word } from '../../support/made-up-chain.js';
 import { rejectionOf } from '../../support/values.js';
+import { SOON } from '../quick-rig.js';
 import { gated, running, summing, throwingAt, totals, totalsRig } from './totals.js';
 
 const DOUBLE = { version: 2, apply: summing(2) };
@@ -202,4 +203,27 @@ test('no rebuild deletes rows that a table outside into refers to', async () => 
     /cannot rebuild totals, since notes has a foreign key to it/,
   );
   expect([t.seen, await t.rows('select from notes')]).toEqual([['111'], [{}]]);
+});
+
+test('a process that has waited for its own version to be built still keeps a higher one out', async () => {
+  const t = await totalsRig();
+  await t.build();
+  await t.rows(TRIGGER);
+  const [first, second] = [gated(summing(2)), gated(summing(2))];
+  const builder = t.run({ version: 2, apply: first.apply });
+  await first.reached;
+  t.chain.emit([transferLog(1000)]);
+  const waiter = t.run({ version: 2, apply: second.apply }).catch(({ code }) => code);
+  const waiting = `select from pg_locks join pg_database on oid = database
+    where datname = current_database() and locktype = 'advisory' and not granted`;
+  await expect.poll(() => t.rows(waiting), SOON).toHaveLength(1);
+  first.open();
+  await Promise.all([builder, second.reached]);
+
+  t.reports.length = 0;
+  const higher = t.run({ version: 3, apply: summing(3) });
+  await expect.poll(() => t.seen.includes('3333') || t.reports.some(({ retrying }) => retrying), SOON).toBe(true);
+  second.open();
+  await Promise.all([waiter, higher]);
+  expect(t.seen).toEqual(['111', '222', '2222', '3333']);
 });
