@@ -9,4 +9,4 @@ beforeAll(async () => {
 });
 afterAll(() => server.stop());
 
-describe('with dumps', () => everydayFaults({ seeds: seedsToRun(22, 4), serverUrl: () => server.url }));
+describe('with dumps', () => everydayFaults({ seeds: seedsToRun(23, 3), serverUrl: () => server.url }));

@@ -4,10 +4,10 @@ import { integer, pgSchema, pgTable } from 'drizzle-orm/pg-core';
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
 import { syncStatus } from '../../../src/indexer/index.js';
+import { gated, running, summing, throwingAt, totals, totalsRig } from '../../indexer/projections/totals.js';
+import { SOON } from '../../indexer/quick-rig.js';
 import { madeUpChain, transferLog, word } from '../../support/made-up-chain.js';
 import { rejectionOf } from '../../support/values.js';
-import { SOON } from '../quick-rig.js';
-import { gated, running, summing, throwingAt, totals, totalsRig } from './totals.js';
 
 const DOUBLE = { version: 2, apply: summing(2) };
 const triggerOf = (when, body) => `create function tick() returns trigger language plpgsql as $$ begin ${body}; end $$;

@@ -3,14 +3,14 @@ import { encodeAbiParameters, stringToHex } from 'viem';
 import { describe, expect, test } from 'vitest';
 import { connect } from '../../../src/chain/index.js';
 import { clearResults, eventTable } from '../../../src/indexer/index.js';
+import { give, ledgerRig } from '../../indexer/projections/ledger.js';
+import { ALL, inTurn, reading, SUPPLY, supplies } from '../../indexer/projections/reading.js';
+import { OTHER, quickRig, TRANSFER } from '../../indexer/quick-rig.js';
 import { testDatabase } from '../../support/database.js';
 import { placeOf } from '../../support/made-up-blocks.js';
 import { addressOf, TOKEN, word } from '../../support/made-up-chain.js';
 import { httpError, rpcError } from '../../support/rpc-proxy.js';
 import { rejectionOf } from '../../support/values.js';
-import { OTHER, quickRig, TRANSFER } from '../quick-rig.js';
-import { give, ledgerRig } from './ledger.js';
-import { ALL, inTurn, reading, SUPPLY, supplies } from './reading.js';
 
 describe('read', () => {
   test("asks once at each event's block, and a rebuild asks nothing, for reverts either", async () => {
