@@ -4,8 +4,9 @@ import { drizzle } from 'drizzle-orm/node-postgres';
 import { integer, pgTable } from 'drizzle-orm/pg-core';
 import pg from 'pg';
 import { onTestFinished, vi } from 'vitest';
+import { connect } from '../../../src/chain/index.js';
 import { projection } from '../../../src/indexer/index.js';
-import { transferLog } from '../../support/made-up-chain.js';
+import { madeUpChain, transferLog, word } from '../../support/made-up-chain.js';
 import { live, next, quickRig } from '../quick-rig.js';
 
 export const totals = pgTable('totals', { id: integer().primaryKey(), n: integer().notNull() });
@@ -142,4 +143,22 @@ export async function totalsRig({ query = 'select n from totals order by id', ta
       return t.connectWith({ role });
     },
   };
+}
+
+/**
+ * Builds the first version on the rig's chain and on chain 10, which has an event of 1000 in this block. Gives the
+ * options for a run on each, and an `apply` that doubles each value by a factor that it reads from that chain's node.
+ */
+export async function buildOnTwoChains(t, block) {
+  const second = madeUpChain({ chainId: 10, head: 50, logsAt: (n) => n === block && [transferLog(1000)] });
+  const [one, other] = [t.chain, second].map((chain) => ({
+    chain: connect(chain.client(({ method }) => (method === 'eth_call' ? word(2) : undefined))),
+  }));
+  await t.run({}, one);
+  await t.build({}, other);
+  async function apply({ tx, events, read }) {
+    for (const event of events)
+      await summing(Number(await read(event.row, 'function factor() returns (uint256)')))({ tx, events: [event] });
+  }
+  return { one, other, apply };
 }

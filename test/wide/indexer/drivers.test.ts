@@ -1,11 +1,10 @@
-// The cursor, factories and onChange on the other Drizzle versions, and on PGlite.
-import { describe, expect, onTestFinished, test } from 'vitest';
+// The cursor, factories and onChange on other drivers and Drizzle versions.
+import { describe, expect, test } from 'vitest';
 import { eventTable as ownEventTable } from '../../../src/indexer/index.js';
 import { TRANSFER } from '../../indexer/quick-rig.js';
-import { createStatements } from '../../support/create-tables.js';
-import { testDatabase } from '../../support/database.js';
 import { addressOf, madeUpChain, TOKEN, topicOf, transferLog, word } from '../../support/made-up-chain.js';
 import { toolsProject } from '../../support/tools.js';
+import { databaseIn, OTHER_SETUPS } from './other-setups.js';
 
 const FACTORY = addressOf('factory');
 const tablesBy = (eventTable) => ({
@@ -13,20 +12,13 @@ const tablesBy = (eventTable) => ({
   live: eventTable('live', TRANSFER),
 });
 
-describe.each([
-  ['Drizzle 0.41 on pg', { 'drizzle-orm': 'drizzle-orm-0.41' }, 'node-postgres'],
-  ['Drizzle 1.0 on pg', { 'drizzle-orm': 'drizzle-orm-1.0.0-rc.1' }, 'node-postgres'],
-  ['PGlite', {}, 'pglite'],
-])('%s', (_name, aliases, driver) => {
+describe.each(OTHER_SETUPS)('%s', (_name, aliases, driver) => {
   const project = toolsProject(aliases);
 
   test('a derived sum stays right through a reorg, a copy and a wider filter', { timeout: 300_000 }, async () => {
     const { eventTable, sync } = await project.import('drizzle-evm/indexer');
     const { connect } = await project.import('drizzle-evm/chain');
-    const { drizzle } = await project.import(`drizzle-orm/${driver}`);
-    const db = driver === 'pglite' ? drizzle() : drizzle((await testDatabase()).url);
-    onTestFinished(() => (driver === 'pglite' ? db.$client.close() : db.$client.end()));
-    for (const statement of await createStatements(tablesBy(ownEventTable))) await db.execute(statement);
+    const db = await databaseIn(project, driver, tablesBy(ownEventTable));
     const { pools, live } = tablesBy(eventTable);
     const made = { address: FACTORY, topics: [topicOf('Made(address)')], data: word(TOKEN) };
     const logs = { 4: [transferLog(400)], 5: [transferLog(1), made], 49: [transferLog(2)] };

@@ -1,16 +1,15 @@
 // Stored answers on other drivers and Drizzle versions, and those that the first release with `read` stored.
 import { join } from 'node:path';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { eventTable as ownEventTable } from '../../../src/indexer/index.js';
 import { give } from '../../indexer/projections/ledger.js';
 import { ALL, reading, SUPPLY, storing, supplies } from '../../indexer/projections/reading.js';
 import { TRANSFER } from '../../indexer/quick-rig.js';
-import { createStatements } from '../../support/create-tables.js';
-import { testDatabase } from '../../support/database.js';
 import { madeUpChain, TOKEN, word } from '../../support/made-up-chain.js';
 import { RELEASES } from '../../support/releases.js';
 import { rpcError } from '../../support/rpc-proxy.js';
 import { toolsProject } from '../../support/tools.js';
+import { databaseIn, OTHER_SETUPS } from './other-setups.js';
 
 const release = RELEASES.find(({ commit }) => commit === '9bed1be');
 
@@ -31,23 +30,14 @@ test.skipIf(!release.inHistory)("a rebuild asks only for the node's own errors t
   expect([await t.stored(), t.calls]).toEqual([['supply reverted with no reason', ...ALL.slice(1)], [48]]);
 });
 
-describe.each([
-  ['Drizzle 0.41 on pg', { 'drizzle-orm': 'drizzle-orm-0.41' }, 'node-postgres'],
-  ['Drizzle 1.0 on pg', { 'drizzle-orm': 'drizzle-orm-1.0.0-rc.1' }, 'node-postgres'],
-  ['postgres.js', {}, 'postgres-js'],
-  ['PGlite', {}, 'pglite'],
-])('%s', (_name, aliases, driver) => {
+describe.each(OTHER_SETUPS)('%s', (_name, aliases, driver) => {
   const project = toolsProject(aliases);
 
   test('answers are stored, found, deleted by a reorg, and cleared', { timeout: 300_000 }, async () => {
     const { clearResults, eventTable, projection, sync } = await project.import('drizzle-evm/indexer');
     const { connect } = await project.import('drizzle-evm/chain');
     const { integer, pgTable } = await project.import('drizzle-orm/pg-core');
-    const { drizzle } = await project.import(`drizzle-orm/${driver}`);
-    const db = driver === 'pglite' ? drizzle() : drizzle((await testDatabase()).url);
-    onTestFinished(() => (driver === 'pglite' ? db.$client.close() : db.$client.end()));
-    for (const statement of await createStatements({ live: ownEventTable('live', TRANSFER), supplies }))
-      await db.execute(statement);
+    const db = await databaseIn(project, driver, { live: ownEventTable('live', TRANSFER), supplies });
     const live = eventTable('live', TRANSFER);
     const into = [pgTable('supplies', { block: integer().primaryKey() })];
     const node = madeUpChain({ head: 50, logsAt: (number) => (number === 5 || number === 49) && [give(1, 1)] });

@@ -2,11 +2,18 @@
 import { sql } from 'drizzle-orm';
 import { integer, pgSchema, pgTable } from 'drizzle-orm/pg-core';
 import { describe, expect, test } from 'vitest';
-import { connect } from '../../../src/chain/index.js';
 import { syncStatus } from '../../../src/indexer/index.js';
-import { gated, running, summing, throwingAt, totals, totalsRig } from '../../indexer/projections/totals.js';
+import {
+  buildOnTwoChains,
+  gated,
+  running,
+  summing,
+  throwingAt,
+  totals,
+  totalsRig,
+} from '../../indexer/projections/totals.js';
 import { SOON } from '../../indexer/quick-rig.js';
-import { madeUpChain, transferLog, word } from '../../support/made-up-chain.js';
+import { transferLog } from '../../support/made-up-chain.js';
 import { rejectionOf } from '../../support/values.js';
 
 const DOUBLE = { version: 2, apply: summing(2) };
@@ -178,16 +185,7 @@ describe('a rebuild in place', () => {
   test('of two chains that both call read is finished by the second run', async () => {
     const t = await totalsRig();
     await t.rows(TRIGGER);
-    const second = madeUpChain({ chainId: 10, head: 50, logsAt: (n) => n === 7 && [transferLog(1000)] });
-    const [one, other] = [t.chain, second].map((chain) => ({
-      chain: connect(chain.client(({ method }) => (method === 'eth_call' ? word(2) : undefined))),
-    }));
-    await t.run({}, one);
-    await t.build({}, other);
-    async function apply({ tx, events, read }) {
-      for (const event of events)
-        await summing(Number(await read(event.row, 'function factor() returns (uint256)')))({ tx, events: [event] });
-    }
+    const { one, other, apply } = await buildOnTwoChains(t, 7);
     const { projections } = await t.run({ version: 2, apply }, one);
     expect(projections[0].waitingFor).toBe("its run on chain 10, since read needs that chain's node");
     await t.run({ version: 2, apply }, other);
@@ -213,7 +211,10 @@ test('a process that has waited for its own version to be built still keeps a hi
   const builder = t.run({ version: 2, apply: first.apply });
   await first.reached;
   t.chain.emit([transferLog(1000)]);
-  const waiter = t.run({ version: 2, apply: second.apply }).catch(({ code }) => code);
+  // It may or may not take another look once version 3 is live.
+  const waiter = t
+    .run({ version: 2, apply: second.apply })
+    .catch(({ code }) => expect(code).toBe('projection_outdated'));
   const waiting = `select from pg_locks join pg_database on oid = database
     where datname = current_database() and locktype = 'advisory' and not granted`;
   await expect.poll(() => t.rows(waiting), SOON).toHaveLength(1);

@@ -7,6 +7,7 @@ import { withEvm } from '../../../src/index.js';
 import { retireProjection, syncStatus, upsert, waitForIndexed } from '../../../src/indexer/index.js';
 import { copyInto } from '../../../src/pg/index.js';
 import {
+  buildOnTwoChains,
   gated,
   running,
   stopping,
@@ -17,7 +18,7 @@ import {
   totalsRig,
 } from '../../indexer/projections/totals.js';
 import { follow, live, next, OTHER, SOON } from '../../indexer/quick-rig.js';
-import { madeUpChain, TOKEN, transferLog, word } from '../../support/made-up-chain.js';
+import { madeUpChain, TOKEN, transferLog } from '../../support/made-up-chain.js';
 import { rangeOf } from '../../support/rpc-proxy.js';
 import { rejectionOf } from '../../support/values.js';
 import { DRIVERS, rowsOf } from '../../with-evm/drivers.js';
@@ -93,16 +94,7 @@ describe('a reader sees nothing between the old result and the new, after', () =
 
   test('the same, just after this run has left the other chain to its own node', async () => {
     const t = await totalsRig();
-    const second = madeUpChain({ chainId: 10, head: 50, logsAt: (n) => n === 50 && [transferLog(1000)] });
-    const [one, other] = [t.chain, second].map((chain) => ({
-      chain: connect(chain.client(({ method }) => (method === 'eth_call' ? word(2) : undefined))),
-    }));
-    await t.run({}, one);
-    await t.build({}, other);
-    async function apply({ tx, events, read }) {
-      for (const event of events)
-        await summing(Number(await read(event.row, 'function factor() returns (uint256)')))({ tx, events: [event] });
-    }
+    const { one, other, apply } = await buildOnTwoChains(t, 50);
     follow((more) => t.run({ version: 2, apply }, more), one);
     await expect.poll(() => t.reports.at(-1)?.projections[0]?.waitingFor, SOON).toMatch(/needs that chain's node/);
     await t.run({ version: 2, apply }, other);

@@ -1,12 +1,11 @@
-// Each kind of source on other drivers and Drizzle versions, from the packed package.
-import { describe, expect, onTestFinished, test } from 'vitest';
+// Each kind of source on other drivers and Drizzle versions.
+import { describe, expect, test } from 'vitest';
 import * as own from '../../../src/indexer/index.js';
 import { TRANSFER } from '../../indexer/quick-rig.js';
-import { createStatements } from '../../support/create-tables.js';
-import { testDatabase } from '../../support/database.js';
 import { figuresOf } from '../../support/made-up-blocks.js';
 import { addressOf, madeUpChain, TOKEN, topicOf, transferLog, word } from '../../support/made-up-chain.js';
 import { toolsProject } from '../../support/tools.js';
+import { databaseIn, OTHER_SETUPS } from './other-setups.js';
 
 const [FACTORY, VAULT] = ['factory', 'vault'].map((name) => addressOf(name));
 const LOGS = {
@@ -22,21 +21,13 @@ const tablesOf = ({ blockTable, eventTable }, transaction) => ({
   ticks: blockTable('ticks'),
 });
 
-describe.each([
-  ['Drizzle 0.41 on pg', { 'drizzle-orm': 'drizzle-orm-0.41' }, 'node-postgres'],
-  ['Drizzle 1.0 on pg', { 'drizzle-orm': 'drizzle-orm-1.0.0-rc.1' }, 'node-postgres'],
-  ['postgres.js', {}, 'postgres-js'],
-  ['PGlite', {}, 'pglite'],
-])('%s', (_name, aliases, driver) => {
+describe.each(OTHER_SETUPS)('%s', (_name, aliases, driver) => {
   const project = toolsProject(aliases);
 
   test('sources follow a reorg, and added columns are filled', { timeout: 300_000 }, async () => {
     const indexer = await project.import('drizzle-evm/indexer');
     const { connect } = await project.import('drizzle-evm/chain');
-    const { drizzle } = await project.import(`drizzle-orm/${driver}`);
-    const db = driver === 'pglite' ? drizzle() : drizzle((await testDatabase()).url);
-    onTestFinished(() => (driver === 'pglite' ? db.$client.close() : db.$client.end()));
-    for (const statement of await createStatements(tablesOf(own, ['gasUsed']))) await db.execute(statement);
+    const db = await databaseIn(project, driver, tablesOf(own, ['gasUsed']));
     const node = madeUpChain({ head: 50, logsAt: (number) => LOGS[number] });
     async function run(transaction) {
       const { vaults, live, ticks } = tablesOf(indexer, transaction);
