@@ -10,7 +10,7 @@ import { QUICK_TRIES, RetryingTransport, type Throttle } from '../transport/retr
 
 /** How far from a height with no block its neighbours are sought. */
 const LONGEST_GAP = 1000;
-/** The time of a height below the first block, which so starts a period of its own. */
+/** The time of a height below the chain's first block. For a block table, that block then starts a period. */
 const BEFORE_THE_CHAIN = /* @__PURE__ */ new Date(0);
 
 export type HeadTag = 'latest' | 'safe' | 'finalized';

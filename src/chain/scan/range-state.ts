@@ -4,7 +4,8 @@
 // 1. A reply proves the blocks up to its last log, and the next range starts after that log.
 // 2. Later blocks are empty once two replies had no log for them, or six if the node has ever lagged.
 // 3. At the end of the fetch no later log can prove them. So the last block must also be proved empty on its own:
-//    by its bloom, or else by a query for its hash and by its receipts. If it has a log, all are asked for again.
+//    by its bloom, or else by a query for its hash and by its receipts.
+//    If it has a log, the blocks that rule 2 took for empty are asked for again.
 // 4. If only a few blocks remain at the end, each is proved in that way, in place of 2 and 3.
 
 const EMPTY_REPLIES = 2;
@@ -89,7 +90,7 @@ const provedBefore = (state: RangeState, next: number): RangeState => ({ ...stat
 
 function afterRange(before: RangeState, end: number, blocks: readonly number[], facts: RangeFacts): RangeState {
   const next = blocks.reduce((first, block) => Math.max(first, block + 1), before.next);
-  const emptyUpTo = [...before.emptyUpTo, end].filter((last) => last >= next).sort((a, b) => b - a);
+  const emptyUpTo = [...before.emptyUpTo, end].filter((each) => each >= next).sort((a, b) => b - a);
   const sawLag = before.sawLag || blocks.some((block) => block <= (before.emptyUpTo[0] ?? -1));
   const state = { ...(blocks.length ? provedBefore(before, next) : before), emptyUpTo, sawLag };
   const isShortTail = emptyUpTo[0] === state.last && state.last - next <= (facts.final ? 1 : SHORT_TAIL);
@@ -97,7 +98,7 @@ function afterRange(before: RangeState, end: number, blocks: readonly number[], 
   // Rule 2. Until it applies, a range that had no log is asked for again.
   const believed = emptyUpTo[(sawLag || facts.hasLagged ? EMPTY_REPLIES_AFTER_LAG : EMPTY_REPLIES) - 1];
   if (believed === undefined) return proceed(state, facts, blocks.length ? undefined : end - next + 1);
-  return proceed({ ...state, next: believed + 1, emptyUpTo: emptyUpTo.filter((last) => last > believed) }, facts);
+  return proceed({ ...state, next: believed + 1, emptyUpTo: emptyUpTo.filter((each) => each > believed) }, facts);
 }
 
 export function nextState(state: RangeState, outcome: Outcome, facts: RangeFacts): RangeState {

@@ -48,9 +48,9 @@ export function endOf({ ranges }: Cursor, filter: string, from: number): number 
   return (gapsIn(ranges[filter] ?? [], [from, ALL_BLOCKS])[0]?.[0] ?? from) - 1;
 }
 
-/** Whether the filter's source has a `toBlock` of its own, and is stored up to it. */
-export const hasEnded = (cursor: Cursor, filter: string, { from, to = ALL_BLOCKS, isFinal }: ActiveFilter): boolean =>
-  isFinal === true && endOf(cursor, filter, from) >= to;
+/** Whether the filter's source has a `toBlock` of its own, and is stored up to it. `end` is from `endOf`. */
+export const hasEnded = ({ to = ALL_BLOCKS, isFinal }: ActiveFilter, end: number): boolean =>
+  isFinal === true && end >= to;
 
 /**
  * A reader goes by the filters that runs have noted. A run that fills the table passes `own`, the filters that count for
@@ -62,15 +62,10 @@ export function coverageOf(cursor: Cursor, table: PgTable, own?: ActiveFilters, 
     .flatMap((some) => Object.entries(some))
     .map(([filter, noted]) => {
       const end = endOf(cursor, filter, noted.from);
-      return {
-        ...noted,
-        end,
-        isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS),
-        hasEnded: hasEnded(cursor, filter, noted),
-      };
+      return { ...noted, end, isAtLastBlock: end >= (noted.to ?? ALL_BLOCKS) };
     });
   const underWay = filters.filter(({ isAtLastBlock, isDone }) => !isAtLastBlock && !isDone);
-  const mayHaveMoreRows = filters.filter((filter) => !filter.hasEnded);
+  const mayHaveMoreRows = filters.filter((filter) => !hasEnded(filter, filter.end));
   const { highest } = extentOf(cursor);
   // A run vouches for no block past its own last. To a reader, a filter whose run has finished holds nothing back.
   const lastOfRun = mayHaveMoreRows.length ? Math.min(...mayHaveMoreRows.map(({ end }) => end)) : highest;

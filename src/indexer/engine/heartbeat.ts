@@ -64,7 +64,7 @@ export function noteHeartbeat(round: Round, target: string, cursor: Cursor, head
     Object.entries(cursor.status?.times ?? {}).filter(([block]) => ends.includes(Number(block))),
   );
   // A table whose sources have all ended lacks nothing up to the head, though it has no checkpoint there.
-  const haveAllEnded = Object.entries(filters).every(([filter, noted]) => hasEnded(cursor, filter, noted));
+  const haveAllEnded = Object.values(filters).every((noted, at) => hasEnded(noted, ends[at] as number));
   for (const { number, hash, timestamp } of [...known, ...headers]) {
     const isEnd = ends.includes(number) && cursor.checkpoints.get(number) === hash;
     if (isEnd || (haveAllEnded && [head, round.goal].includes(number))) times[number] = timestamp.getTime();
